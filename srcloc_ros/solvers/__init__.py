@@ -1,0 +1,1 @@
+"""One range set in, one Fix out. Arrays only: no clock, ids, files or ROS."""

@@ -1,0 +1,214 @@
+"""solve and solve_many."""
+
+import contextlib
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srcloc_ros.errors import InputError, SrclocError
+from srcloc_ros.jit import Array
+from srcloc_ros.solvers.fix import Fix, Fixes
+from srcloc_ros.solvers.kernels import fixes as kernels
+from srcloc_ros.solvers.kernels.problem import ANCHOR
+from srcloc_ros.solvers.solver import (
+    DEFAULT_SIGMA,
+    SEARCH_BUDGET,
+    Solver,
+    shared_solver,
+    with_height,
+)
+
+SETS_PER_TASK = 2048
+FLOAT = np.dtype(np.float64)
+
+
+def solve(
+    anchors: ArrayLike,
+    ranges: ArrayLike,
+    algorithm: str = "slnn",
+    backend: str = "auto",
+    sigma: ArrayLike = DEFAULT_SIGMA,
+    refine: bool = True,
+    *,
+    tag_height: float | None = None,
+    bounds: ArrayLike | None = None,
+) -> Fix:
+    """The position that best fits `ranges` (m,) to `anchors` (m, n), with no starting guess.
+
+    A NaN range is missing. `sigma` is the range noise: one value, or one per range. `refine`
+    minimizes the true cost after the relaxation. `tag_height` fixes the last coordinate. `bounds`,
+    (lower, upper) with n values each, choose between mirror answers.
+    """
+    layout, measured, noise = _as_arrays(anchors, ranges, sigma)
+    m = len(measured)
+    if layout.ndim != 2 or measured.ndim != 1 or len(layout) != m:
+        raise _shape_error("anchors (m, n) and ranges (m,)", layout, measured)
+    if noise.shape != (1,) and noise.shape != (m,):
+        raise InputError(f"sigma must be one value or {m}, not of shape {noise.shape}")
+    solver = shared_solver(algorithm, backend, refine, _unknowns(layout, tag_height))
+    hints = solver.no_hints if bounds is None else _hints(solver, bounds, layout)
+    record = solver.record(layout, measured, noise, float(tag_height or 0.0), hints)
+    minimal = bounds is not None and np.count_nonzero(~np.isnan(measured)) == solver.n
+    fix = solver.fix(record, bool(minimal))
+    if tag_height is not None:
+        variance = np.nanmin(noise) ** 2
+        fix.position, fix.covariance = with_height(
+            fix.position, fix.covariance, tag_height, variance
+        )
+        if fix.alternative is not None:
+            fix.alternative = np.append(fix.alternative, tag_height)
+    return fix
+
+
+def solve_many(
+    anchors: ArrayLike,
+    ranges: ArrayLike,
+    algorithm: str = "slnn",
+    backend: str = "auto",
+    sigma: ArrayLike = DEFAULT_SIGMA,
+    refine: bool = True,
+    *,
+    tag_height: float | None = None,
+    bounds: ArrayLike | None = None,
+    threads: int | None = None,
+) -> Fixes:
+    """`solve` for each row of `ranges` (N, m), with NaN rows for the sets that have no answer.
+
+    `anchors` is (m, n) or (N, m, n); `sigma` is one value, (m,) or (N, m). The compiled methods
+    use `threads`: by default NUMBA_NUM_THREADS if that is set, else every core.
+    """
+    # A read-only array is another type to numba, and would be compiled for again.
+    layouts, measured, noise = (
+        np.require(array, requirements="W") for array in _as_arrays(anchors, ranges, sigma)
+    )
+    layouts = layouts[None] if layouts.ndim == 2 else layouts
+    if measured.ndim != 2 or layouts.ndim != 3 or not _fits(layouts, measured):
+        raise _shape_error("anchors (m, n) or (N, m, n) and ranges (N, m)", layouts, measured)
+    noise = np.atleast_2d(noise)
+    if noise.ndim != 2 or not (noise.size == 1 or _fits(noise, measured)):
+        raise InputError(f"sigma must be one value, (m,) or (N, m), not of shape {noise.shape}")
+    solver = shared_solver(algorithm, backend, refine, _unknowns(layouts, tag_height))
+    if len(noise) == 1 and not np.all((noise > 0) & (noise < math.inf)):
+        raise solver.failure(kernels.BAD_SIGMA, measured)
+    hints, height = _hints(solver, bounds, layouts), float(tag_height or 0.0)
+    records = np.empty((len(measured), solver.record_size))
+
+    def solve_rows(first: int) -> None:
+        rows = slice(first, first + SETS_PER_TASK)
+        shares = [part if len(part) == 1 else part[rows] for part in (layouts, noise)]
+        _fill(solver, shares[0], measured[rows], shares[1], height, hints, records[rows])
+
+    tasks = range(0, len(measured), SETS_PER_TASK)
+    workers = min(len(tasks), _thread_count(threads)) if solver.compiled else 1
+    if workers > 1:
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(solve_rows, tasks))
+    else:
+        list(map(solve_rows, tasks))
+    minimal = bounds is not None and np.sum(~np.isnan(measured), axis=1) == solver.n
+    return _unpack(records, solver.n, minimal, tag_height, noise)
+
+
+def _as_arrays(
+    anchors: ArrayLike, ranges: ArrayLike, sigma: ArrayLike
+) -> tuple[Array, Array, Array]:
+    try:
+        return (
+            np.ascontiguousarray(anchors, FLOAT),
+            np.ascontiguousarray(ranges, FLOAT),
+            np.ascontiguousarray(sigma, FLOAT),
+        )
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"anchors, ranges and sigma must be arrays of numbers: {error}") from None
+
+
+def _shape_error(expected: str, anchors: Array, ranges: Array) -> InputError:
+    return InputError(f"expected {expected}, but got {anchors.shape} and {ranges.shape}")
+
+
+def _fits(per_range: Array, ranges: Array) -> bool:
+    return len(per_range) in (1, len(ranges)) and per_range.shape[1] == ranges.shape[1]
+
+
+def _unknowns(anchors: Array, tag_height: float | None) -> int:
+    n: int = anchors.shape[-1]
+    if tag_height is not None:
+        if n < 3 or not math.isfinite(tag_height):
+            raise InputError("tag_height must be finite, and needs anchors with x, y and z")
+        return n - 1
+    if n < 2:
+        raise InputError(f"anchors need at least two coordinates each, not {n}")
+    return n
+
+
+def _hints(solver: Solver, bounds: ArrayLike | None, anchors: Array) -> Array:
+    if bounds is None:
+        return solver.no_hints
+    try:
+        limits = np.array(bounds, np.float64).reshape(2, anchors.shape[-1])
+        if np.shape(bounds) == limits.shape and np.all(limits[0] <= limits[1]):
+            return solver.hints(limits)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        "bounds must be (lower, upper), each with one value per axis; use ±inf for none"
+    )
+
+
+def _thread_count(threads: int | None) -> int:
+    if threads is None:
+        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    if threads < 1:
+        raise InputError(f"threads must be at least 1, not {threads}")
+    return threads
+
+
+def _fill(
+    solver: Solver,
+    layouts: Array,
+    ranges: Array,
+    noise: Array,
+    height: float,
+    hints: Array,
+    records: Array,
+) -> None:
+    if solver.compiled:
+        workspace = np.empty((ranges.shape[1], ANCHOR + solver.n))
+        kernels.solve_sets(
+            solver.centre,
+            layouts,
+            ranges,
+            noise,
+            height,
+            hints,
+            solver.flags,
+            SEARCH_BUDGET,
+            workspace,
+            records,
+        )
+        return
+    records.fill(math.nan)
+    for i, measured in enumerate(ranges):
+        with contextlib.suppress(SrclocError):
+            layout, sigma = layouts[i % len(layouts)], noise[i % len(noise)]
+            records[i] = solver.record(layout, measured, sigma, height, hints)
+
+
+def _unpack(
+    records: Array, n: int, minimal: np.ndarray | bool, tag_height: float | None, noise: Array
+) -> Fixes:
+    vectors = records[:, kernels.POSITION :].reshape(len(records), n + 2, n)
+    position, alternative, covariance = vectors[:, 0], vectors[:, 1], vectors[:, 2:]
+    ambiguous = records[:, kernels.AMBIGUOUS] > 0
+    alternative[~(ambiguous | minimal)] = math.nan
+    if tag_height is not None:
+        variance = np.fmin.reduce(noise, axis=1) ** 2
+        alternative = with_height(alternative, covariance, tag_height, variance)[0]
+        position, covariance = with_height(position, covariance, tag_height, variance)
+        for values in (position, alternative, covariance):
+            values[np.isnan(values.sum(axis=tuple(range(1, values.ndim))))] = math.nan
+    ratio, cost, bound, certified = records[:, : kernels.AMBIGUOUS].T
+    return Fixes(position, covariance, ratio, cost, bound, certified > 0, ambiguous, alternative)

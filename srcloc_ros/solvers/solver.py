@@ -1,0 +1,135 @@
+"""One algorithm, ready to run: the only Python between a caller and the kernels."""
+
+import functools
+import math
+import pkgutil
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numba.core.types import UniTuple, float64, int64
+
+from srcloc_ros.errors import InputError, SolveError
+from srcloc_ros.jit import Array
+from srcloc_ros.solvers.fix import Fix
+from srcloc_ros.solvers.kernels import fixes as kernels
+from srcloc_ros.solvers.kernels.fixes import POSITION, RATIO, SOLVED, solve_set
+from srcloc_ros.solvers.kernels.problem import ANCHOR
+from srcloc_ros.solvers.methods import find_method
+from srcloc_ros.solvers.scene import Estimator, Scene
+
+DEFAULT_SIGMA = 0.1
+SEARCH_BUDGET = 200_000  # boxes; all of them take about 10 ms with 8 anchors
+
+_BAD_INPUT = {
+    kernels.BAD_ANCHOR: "anchor coordinates must be finite numbers",
+    kernels.BAD_RANGE: "ranges must be finite and not negative: give NaN for a missing one",
+    kernels.BAD_SIGMA: "sigma must be positive and finite",
+}
+
+
+def _compiled_for(n: int) -> Callable[..., int]:
+    """solve_set's machine code. Calling it directly saves numba's look at each argument's type."""
+    real, whole, line, table = float64, int64, float64[::1], float64[:, ::1]
+    signature = (UniTuple(real, n), table, line, line, real, table, whole, whole, table, line)
+    return solve_set.compile(signature)  # type: ignore[attr-defined, no-any-return]
+
+
+class Solver:
+    """Solves sets in n dimensions. With a known height, anchors have z as one more column."""
+
+    def __init__(self, algorithm: str, backend: str, refine: bool, n: int) -> None:
+        method = find_method(algorithm, backend, n)
+        self.n, self.backend, self.robust = n, backend, method.robust
+        self.compiled = method.compiled and backend == "auto"
+        self.flags = kernels.ROBUST * method.robust | kernels.REFINE * bool(refine)
+        self.flags |= kernels.COMPLEX * method.planar
+        self.centre = (0.0,) * n
+        self.record_size = kernels.record_size(n)
+        self._vectors_shape = (n + 2, n)
+        self.no_hints = self.hints()
+        self._solve_set = _compiled_for(n)
+        self._estimator: Estimator | None = None
+        if not self.compiled:
+            self._estimator = pkgutil.resolve_name(f"srcloc_ros.solvers.{method.estimator}")
+
+    def hints(self, bounds: Sequence[Sequence[float]] | Array | None = None) -> Array:
+        """The kernels' hints for bounds (lower, upper)."""
+        hints = np.full((4, self.n), math.nan)
+        hints[:2] = [[-math.inf], [math.inf]] if bounds is None else np.array(bounds)[:, : self.n]
+        return hints
+
+    def record(
+        self,
+        anchors: Array,
+        ranges: Array,
+        sigma: Array,
+        height: float,
+        hints: Array,
+        flags: int = 0,
+    ) -> Array:
+        """Solve one set. Nothing checks that the arrays are float64 and in C order: they must be."""
+        record = np.empty(self.record_size)
+        workspace = np.empty((len(ranges), ANCHOR + self.n))
+        flags |= self.flags
+        status = self._solve_set(
+            self.centre,
+            anchors,
+            ranges,
+            sigma,
+            height,
+            hints,
+            flags,
+            SEARCH_BUDGET,
+            workspace,
+            record,
+        )
+        if status != SOLVED:
+            raise self.failure(status, ranges)
+        if self._estimator is None or flags & kernels.GIVEN:
+            return record
+        known_height = height if anchors.shape[1] > self.n else None
+        scene = Scene.normalize(anchors, ranges, sigma, known_height)
+        estimate = self._estimator(scene, self.backend)
+        if not np.isfinite(estimate.position).all():
+            raise self.failure(kernels.OVERFLOW, ranges)
+        hints = hints.copy()
+        hints[kernels.ESTIMATE] = scene.to_world(estimate.position)
+        record = self.record(anchors, ranges, sigma, height, hints, flags | kernels.GIVEN)
+        record[RATIO] = estimate.eigenvalue_ratio
+        return record
+
+    def fix(self, record: Array, minimal: bool = False) -> Fix:
+        """Unpack a record. A `minimal` set, of n ranges, shows its other answer even if settled."""
+        ratio, cost, bound, certified, ambiguous, rival_cost = record[:POSITION].tolist()
+        vectors = np.ndarray(self._vectors_shape, float, record, 8 * POSITION)
+        alternative = vectors[1] if ambiguous or (minimal and rival_cost < math.inf) else None
+        return Fix(
+            vectors[0], vectors[2:], ratio, cost, bound, certified > 0, ambiguous > 0, alternative
+        )
+
+    def failure(self, status: int, ranges: Array) -> InputError | SolveError:
+        if status in _BAD_INPUT:
+            return InputError(_BAD_INPUT[status])
+        if status == kernels.TOO_FEW:
+            count = np.count_nonzero(~np.isnan(ranges))
+            return SolveError(f"{self.n}D needs at least {self.n} ranges, and this set has {count}")
+        if status == kernels.OVERFLOW:
+            return SolveError("the numbers are too large or too small to solve: check their units")
+        shape = {2: "at one point", 3: "on one line"}.get(self.n, "on a line or other thin flat")
+        advice = "add an anchor off it" + (", or set tag_height" if self.n == 3 else "")
+        return SolveError(f"the anchors lie {shape}, so a whole circle of positions fits: {advice}")
+
+
+shared_solver = functools.lru_cache(maxsize=256)(Solver)
+
+
+def with_height(
+    position: Array, covariance: Array, height: float, variance: float | Array
+) -> tuple[Array, Array]:
+    """A position and covariance, or rows of them, with the known height as one more axis."""
+    n = position.shape[-1]
+    full_position = np.empty((*position.shape[:-1], n + 1))
+    full_covariance = np.zeros((*position.shape[:-1], n + 1, n + 1))
+    full_position[..., :n], full_position[..., n] = position, height
+    full_covariance[..., :n, :n], full_covariance[..., n, n] = covariance, variance
+    return full_position, full_covariance
