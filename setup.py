@@ -58,7 +58,7 @@ setup(
         "clarabel>=0.9",
         "cvxpy>=1.5",
         "matplotlib>=3.6",
-        "mcap>=1.2",
+        "lz4>=4.0",
         "numba>=0.60",
         "numpy>=1.26",
         "osqp>=1.0",
@@ -69,6 +69,7 @@ setup(
         "scipy>=1.11",
         "scs>=3.2.4",
         "tqdm>=4.60",
+        "zstandard>=0.19",
     ],
     extras_require={
         "ros": ROS_WHEELS,

@@ -18,7 +18,7 @@ ATTEMPTS: dict[str, list[dict[str, Any]]] = {
         {"tol_gap_abs": tolerance, "tol_gap_rel": tolerance, "tol_feas": max(tolerance, 1e-9)}
         for tolerance in (1e-11, 1e-9, 1e-8, 1e-7, 1e-6)
     ],
-    "scs": [{"eps": tolerance, "max_iters": 20_000} for tolerance in (1e-8, 1e-6, 1e-4)],
+    "scs": [{"eps": tolerance, "max_iters": 100_000} for tolerance in (1e-8, 1e-6)],
 }
 
 

@@ -1,0 +1,1 @@
+"""Simulation, scoring, plots and the paper's experiments."""

@@ -1,0 +1,135 @@
+"""A seeded simulator: a moving tag, and radios with the faults that real ones have."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from srcloc_ros.errors import SettingsError
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.anchors import MAX_ANCHORS, Anchor
+
+TRUTH_POINTS_PER_ROUND = 4
+MOST_RANGES = 50_000_000
+
+
+@dataclass(frozen=True)
+class Scenario:
+    seed: int = 0
+    dimension: int = 2
+    anchors: int = 6
+    size: float = 10.0  # m, the side of the area that the anchors surround
+    heights: tuple[float, float] = (0.3, 3.0)  # of the anchors, in 3D
+    tag_height: float = 1.2  # in 3D; a moving tag bobs about it
+    distance: float = 0.0  # m from the anchors' centre to the middle of the path
+    path_size: float | None = None  # unset: most of the anchors' area
+    speed: float = 1.0  # m/s, on average
+    stops: int = 0  # above 0, the tag stands at this many spots in turn
+    duration: float = 60.0
+    rate: float = 10.0  # rounds per second
+    in_turn: bool = False  # the anchors are ranged one after another, not in a burst
+    sigma: float = 0.05
+    offset: float = 0.0
+    scale: float = 0.0
+    anchor_offsets: float = 0.0  # standard deviation of each anchor's own offset
+    blocked: float = 0.0  # share of paths that read long
+    blocked_length: float = 2.0  # m, at most
+    blocked_by_place: bool = False  # the same paths stay blocked while the tag stays near
+    loss: float = 0.0  # share of ranges that never arrive
+
+    def __post_init__(self) -> None:
+        count = self.duration * self.rate * self.anchors
+        checks = {
+            "seed, speed, sigma and blocked length cannot be negative": min(
+                self.seed, self.speed, self.sigma, self.blocked_length
+            )
+            >= 0,
+            "size, duration and rate must be above zero": min(self.size, self.duration, self.rate)
+            > 0,
+            f"anchors must be from {self.dimension + 1} to {MAX_ANCHORS}": self.dimension
+            < self.anchors
+            <= MAX_ANCHORS,
+            "blocked and loss are shares, from 0 to below 1": 0 <= self.blocked < 1
+            and 0 <= self.loss < 1,
+            f"duration × rate × anchors must be at most {MOST_RANGES:,}": count <= MOST_RANGES,
+            "every value must be finite": math.isfinite(
+                self.size + self.speed + self.sigma + self.offset + self.scale + self.blocked_length
+            ),
+        }
+        for problem in (text for text, holds in checks.items() if not holds):
+            raise SettingsError(problem)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    anchors: list[Anchor]
+    times: Array  # one per range
+    index: NDArray[np.intp]  # into `anchors`
+    ranges: Array
+    truth: Array  # rows of t, x, y[, z]
+
+    def rows(self) -> list[tuple[float, str, float]]:
+        names = [self.anchors[i].id for i in self.index]
+        return list(zip(self.times.tolist(), names, self.ranges.tolist(), strict=True))
+
+
+def simulate(scenario: Scenario) -> Simulation:
+    random = np.random.default_rng(scenario.seed)
+    positions, phases = _place_anchors(scenario, random), random.uniform(0, 2 * np.pi, 3)
+    m, rounds = scenario.anchors, max(1, round(scenario.duration * scenario.rate))
+    index = np.tile(np.arange(m), rounds)
+    times = 1.0 + (np.arange(m * rounds) // m + scenario.in_turn * index / m) / scenario.rate
+    tag = _path(scenario, phases, times)
+    distances = np.linalg.norm(tag - positions[index], axis=1)
+    ranges = (1.0 + scenario.scale) * distances + scenario.offset
+    ranges += random.normal(0.0, scenario.anchor_offsets, m)[index]
+    ranges += random.normal(0.0, scenario.sigma, len(times))
+    ranges += _blockage(scenario, random, tag, index)
+    arrives = random.random(len(times)) >= scenario.loss
+    truth_times = np.linspace(
+        1.0, 1.0 + rounds / scenario.rate, TRUTH_POINTS_PER_ROUND * rounds + 1
+    )
+    return Simulation(
+        [Anchor(f"A{i}", tuple(position)) for i, position in enumerate(positions.tolist())],
+        times[arrives],
+        index[arrives],
+        ranges[arrives],
+        np.column_stack([truth_times, _path(scenario, phases, truth_times)]),
+    )
+
+
+def _place_anchors(scenario: Scenario, random: np.random.Generator) -> Array:
+    """Around a square's edge, a little unevenly, and alternately low and high."""
+    m = scenario.anchors
+    angles = np.pi / 4 + 2 * np.pi * (np.arange(m) + random.uniform(-0.2, 0.2, m)) / m
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    level = 0.5 * scenario.size * (1.0 + directions / np.abs(directions).max(axis=1, keepdims=True))
+    low, high = scenario.heights
+    heights = low + (high - low) * np.abs(np.arange(m) % 2 - random.uniform(0.0, 0.3, m))
+    return np.round(np.column_stack([level, heights])[:, : scenario.dimension], 3)
+
+
+def _path(scenario: Scenario, phases: Array, times: Array) -> Array:
+    """A Lissajous curve, which covers the area and never quite repeats."""
+    reach = 0.38 * (scenario.path_size or scenario.size)
+    progress = (times - 1.0) * scenario.speed / reach
+    if scenario.stops:
+        progress = 2.2 * np.minimum(
+            (times - 1.0) * scenario.stops // scenario.duration, scenario.stops - 1
+        )
+    waves = np.sin(np.outer(progress, [0.8, 1.27, 0.5]) + phases)
+    centre = [0.5 * scenario.size + scenario.distance, 0.5 * scenario.size, scenario.tag_height]
+    return np.asarray(centre + waves * [reach, reach, 0.4])[:, : scenario.dimension]
+
+
+def _blockage(
+    scenario: Scenario, random: np.random.Generator, tag: Array, index: NDArray[np.intp]
+) -> Array:
+    path = np.arange(len(index))
+    if scenario.blocked_by_place:
+        cells = np.floor(tag[:, :2] / (0.2 * scenario.size)) @ [1.0, 1e4]
+        path = np.unique(cells, return_inverse=True)[1] * scenario.anchors + index
+    count = int(path.max()) + 1
+    lengths = scenario.blocked_length * random.random(count) ** (1 + scenario.blocked_by_place)
+    return np.asarray((lengths * (random.random(count) < scenario.blocked))[path])

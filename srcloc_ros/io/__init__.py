@@ -1,0 +1,1 @@
+"""Files and messages: anchors, tables, bags, field paths and pose files."""

@@ -1,0 +1,178 @@
+"""Anchor files: tables or YAML, in metres or in latitude and longitude."""
+
+import csv
+import difflib
+import math
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+import yaml
+
+from srcloc_ros.errors import InputError, SettingsError
+from srcloc_ros.io.cells import as_text_cell, from_text_cell, parse_number
+from srcloc_ros.io.dialect import column_name
+from srcloc_ros.io.table import Table
+from srcloc_ros.io.yaml_file import read_yaml
+from srcloc_ros.pipeline.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
+from srcloc_ros.settings import Settings
+
+Record = dict[str, Any]  # one anchor as its file has it, with numbers read
+
+_ALIASES = {
+    "id": ("id", "anchor", "anchor_id", "name", "beacon", "beacon_id"),
+    "lat": ("lat", "latitude"),
+    "lon": ("lon", "lng", "long", "longitude"),
+    "alt": ("alt", "altitude"),
+    "z": ("z", "height"),
+}
+_NUMBERS = ("x", "y", "z", "lat", "lon", "alt", "sigma", "offset", "scale")
+_KNOWN = {*_NUMBERS, "topic", *(alias for aliases in _ALIASES.values() for alias in aliases)}
+
+
+def load_anchors(settings: Settings) -> Anchors:
+    path = anchor_path(settings)
+    located = list(_located_records(path))
+    origin = settings.origin
+    anchors = []
+    for where, record in located:
+        try:
+            if "lat" in record or "lon" in record:
+                origin = origin or _geodetic(record)
+            anchors.append(_anchor(record, origin))
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+    try:
+        return Anchors(anchors)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def anchor_path(settings: Settings) -> Path:
+    if settings.anchors is None:
+        raise SettingsError("anchors is not set: give the path of the anchor file")
+    return Path(os.path.expanduser(settings.anchors))
+
+
+def read_records(path: Path) -> list[Record]:
+    return [record for _, record in _located_records(path)]
+
+
+def write_records(file: TextIO, records: Sequence[Record], suffix: str) -> None:
+    if _is_yaml(suffix):
+        yaml.safe_dump({"anchors": list(records)}, file, sort_keys=False, allow_unicode=True)
+        return
+    names = list(dict.fromkeys(name for record in records for name in record))
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(as_text_cell, names))
+    for record in records:
+        cells = (record.get(name, "") for name in names)
+        writer.writerow(as_text_cell(cell) if isinstance(cell, str) else cell for cell in cells)
+
+
+def _is_yaml(suffix: str) -> bool:
+    return suffix.lower() in (".yaml", ".yml", ".json")
+
+
+def _located_records(path: Path) -> Iterator[tuple[str, Record]]:
+    records = _yaml_records(path) if _is_yaml(path.suffix) else _table_records(path)
+    for count, item in enumerate(records, 1):
+        if count > MAX_ANCHORS:
+            raise InputError(f"{path} has too many anchors: the limit is {MAX_ANCHORS}")
+        yield item
+
+
+def _canonical(names: list[str], where: object) -> list[str]:
+    names = list(names)
+    for canonical, aliases in _ALIASES.items():
+        found = next((alias for alias in aliases if alias in names), None)
+        if found is not None:
+            names[names.index(found)] = canonical
+    for name in names:
+        if name in _KNOWN and names.count(name) > 1:
+            raise InputError(f"{where}: {name} is given twice")
+        guesses = difflib.get_close_matches(name, ("sigma", "offset", "scale", "topic"), 1, 0.8)
+        if guesses and guesses[0] not in names:
+            raise InputError(f"{where}: {name} is not a known column: did you mean {guesses[0]}?")
+    return names
+
+
+def _table_records(path: Path) -> Iterator[tuple[str, Record]]:
+    table = Table(path, _KNOWN)
+    names = _canonical(table.names, path) if table.header else ["id", "x", "y", "z"][: table.width]
+    has_position = {"x", "y"} <= set(names) or {"lat", "lon"} <= set(names)
+    if "id" not in names or not has_position or len(names) != table.width:
+        raise InputError(f"{path} needs the columns id,x,y[,z] or id,lat,lon[,alt], but {table.describe_columns()}")
+    for row in table.rows():
+        record: Record = {}
+        for k, (name, cell) in enumerate(zip(names, row, strict=True)):
+            value = table.number(cell) * table.units.get(k, 1.0) if name in _NUMBERS else from_text_cell(cell)
+            if cell and name and not (name in ("sigma", "offset", "scale") and math.isnan(value)):  # type: ignore[arg-type]
+                record[name] = value
+        if not table.header and re.fullmatch(r"-?\d*[.,]\d+", row[0]):
+            raise table.error(f"{row[0]} looks like a coordinate, not an id: add a header, id,x,y")
+        yield f"{path}, line {table.line}", record
+
+
+def _yaml_records(path: Path) -> Iterator[tuple[str, Record]]:
+    document = read_yaml(path)
+    if isinstance(document, dict):
+        document = next((v for k, v in document.items() if str(k).lower() == "anchors"), document)
+    if isinstance(document, dict):
+        document = [{"id": name, **(entry if isinstance(entry, dict) else {"position": entry})} for name, entry in document.items()]
+    if not isinstance(document, list) or not all(isinstance(entry, dict) for entry in document):
+        raise InputError(f"{path} must list anchors, such as `- {{id: A0, x: 0, y: 0}}`")
+    for number, entry in enumerate(document, 1):
+        where = f"{path}, anchor {number}"
+        try:
+            yield where, _yaml_record(entry, where)
+        except ValueError as cause:
+            raise InputError(f"{where}: {cause}") from None
+
+
+def _yaml_record(entry: dict[Any, Any], where: str) -> Record:
+    described = [column_name(str(key)) for key in entry]
+    names = _canonical([name for name, _ in described], where)
+    record = {name: value for name, value in zip(names, entry.values(), strict=True) if value is not None}
+    units = {name: unit or 1.0 for name, (_, unit) in zip(names, described, strict=True)}
+    position = record.pop("position", None)
+    if isinstance(position, list) and len(position) in (2, 3):
+        record |= dict(zip("xyz", position, strict=False))
+    elif isinstance(position, dict):
+        record |= position
+    elif position is not None:
+        raise ValueError("a position must be [x, y] or [x, y, z]")
+    for name in _KNOWN & record.keys():
+        if not isinstance(record[name], str):
+            raise ValueError(f"{name} must be a single value")
+        if name in _NUMBERS:
+            record[name] = parse_number(record[name], ".") * units.get(name, units.get("position", 1.0))
+    return record
+
+
+def _geodetic(record: Record) -> tuple[float, ...]:
+    latitude, longitude = record.get("lat", math.nan), record.get("lon", math.nan)
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360 and abs(record.get("alt", 0.0)) < 1e7):
+        raise InputError("lat and lon must be decimal degrees, within ±90 and ±180, and alt metres")
+    return latitude, longitude, record.get("alt", record.get("z", 0.0))
+
+
+def _anchor(record: Record, origin: Sequence[float] | None) -> Anchor:
+    if "x" in record and "y" in record:
+        position = tuple(record[axis] for axis in "xyz" if axis in record)
+    elif "lat" in record and origin is not None:
+        from pymap3d import geodetic2enu
+
+        has_altitude = "alt" in record or "z" in record
+        latitude, longitude, altitude = _geodetic(record)
+        local = geodetic2enu(latitude, longitude, altitude if has_altitude else origin[2], *origin)
+        position = tuple(float(value) for value in local[: 2 + has_altitude])
+    else:
+        raise InputError("an anchor needs x and y, or lat and lon")
+    scale = record.get("scale", 0.0)
+    if abs(scale - 1.0) < MAX_SCALE:
+        scale -= 1.0  # 1.02 can only mean what 0.02 does
+    name, offset = record.get("id", ""), record.get("offset", 0.0)
+    return Anchor(name, position, record.get("topic"), record.get("sigma"), offset, scale)

@@ -1,0 +1,161 @@
+"""One message or row in, its ranges out: the same code for the node, bags and tables."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from srcloc_ros.errors import InputError
+from srcloc_ros.io.context import Context
+from srcloc_ros.io.fields import Fields, Getter
+from srcloc_ros.io.mapping import Mapping
+from srcloc_ros.pipeline.anchors import Anchors, HeardId, IdMatcher
+from srcloc_ros.pipeline.journal import Journal
+from srcloc_ros.settings import Settings
+
+Range = tuple[float | None, HeardId, float, float | None]  # stamp, anchor, metres, sigma
+
+
+class Extractor:
+    """`own_id` is the anchor that the topic or file belongs to, if it belongs to one.
+
+    `slots` are the ids of ranges that come with none; by default, the anchor file's in order.
+    """
+
+    def __init__(
+        self,
+        fields: Fields,
+        mapping: Mapping,
+        context: Context,
+        label: str,
+        own_id: str | None = None,
+        slots: Sequence[str] | None = None,
+    ) -> None:
+        self._mapping, self._context, self._label, self._own_id = mapping, context, label, own_id
+        self._slots = slots or (context.anchors.ids if context.anchors else None)
+        ranges = [fields.number(path) for path in mapping.range]
+        self._ranges = ranges[0] if len(ranges) == 1 else _joined(ranges)
+        time = mapping.time or ("header.stamp" if fields.has("header.stamp") else None)
+        # The order is that of _take's arguments.
+        getters = [
+            time and fields.time(time, context.settings.time_scale),
+            mapping.id and fields.text(mapping.id),
+            mapping.valid and _validity(fields, mapping.valid),
+            *(
+                path and fields.has(path) and fields.number(path)
+                for path in (mapping.variance, mapping.sigma, mapping.minimum, mapping.maximum)
+            ),
+            *(fields.text(path) for path in mapping.tag),
+        ]
+        self._getters = [(k, getter) for k, getter in enumerate(getters) if callable(getter)]
+        self._blank: list[Any] = [None] * len(getters)
+
+    def __call__(self, record: Any) -> list[Range]:
+        found: list[Range] = []
+        try:
+            values = self._blank.copy()
+            for k, getter in self._getters:
+                values[k] = getter(record)
+            self._walk(found, self._ranges(record), None, values)
+        except (AttributeError, TypeError, ValueError, IndexError, OverflowError) as error:
+            raise InputError(
+                f"{self._label} does not have the fields that range_field, id_field and the "
+                f"others describe: {error}"
+            ) from None
+        return found
+
+    def _walk(self, found: list[Range], ranges: Any, slot: int | None, values: list[Any]) -> None:
+        """Pair each range with its own entry of every array beside it, and with every scalar."""
+        if not isinstance(ranges, list):
+            self._take(found, float(ranges), slot, *values)
+            return
+        if len(ranges) == 1 and self._own_id is not None and self._mapping.generic:
+            self._walk(found, ranges[0], None, values)  # one topic per anchor, in an array type
+            return
+        nested = any(isinstance(value, list) for value in values)
+        for k, item in enumerate(ranges):
+            own = [v[k] if isinstance(v, list) else v for v in values] if nested else values
+            self._walk(found, item, k, own)
+
+    def _take(
+        self, found: list[Range], value: float, slot: int | None, stamp: float | None, heard: Any,
+        valid: bool | None, variance: Any, sigma: Any, minimum: Any, maximum: Any, *tag: Any,
+    ) -> None:
+        mapping, journal = self._mapping, self._context.journal
+        anchor = self._anchor(heard, slot, value)
+        if anchor is None:
+            return
+        if valid is False or value in mapping.failures:
+            journal.drop("flagged invalid")
+            return
+        if tag and not self._context.tags.accepts(tuple(map(_as_id, tag))):
+            return
+        if 0.0 < value < math.inf and (maximum and value > maximum or minimum and value < minimum):
+            journal.drop("outside limits")
+            return
+        if variance is not None and variance > 0.0:
+            sigma = math.sqrt(variance)
+        found.append((stamp, anchor, value * mapping.unit, sigma and float(sigma) * mapping.unit))
+
+    def _anchor(self, heard: Any, slot: int | None, value: float) -> HeardId | None:
+        if heard is not None:
+            return self._named(_as_id(heard))
+        if slot is None:
+            if self._own_id is None:
+                raise InputError(
+                    f"nothing says which anchor {self._label} ranges to: set id_field, or give "
+                    "each anchor its topic in the anchor file"
+                )
+            return self._own_id
+        if self._slots is None:
+            raise InputError(f"{self._label} has ranges in the anchors' order: give --anchors")
+        if slot < len(self._slots):
+            return self._slots[slot]
+        return f"slot {slot + 1}" if value > 0.0 else None  # unused slots are zero or NaN
+
+    def _named(self, heard: HeardId) -> HeardId:
+        if self._mapping.hex_ids and isinstance(heard, str) and not heard.lower().startswith("0x"):
+            return "0x" + heard if self._context.knows("0x" + heard) else heard
+        if self._mapping.id_is_frame and self._own_id is not None:
+            if not self._context.knows(heard) or heard == self._own_id:
+                return self._own_id
+            self._own_id = None  # the topic turns out to be shared
+        return heard
+
+
+def _as_id(value: Any) -> HeardId:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bytes):
+        return value[0]
+    return int(value) if isinstance(value, int) or float(value).is_integer() else str(value)
+
+
+def _joined(getters: list[Getter]) -> Getter:
+    def read(record: Any) -> list[Any]:
+        values = (getter(record) for getter in getters)
+        return [item for value in values for item in (value if isinstance(value, list) else [value])]
+
+    return read
+
+
+def _validity(fields: Fields, test: str) -> Getter:
+    path, *comparison = (part.strip() for part in re.split("(==|!=|=)", test, maxsplit=1))
+    getter = fields.text(path)
+    operator, wanted = comparison or ("!=", "0")
+
+    def passes(value: Any) -> Any:
+        if isinstance(value, list):
+            return [passes(item) for item in value]
+        return (_plain(value) == _plain(wanted)) == (operator != "!=")
+
+    return lambda record: passes(getter(record))
+
+
+def _plain(value: Any) -> float | str:
+    """So that 0, 0.0, False, "false" and an empty cell all compare equal."""
+    text = str(value[0] if isinstance(value, bytes) else value).strip().lower()
+    try:
+        return float({"true": 1, "yes": 1, "false": 0, "no": 0, "": 0}.get(text, text))
+    except ValueError:
+        return text

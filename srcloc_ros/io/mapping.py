@@ -1,0 +1,59 @@
+"""Which fields of a message or row hold what: built in by type, or given in the settings."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from importlib import resources
+
+import yaml
+
+from srcloc_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class Mapping:
+    """The texts are field paths. Those from `variance` on are used only if the type has them."""
+
+    range: Sequence[str] = ()
+    id: str | None = None
+    time: str | None = None
+    valid: str | None = None  # a path, or path==value, or path!=value
+    tag: Sequence[str] = ()
+    variance: str | None = None
+    sigma: str | None = None
+    minimum: str | None = None
+    maximum: str | None = None
+    unit: float = 1.0  # to metres
+    failures: Sequence[float] = ()  # values that stand for a failed ranging
+    hex_ids: bool = False  # the ids are hexadecimal text with no 0x
+    id_is_frame: bool = False  # the id may be empty or name the sensor, so the topic can overrule it
+    generic: bool = False
+
+    def overridden(self, settings: Settings) -> "Mapping":
+        mapping = self
+        if settings.range_field:
+            same_shape = [path.count("[") for path in settings.range_field] == [path.count("[") for path in self.range]
+            kept = dataclasses.replace(self, unit=1.0) if same_shape else Mapping()
+            mapping = dataclasses.replace(kept, range=settings.range_field)
+        return dataclasses.replace(
+            mapping,
+            id=settings.id_field or mapping.id,
+            time=settings.time_field or mapping.time,
+            valid=settings.valid_field or mapping.valid,
+            tag=[settings.tag_field] if settings.tag_field else mapping.tag,
+            unit=mapping.unit if settings.range_scale == 1.0 else settings.range_scale,
+        )
+
+
+@functools.cache
+def built_in_mappings() -> dict[str, Mapping]:
+    text = resources.files(__package__).joinpath("drivers.yaml").read_text(encoding="utf-8")
+    return {pattern: Mapping(**entry) for pattern, entry in yaml.safe_load(text).items()}
+
+
+def built_in(type_name: str) -> Mapping | None:
+    short = type_name.replace("/msg/", "/")
+    matches = (mapping for key, mapping in built_in_mappings().items() if fnmatchcase(short, key))
+    return next(matches, None)

@@ -1,0 +1,57 @@
+"""Poses and tracks written into ROS messages, whether rclpy's or those for a bag."""
+
+from typing import Any
+
+import numpy as np
+
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.mounting import rotation_matrix
+from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
+
+IDENTITY = (0.0, 0.0, 0.0, 1.0)
+_UNMEASURED = UNMEASURED_VARIANCE * np.eye(6)
+
+
+def nanoseconds(time: float) -> int:
+    """Never zero or less: filters drop a stamp of zero."""
+    whole = int(time)
+    return max(whole * 10**9 + round((time - whole) * 1e9), 1)
+
+
+def fill_stamp(stamp: Any, time: float) -> None:
+    seconds, stamp.nanosec = divmod(nanoseconds(time), 10**9)
+    stamp.sec = min(seconds, 2**31 - 1)
+
+
+def fill_xyz(target: Any, vector: Array) -> None:
+    target.x, target.y, target.z = vector.tolist()
+
+
+def fill_quaternion(target: Any, quaternion: tuple[float, ...]) -> None:
+    target.x, target.y, target.z, target.w = quaternion
+
+
+def fill_pose(message: Any, pose: Pose | Track) -> None:
+    """The stamp and `pose` of a PoseWithCovarianceStamped or an Odometry."""
+    fill_stamp(message.header.stamp, pose.time)
+    fill_xyz(message.pose.pose.position, pose.position)
+    message.pose.covariance = _six_by_six(pose.covariance)
+
+
+def fill_odometry(message: Any, track: Track) -> None:
+    """The twist is in the axes of the message's own orientation, as Odometry requires."""
+    fill_pose(message, track)
+    fill_quaternion(message.pose.pose.orientation, track.orientation or IDENTITY)
+    velocity, covariance = track.velocity, track.velocity_covariance
+    if track.orientation is not None:
+        axes = rotation_matrix(track.orientation)
+        velocity, covariance = velocity @ axes, axes.T @ covariance @ axes
+        covariance = 0.5 * (covariance + covariance.T)
+    fill_xyz(message.twist.twist.linear, velocity)
+    message.twist.covariance = _six_by_six(covariance)
+
+
+def _six_by_six(block: Array) -> Array:
+    covariance = _UNMEASURED.copy()
+    covariance[:3, :3] = block
+    return covariance.ravel()

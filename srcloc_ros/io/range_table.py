@@ -1,0 +1,157 @@
+"""Ranges from a table, long or wide. A field path is a column's name or its 1-based number."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from srcloc_ros.errors import InputError
+from srcloc_ros.io.cells import from_text_cell, is_value
+from srcloc_ros.io.context import Context
+from srcloc_ros.io.dialect import column_name
+from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.extractor import Extractor
+from srcloc_ros.io.fields import Getter
+from srcloc_ros.io.mapping import Mapping
+from srcloc_ros.io.table import Table
+from srcloc_ros.io.topics import anchors_named_in
+from srcloc_ros.pipeline.journal import listed
+
+TIME_NAMES = ("header.stamp", "t", "stamp", "timestamp", "time", "datetime", "date_time")
+ID_NAMES = ("anchor", "anchor_id", "beacon", "beacon_id", "id", "header.frame_id", "frame_id")
+RANGE_NAMES = ("range", "distance", "dist", "r")
+TAG_NAMES = ("tag", "tag_id")
+
+
+class TableFields:
+    def __init__(self, table: Table, converts_units: bool) -> None:
+        self._table, self._converts_units = table, converts_units
+
+    def has(self, path: str) -> bool:
+        return self._columns(path) is not None
+
+    def text(self, path: str) -> Getter:
+        columns = self._required(path)
+        if isinstance(columns, list):
+            return lambda row: [from_text_cell(row[k]) for k in columns]
+        return lambda row: from_text_cell(row[columns])
+
+    def number(self, path: str) -> Getter:
+        columns, number = self._required(path), self._table.number
+        units = self._table.units if self._converts_units else {}
+        if isinstance(columns, list):
+            return lambda row: [number(row[k]) * units.get(k, 1.0) for k in columns]
+        unit = units.get(columns, 1.0)
+        return lambda row: number(row[columns]) * unit
+
+    def time(self, path: str, scale: float) -> Getter:
+        columns = self._required(path)
+        return self._table.time_reader(columns[0] if isinstance(columns, list) else columns, scale)
+
+    def _required(self, path: str) -> int | list[int]:
+        columns = self._columns(path)
+        if columns is None:
+            raise InputError(f"{self._table.path} has no column {path.lstrip('#')}: {self._table.describe_columns()}")
+        return columns
+
+    def _columns(self, path: str) -> int | list[int] | None:
+        table = self._table
+        if "[]" in path:  # rostopic writes nodes[].dis as nodes0.dis, nodes1.dis, ...
+            pattern = re.escape(column_name(path)[0]).replace(r"\[\]", r"\[?\d+\]?")
+            return [k for k, name in enumerate(table.names) if re.fullmatch(pattern, name)] or None
+        written = [cell.lower() for cell in table.header]
+        if written.count(path.lower()) == 1 and not path.startswith("#"):
+            return written.index(path.lower())
+        if re.fullmatch(r"#?[0-9]{1,6}", path):  # with #, it cannot be taken for a name
+            return int(path.lstrip("#")) - 1 if 0 < int(path.lstrip("#")) <= table.width else None
+        return table.find(column_name(path)[0])
+
+
+class RangeTable:
+    def __init__(self, path: Path, context: Context) -> None:
+        settings = context.settings
+        given = (settings.time_field, settings.id_field, *(settings.range_field or ()))
+        known = {*TIME_NAMES, *ID_NAMES, *RANGE_NAMES, *(column_name(name)[0] for name in given if name and not name.isdigit())}
+        self._context = context
+        self._table = table = Table(path, known, lambda text: context.journal.warn("cut off", text))
+        self._size = max(path.stat().st_size, 1)
+        mapping, slots = self._infer()
+        fields = TableFields(table, converts_units=settings.range_scale == 1.0)
+        own_id = next(reversed(anchors_named_in(path.stem, context)), None)
+        self._extract = Extractor(fields, mapping, context, str(path), own_id, slots)
+        received = table.find("time") if table.is_ros_dump else None
+        self._arrival = None if received is None else table.time_reader(received)
+        self._is_wide = mapping.id is None or "[]" in mapping.id
+
+    def events(self) -> Iterator[Event]:
+        for row in self._table.rows():
+            ranges = self._extract(row)
+            if self._is_wide:  # there an empty cell is no failure, only an anchor not ranged
+                ranges = [item for item in ranges if not math.isnan(item[2])]
+            if ranges:
+                arrival = None if self._arrival is None else self._arrival(row)
+                yield arrival or ranges[0][0] or 0.0, arrival, Kind.RANGES, ranges, None
+
+    def progress(self) -> float:
+        return min(self._table.characters / self._size, 1.0)
+
+    def _infer(self) -> tuple[Mapping, list[str] | None]:
+        """The settings' fields, with the rest filled in from the header or the table's shape."""
+        table, given = self._table, Mapping().overridden(self._context.settings)
+        found, slots = self._from_header(given) if table.header else (self._from_shape(given), None)
+        mapping = dataclasses.replace(
+            found,
+            time=given.time or found.time,
+            id=given.id or (None if len(given.range) > 1 else found.id),
+            range=given.range or found.range,
+            tag=given.tag or found.tag,
+            valid=given.valid,
+            unit=given.unit,
+        )
+        if mapping.time is None or not mapping.range:
+            lacking = "time" if mapping.time is None else "ranges"
+            raise table.error(
+                f"cannot tell which column has the {lacking}: {table.describe_columns()}. Name them "
+                "t,anchor,range, or t and the anchors' ids; or set time_field, id_field, range_field"
+            )
+        return mapping, slots
+
+    def _from_header(self, given: Mapping) -> tuple[Mapping, list[str] | None]:
+        table = self._table
+
+        def column(*names: str) -> str | None:
+            k = table.find(*names)
+            return None if k is None else f"#{k + 1}"
+
+        time, distance, tag = column(*TIME_NAMES), column(*RANGE_NAMES), column(*TAG_NAMES)
+        base = Mapping(time=time, tag=[tag] if tag else ())
+        if given.range or (distance and not self._context.knows("r")):
+            return dataclasses.replace(
+                base, range=[distance] if distance else (), id=column(*ID_NAMES),
+                id_is_frame=table.is_ros_dump and table.find(*ID_NAMES[:-2]) is None,
+                variance="variance", sigma="sigma", minimum="min_range", maximum="max_range",
+            ), None
+        slots = {f"#{k + 1}": self._anchor_of(cell) for k, cell in enumerate(table.header) if cell}
+        slots = {path: name for path, name in slots.items() if path not in (time, tag)}
+        ranges = {path: name for path, name in slots.items() if self._context.anchors is None or self._context.knows(name)}
+        if ranges and len(ranges) < len(slots):
+            unused = listed(name for path, name in slots.items() if path not in ranges)
+            self._context.journal.warn("unused column", f"{table.path}: no anchor has the id {unused}")
+        return dataclasses.replace(base, range=list(ranges)), list(ranges.values())
+
+    def _anchor_of(self, header_cell: str) -> str:
+        """A wide table's column is named for its anchor, perhaps with a unit after it."""
+        name = from_text_cell(header_cell)
+        bare = re.sub(r"\s*[(\[].*[)\]]$", "", name)
+        return next(filter(self._context.knows, (name, bare, column_name(name)[0])), name)
+
+    def _from_shape(self, given: Mapping) -> Mapping:
+        table, anchors = self._table, self._context.anchors
+        second = [row[1] for row in table.sample if len(row) > 1]
+        names_anchors = anchors is None or 2 * sum(map(self._context.knows, second)) > len(second)
+        if table.width == 3 and (names_anchors or not any(map(is_value, second))):
+            return Mapping(time="1", id="2", range=["3"])
+        if anchors is not None and table.width == len(anchors) + 1 and not given.id:
+            return Mapping(time="1", range=[str(k + 2) for k in range(len(anchors))])
+        return Mapping(time="1")

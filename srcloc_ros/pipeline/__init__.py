@@ -1,0 +1,1 @@
+"""A stream of ranges in, a stream of poses out: synchronize, screen, calibrate, track."""

@@ -1,0 +1,49 @@
+"""What happened along the way: counts of dropped ranges, and warnings for the user."""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Notice(NamedTuple):
+    kind: str  # one of a fixed few, so that repeats can be limited
+    text: str
+
+
+class Journal:
+    """Its size does not grow with the stream."""
+
+    def __init__(self) -> None:
+        self.drops: Counter[str] = Counter()  # ranges, by reason
+        self.counts: Counter[str] = Counter()  # warnings, by kind
+        self.latest: dict[str, str] = {}
+        self._unread: dict[str, str] = {}
+        self._names: dict[str, deque[str]] = {}
+
+    def warn(self, kind: str, text: str) -> None:
+        self.counts[kind] += 1
+        self.latest[kind] = self._unread[kind] = text
+
+    def drop(self, reason: str, text: str | None = None) -> None:
+        self.drops[reason] += 1
+        if text is not None:
+            self.warn(reason, text)
+
+    def recent_names(self, kind: str, name: object) -> str:
+        """Remember a name under a kind, and list the last few."""
+        names, text = self._names.setdefault(kind, deque(maxlen=8)), repr(str(name)[:40])
+        if text not in names:
+            names.append(text)
+        return ", ".join(names)
+
+    def take(self) -> list[Notice]:
+        """The newest warning of each kind since the last call."""
+        notices = [Notice(*item) for item in self._unread.items()]
+        self._unread.clear()
+        return notices
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

@@ -1,0 +1,43 @@
+"""What the Localizer gives back."""
+
+from dataclasses import dataclass, field
+
+from srcloc_ros.jit import Array
+from srcloc_ros.solvers.fix import Fix
+
+UNMEASURED_VARIANCE = 1e6  # large but finite: filters turn the largest double into NaN
+
+
+@dataclass(slots=True, eq=False)
+class Pose:
+    """One fix, never smoothed. `fix` is the antenna's, in the dimensions that were solved for."""
+
+    time: float
+    position: Array  # x, y, z
+    covariance: Array  # 3×3
+    fix: Fix
+    ranges: dict[str, float]  # by anchor id: after calibration, and moved to `time`
+    rejected: dict[str, str]  # anchor id: reason
+    solve_time: float  # s
+
+
+@dataclass(slots=True, eq=False)
+class Track:
+    """The motion filter's state, in the map frame."""
+
+    time: float
+    position: Array  # x, y, z
+    covariance: Array
+    velocity: Array
+    velocity_covariance: Array
+    orientation: tuple[float, ...] | None = None  # x, y, z, w, as heard
+
+
+@dataclass(slots=True, eq=False)
+class Result:
+    """All that came of one range set."""
+
+    pose: Pose | None = None
+    track: Track | None = None
+    reason: str | None = None  # why there is no pose
+    unsettled: Pose | None = field(default=None, repr=False)  # withheld: n ranges, side unknown

@@ -1,0 +1,211 @@
+"""Every parameter, once: its type, default, unit, limits and help."""
+
+import contextlib
+import dataclasses
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from srcloc_ros.errors import SettingsError
+from srcloc_ros.solvers.methods import BACKENDS, METHODS
+from srcloc_ros.solvers.solver import DEFAULT_SIGMA
+
+LARGEST = 1e9  # metres: no coordinate, range or noise is meant to be larger
+
+
+def _text(value: Any) -> str:
+    # ROS and YAML read a column number or an id such as 7 as a number.
+    if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike):
+        raise ValueError("text (put it in quotes)")
+    return str(value).strip()
+
+
+def _number(value: Any) -> float:
+    if not isinstance(value, bool) and isinstance(value, str | numbers.Real):
+        with contextlib.suppress(ValueError, OverflowError):
+            if abs(float(value)) <= LARGEST:
+                return float(value)
+    raise ValueError(f"a number of size at most {LARGEST:g}")
+
+
+def _positive(value: Any) -> float:
+    if _number(value) < 1e-12:
+        raise ValueError("a number above zero")
+    return _number(value)
+
+
+def _switch(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "false", "yes", "no", "on", "off", "1", "0"):
+        raise ValueError("true or false")
+    return word in ("true", "yes", "on", "1")
+
+
+def _dimension(value: Any) -> int:
+    if str(value).strip() not in ("2", "3", "2.0", "3.0"):
+        raise ValueError("2 or 3")
+    return int(float(value))
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        inner = value.strip()
+        inner = inner[1:-1] if inner.startswith("[") and inner.endswith("]") else inner
+        return [item.strip(" '\"") for item in inner.split(",")]
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    texts = tuple(_text(item) for item in _items(value))
+    if not all(texts):
+        raise ValueError("a list with no empty entry")
+    return texts
+
+
+def _triple(value: Any) -> tuple[float, ...]:
+    if len(_items(value)) != 3:
+        raise ValueError("three numbers")
+    return tuple(_number(item) for item in _items(value))
+
+
+def _one_of(*choices: str) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        if str(value).strip() not in choices:
+            raise ValueError(f"one of {', '.join(choices)}")
+        return str(value).strip()
+
+    return parse
+
+
+def _setting(default: Any, parse: Callable[[Any], Any], help_text: str) -> Any:
+    return dataclasses.field(default=default, metadata={"parse": parse, "help": help_text})
+
+
+def _limit(word: str, axis: str) -> Any:
+    return _setting(None, _number, f"{word} {axis} the tag can have, m. Settles mirror answers")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The parameters of the node and the commands. Values are checked, and text is converted."""
+
+    anchors: str | None = _setting(None, _text, "Path of the anchor file. Required")
+    origin: tuple[float, ...] | None = _setting(
+        None,
+        _triple,
+        "Latitude, longitude and altitude of the map's origin, for anchors given "
+        "as `lat,lon,alt`. Unset: the first anchor",
+    )
+    algorithm: str = _setting("slnn", _one_of(*METHODS), "One of " + ", ".join(METHODS))
+    backend: str = _setting(
+        "auto",
+        _one_of(*BACKENDS),
+        "`auto`: the compiled solver where the algorithm has one, "
+        "else cvxpy. `scs`, `clarabel`: cvxpy",
+    )
+    dimension: int | None = _setting(
+        None,
+        _dimension,
+        "2 or 3. Unset: 2 if the anchors have no z or the tag's height is "
+        "given, else 3. With 2 and no height, z is ignored",
+    )
+    tag_height: float | None = _setting(None, _number, "The antenna's fixed z, m")
+    height_topic: str | None = _setting(None, _text, "Topic that gives the antenna's z")
+    height_field: str | None = _setting(None, _text, "Path of the height in it. Unset: by type")
+    height_scale: float = _setting(1.0, _number, "z = scale × value + offset. -1 for a depth")
+    height_offset: float = _setting(0.0, _number, "See `height_scale`, m")
+    range_sigma: float = _setting(DEFAULT_SIGMA, _positive, "Standard deviation of a range, m")
+    window: float | None = _setting(
+        None, _positive, "Longest span of one set, s. Unset: learnt from how ranges arrive"
+    )
+    refine: bool = _setting(True, _switch, "Minimize the true cost after the relaxation")
+    reject_outliers: bool = _setting(True, _switch, "Drop impossible, blocked and stale ranges")
+    auto_calibrate: bool = _setting(True, _switch, "Learn the ranges' offset and scale")
+    x_min: float | None = _limit("Least", "x")
+    x_max: float | None = _limit("Greatest", "x")
+    y_min: float | None = _limit("Least", "y")
+    y_max: float | None = _limit("Greatest", "y")
+    z_min: float | None = _limit("Least", "z")
+    z_max: float | None = _limit("Greatest", "z")
+    topics: tuple[str, ...] | None = _setting(
+        None,
+        _texts,
+        "Range topics; `{id}` stands for each anchor's id. Unset: the anchor file's "
+        "topics, else `range`, or in a replay every topic of a known range type",
+    )
+    id_field: str | None = _setting(None, _text, "Field or column of the anchor id")
+    range_field: tuple[str, ...] | None = _setting(None, _texts, "Fields or columns of the ranges")
+    time_field: str | None = _setting(None, _text, "Field or column of the stamp")
+    valid_field: str | None = _setting(
+        None, _text, "Field that is true for a good range, or a test such as `status==0`"
+    )
+    tag_field: str | None = _setting(None, _text, "Field or column of the tag id")
+    range_scale: float = _setting(
+        1.0,
+        _positive,
+        "Ranges to metres; the sound speed for travel times. 1 keeps a built-in type's own unit",
+    )
+    time_scale: float = _setting(1.0, _positive, "Numeric stamps to seconds")
+    tag_id: str | None = _setting(None, _text, "The tag to follow. Unset: the first one heard")
+    antenna_offset: tuple[float, ...] | None = _setting(
+        None, _triple, "The antenna's x, y, z in the base frame, m"
+    )
+    orientation_topic: str | None = _setting(
+        None, _text, "IMU, odometry or pose topic with the base's orientation in the map frame"
+    )
+    frame_id: str = _setting("map", _text, "Frame of the anchors and of every output")
+    base_frame_id: str = _setting("base_link", _text, "The robot's frame")
+    publish_tf: bool = _setting(False, _switch, "Send the tracked pose on `/tf`")
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is None or (isinstance(value, str | list | tuple) and len(value) == 0):
+                object.__setattr__(self, field.name, field.default)
+                continue
+            try:
+                object.__setattr__(self, field.name, field.metadata["parse"](value))
+            except ValueError as expected:
+                raise SettingsError(f"{field.name} must be {expected}, not {value!r:.80}") from None
+        self._check_combinations()
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":
+        for name in values.keys() - PARAMETERS.keys():
+            guesses = difflib.get_close_matches(str(name), PARAMETERS, n=1)
+            advice = f"did you mean {guesses[0]}?" if guesses else "see docs/parameters.md"
+            raise SettingsError(f"unknown setting {name!r:.80}: {advice}")
+        return cls(**values)
+
+    @property
+    def knows_height(self) -> bool:
+        return self.tag_height is not None or self.height_topic is not None
+
+    @property
+    def bounds(self) -> tuple[list[float], list[float]]:
+        """The lower and the upper limits on x, y and z."""
+        lower, upper = (self.x_min, self.y_min, self.z_min), (self.x_max, self.y_max, self.z_max)
+        return (
+            [-math.inf if limit is None else limit for limit in lower],
+            [math.inf if limit is None else limit for limit in upper],
+        )
+
+    def _check_combinations(self) -> None:
+        for axis, lower, upper in zip("xyz", *self.bounds, strict=True):
+            if lower > upper:
+                raise SettingsError(f"{axis}_min ({lower:g}) is above {axis}_max: swap them")
+        if self.tag_height is not None and self.height_topic is not None:
+            raise SettingsError("tag_height and height_topic are both set: keep one")
+        if self.height_scale == 0.0:
+            raise SettingsError("height_scale is 0: use tag_height for a fixed height")
+        if self.frame_id == self.base_frame_id:
+            raise SettingsError("frame_id and base_frame_id are the same: name two frames")
+        if self.origin and not (abs(self.origin[0]) <= 90 and abs(self.origin[1]) <= 360):
+            raise SettingsError("origin must be latitude, longitude (degrees) and altitude (m)")
+
+
+PARAMETERS = {field.name: field for field in dataclasses.fields(Settings)}
