@@ -1,6 +1,7 @@
 """A seeded simulator: a moving tag, and radios with the faults that real ones have."""
 
-import math
+import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.anchors import MAX_ANCHORS, Anchor
+from srcloc_ros.pipeline.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
+from srcloc_ros.settings import LARGEST
 
 TRUTH_POINTS_PER_ROUND = 4
 MOST_RANGES = 50_000_000
@@ -39,26 +41,19 @@ class Scenario:
     loss: float = 0.0  # share of ranges that never arrive
 
     def __post_init__(self) -> None:
-        count = self.duration * self.rate * self.anchors
-        checks = {
-            "seed, speed, sigma and blocked length cannot be negative": min(
-                self.seed, self.speed, self.sigma, self.blocked_length
-            )
-            >= 0,
-            "size, duration and rate must be above zero": min(self.size, self.duration, self.rate)
-            > 0,
-            f"anchors must be from {self.dimension + 1} to {MAX_ANCHORS}": self.dimension
-            < self.anchors
-            <= MAX_ANCHORS,
-            "blocked and loss are shares, from 0 to below 1": 0 <= self.blocked < 1
-            and 0 <= self.loss < 1,
-            f"duration × rate × anchors must be at most {MOST_RANGES:,}": count <= MOST_RANGES,
-            "every value must be finite": math.isfinite(
-                self.size + self.speed + self.sigma + self.offset + self.scale + self.blocked_length
-            ),
-        }
-        for problem in (text for text, holds in checks.items() if not holds):
-            raise SettingsError(problem)
+        sizes = (self.seed, self.speed, self.sigma, self.blocked_length, self.anchor_offsets)
+        if not all(0 <= value <= LARGEST for value in sizes):
+            raise SettingsError("seed, speed, sigma and lengths must be finite and not negative")
+        if not all(0 < value <= LARGEST for value in (self.size, self.duration, self.rate)):
+            raise SettingsError("size, duration and rate must be finite and above zero")
+        if not (abs(self.offset) <= LARGEST and abs(self.scale) < MAX_SCALE):
+            raise SettingsError(f"offset must be finite, and scale within ±{MAX_SCALE}")
+        if not self.dimension < self.anchors <= MAX_ANCHORS:
+            raise SettingsError(f"there must be {self.dimension + 1} to {MAX_ANCHORS} anchors")
+        if not (0 <= self.blocked < 1 and 0 <= self.loss < 1):
+            raise SettingsError("blocked and loss are shares, from 0 to below 1")
+        if self.duration * self.rate * self.anchors > MOST_RANGES:
+            raise SettingsError(f"duration × rate × anchors must be at most {MOST_RANGES:,}")
 
 
 @dataclass(frozen=True)
@@ -69,14 +64,27 @@ class Simulation:
     ranges: Array
     truth: Array  # rows of t, x, y[, z]
 
-    def rows(self) -> list[tuple[float, str, float]]:
-        names = [self.anchors[i].id for i in self.index]
-        return list(zip(self.times.tolist(), names, self.ranges.tolist(), strict=True))
+    def rows(self) -> Iterator[tuple[float, str, float]]:
+        names = (self.anchors[i].id for i in self.index)
+        return zip(map(float, self.times), names, map(float, self.ranges), strict=True)
 
 
-def simulate(scenario: Scenario) -> Simulation:
+def simulate_among(anchors: Anchors, scenario: Scenario) -> Simulation:
+    """With these anchors in place of the scenario's."""
+    m, dimension = anchors.positions.shape
+    corner, far_corner = anchors.positions[:, :2].min(axis=0), anchors.positions[:, :2].max(axis=0)
+    size = float(max((far_corner - corner).min(), 0.25 * (far_corner - corner).max()))
+    origin = np.append(0.5 * (corner + far_corner - size), 0.0)[:dimension]
+    scenario = dataclasses.replace(scenario, dimension=dimension, anchors=m, size=size)
+    local = simulate(scenario, anchors.positions - origin)
+    truth = local.truth + np.append(0.0, origin)
+    return dataclasses.replace(local, anchors=list(anchors), truth=truth)
+
+
+def simulate(scenario: Scenario, positions: Array | None = None) -> Simulation:
     random = np.random.default_rng(scenario.seed)
-    positions, phases = _place_anchors(scenario, random), random.uniform(0, 2 * np.pi, 3)
+    positions = _place_anchors(scenario, random) if positions is None else positions
+    phases = random.uniform(0, 2 * np.pi, 3)
     m, rounds = scenario.anchors, max(1, round(scenario.duration * scenario.rate))
     index = np.tile(np.arange(m), rounds)
     times = 1.0 + (np.arange(m * rounds) // m + scenario.in_turn * index / m) / scenario.rate

@@ -104,11 +104,17 @@ def _table_records(path: Path) -> Iterator[tuple[str, Record]]:
     names = _canonical(table.names, path) if table.header else ["id", "x", "y", "z"][: table.width]
     has_position = {"x", "y"} <= set(names) or {"lat", "lon"} <= set(names)
     if "id" not in names or not has_position or len(names) != table.width:
-        raise InputError(f"{path} needs the columns id,x,y[,z] or id,lat,lon[,alt], but {table.describe_columns()}")
+        raise InputError(
+            f"{path} needs the columns id,x,y[,z] or id,lat,lon[,alt], but {table.describe_columns()}"
+        )
     for row in table.rows():
         record: Record = {}
         for k, (name, cell) in enumerate(zip(names, row, strict=True)):
-            value = table.number(cell) * table.units.get(k, 1.0) if name in _NUMBERS else from_text_cell(cell)
+            value = (
+                table.number(cell) * table.units.get(k, 1.0)
+                if name in _NUMBERS
+                else from_text_cell(cell)
+            )
             if cell and name and not (name in ("sigma", "offset", "scale") and math.isnan(value)):  # type: ignore[arg-type]
                 record[name] = value
         if not table.header and re.fullmatch(r"-?\d*[.,]\d+", row[0]):
@@ -121,7 +127,10 @@ def _yaml_records(path: Path) -> Iterator[tuple[str, Record]]:
     if isinstance(document, dict):
         document = next((v for k, v in document.items() if str(k).lower() == "anchors"), document)
     if isinstance(document, dict):
-        document = [{"id": name, **(entry if isinstance(entry, dict) else {"position": entry})} for name, entry in document.items()]
+        document = [
+            {"id": name, **(entry if isinstance(entry, dict) else {"position": entry})}
+            for name, entry in document.items()
+        ]
     if not isinstance(document, list) or not all(isinstance(entry, dict) for entry in document):
         raise InputError(f"{path} must list anchors, such as `- {{id: A0, x: 0, y: 0}}`")
     for number, entry in enumerate(document, 1):
@@ -135,7 +144,9 @@ def _yaml_records(path: Path) -> Iterator[tuple[str, Record]]:
 def _yaml_record(entry: dict[Any, Any], where: str) -> Record:
     described = [column_name(str(key)) for key in entry]
     names = _canonical([name for name, _ in described], where)
-    record = {name: value for name, value in zip(names, entry.values(), strict=True) if value is not None}
+    record = {
+        name: value for name, value in zip(names, entry.values(), strict=True) if value is not None
+    }
     units = {name: unit or 1.0 for name, (_, unit) in zip(names, described, strict=True)}
     position = record.pop("position", None)
     if isinstance(position, list) and len(position) in (2, 3):
@@ -148,7 +159,9 @@ def _yaml_record(entry: dict[Any, Any], where: str) -> Record:
         if not isinstance(record[name], str):
             raise ValueError(f"{name} must be a single value")
         if name in _NUMBERS:
-            record[name] = parse_number(record[name], ".") * units.get(name, units.get("position", 1.0))
+            record[name] = parse_number(record[name], ".") * units.get(
+                name, units.get("position", 1.0)
+            )
     return record
 
 

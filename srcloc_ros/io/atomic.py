@@ -40,6 +40,9 @@ def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | N
     for output in filter(None, outputs):
         target = output.resolve()
         in_bag = target.suffix in (".mcap", ".db3", ".yaml") and target.parent in taken
-        if in_bag or any(target == path or (target.is_file() and path.exists() and target.samefile(path)) for path in taken):
+        if in_bag or any(
+            target == path or (target.is_file() and path.exists() and target.samefile(path))
+            for path in taken
+        ):
             raise InputError(f"{output} is also an input or another output: choose another name")
         taken.append(target)

@@ -36,7 +36,10 @@ class Bag:
             if not self.counts:
                 raise InputError(f"{path} is not a readable bag: {failure}")
             total = sum(self.counts.values())
-            journal.warn("cut off", f"{path} is cut off or damaged: using the {total:,} messages that are whole")
+            journal.warn(
+                "cut off",
+                f"{path} is cut off or damaged: using the {total:,} messages that are whole",
+            )
 
     def messages(self, wanted: Collection[Channel]) -> Iterator[Message]:
         if not self._indexed:
@@ -49,7 +52,9 @@ class Bag:
                 for connection, time, data in reader.messages(connections):
                     yield channels[connection.id], time, data
         except Exception as error:
-            self._journal.warn("cut off", f"{self.path} is damaged, and was read up to there: {error!r:.200}")
+            self._journal.warn(
+                "cut off", f"{self.path} is damaged, and was read up to there: {error!r:.200}"
+            )
 
     def _salvaged(self) -> Iterator[Message]:
         for file in self._files:
@@ -69,8 +74,12 @@ def _storage_files(folder: Path) -> list[Path]:
     files = [file for file in folder.iterdir() if file.suffix in (".db3", ".mcap")]
     if not files and not (folder / "metadata.yaml").exists():
         names = ", ".join(sorted(file.name for file in folder.iterdir())[:8])
-        raise InputError(f"{folder} is a folder but not a ROS 2 bag: name the files in it ({names})")
-    return sorted(files, key=lambda file: [int(digits) for digits in re.findall("[0-9]+", file.stem)])
+        raise InputError(
+            f"{folder} is a folder but not a ROS 2 bag: name the files in it ({names})"
+        )
+    return sorted(
+        files, key=lambda file: [int(digits) for digits in re.findall("[0-9]+", file.stem)]
+    )
 
 
 def _channel(reader: Any, connection: Any) -> Channel:

@@ -43,7 +43,9 @@ class BagWriter:
     def write(self, topic: str, time: float, message: Any) -> None:
         type_name = message.__msgtype__
         if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(topic, type_name, typestore=self._store)
+            self._connections[topic] = self._writer.add_connection(
+                topic, type_name, typestore=self._store
+            )
         data = self._store.serialize_cdr(message, type_name)
         self._writer.write(self._connections[topic], nanoseconds(time), data)
 

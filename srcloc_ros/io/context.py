@@ -20,7 +20,11 @@ class TagFilter:
         if self._followed.get("tag") == tag:
             return True
         name = "/".join(map(str, tag))
-        if self._matcher is not None and name != self._tag_id and self._matcher.find(tag[0]) is None:
+        if (
+            self._matcher is not None
+            and name != self._tag_id
+            and self._matcher.find(tag[0]) is None
+        ):
             others = self._journal.recent_names("other tag", name)
             unheard = f"nothing from tag_id {self._tag_id}, only from {others}"
             self._journal.drop("other tag", None if "tag" in self._followed else unheard)
@@ -36,7 +40,10 @@ class TagFilter:
         if followed != key:
             name, other = ("/".join(map(str, item)) for item in (followed, key))
             others = self._journal.recent_names("other tag", other)
-            self._journal.drop("other tag", f"there is more than one tag: following {name} and not {others}; {advice}")
+            self._journal.drop(
+                "other tag",
+                f"there is more than one tag: following {name} and not {others}; {advice}",
+            )
         return followed == key
 
 

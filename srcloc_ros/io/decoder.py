@@ -19,7 +19,9 @@ class Decoder:
         except InputError:
             raise
         except Exception as error:
-            raise InputError(f"the definition of {channel.type_name} is unreadable: {error!r:.200}") from None
+            raise InputError(
+                f"the definition of {channel.type_name} is unreadable: {error!r:.200}"
+            ) from None
 
     def decode(self, data: bytes) -> Any:
         """None if the bytes fit no candidate layout."""
@@ -51,7 +53,12 @@ def _parse(definition: str, name: str) -> Any:
     if not re.search(r"^\s*module\s+\w+\s*\{", definition, re.MULTILINE):
         return get_types_from_msg(definition, name)
     parts = re.split(r"^=+\nIDL: .*\n", definition, flags=re.MULTILINE)
-    return {key: value for part in parts if part.strip() for key, value in get_types_from_idl(part).items()}
+    return {
+        key: value
+        for part in parts
+        if part.strip()
+        for key, value in get_types_from_idl(part).items()
+    }
 
 
 def _register_installed(store: Any, name: str) -> None:

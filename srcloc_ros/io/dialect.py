@@ -11,7 +11,16 @@ DELIMITERS = ("\t", ";", "|", ",", None)  # None is any run of spaces; the first
 COMMENT_MARKS = ("#", "//", "%")
 # To metres, seconds or degrees.
 UNITS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "dm": 0.1, "km": 1e3, "ft": 0.3048, "in": 0.0254}
-UNITS |= {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "deg": 1.0, "°": 1.0}
+UNITS |= {
+    "s": 1.0,
+    "sec": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "µs": 1e-6,
+    "ns": 1e-9,
+    "deg": 1.0,
+    "°": 1.0,
+}
 
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\S+(?: [AP]M)?|\S+)')
 _UNIT = re.compile(r"(.+?)(?:\s*[(\[]\s*(.+?)\s*[)\]]|[_/ ]+(" + "|".join(UNITS) + "))")
@@ -72,7 +81,12 @@ def find_header(rows: list[list[str]], comments: list[bool], known: Collection[s
         names = sum(column_name(cell)[0] in known for cell in row)
         words = sum(k < len(row) and row[k].lower() not in MISSING for k in numeric) - values
         filled = sum(map(bool, row))
-        if not comment and filled > 1 and values > 0 and (words == 0 or (values > words and not names)):
+        if (
+            not comment
+            and filled > 1
+            and values > 0
+            and (words == 0 or (values > words and not names))
+        ):
             break
         fits = len(row) >= len(data[-1]) - 1 if data else True
         if filled > 1 and (names > best_names or (names == best_names and not comment and fits)):

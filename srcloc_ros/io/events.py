@@ -25,7 +25,9 @@ class Source(Protocol):
     def progress(self) -> float: ...
 
 
-def deliver(localizer: Localizer, kind: Kind, payload: Any, arrival: float | None) -> list[RangeSet]:
+def deliver(
+    localizer: Localizer, kind: Kind, payload: Any, arrival: float | None
+) -> list[RangeSet]:
     """Hand a payload over, and return the sets that it completes."""
     if kind is Kind.RANGES:
         sets, add = [], localizer.intake.add

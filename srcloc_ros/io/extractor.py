@@ -78,8 +78,18 @@ class Extractor:
             self._walk(found, item, k, own)
 
     def _take(
-        self, found: list[Range], value: float, slot: int | None, stamp: float | None, heard: Any,
-        valid: bool | None, variance: Any, sigma: Any, minimum: Any, maximum: Any, *tag: Any,
+        self,
+        found: list[Range],
+        value: float,
+        slot: int | None,
+        stamp: float | None,
+        heard: Any,
+        valid: bool | None,
+        variance: Any,
+        sigma: Any,
+        minimum: Any,
+        maximum: Any,
+        *tag: Any,
     ) -> None:
         mapping, journal = self._mapping, self._context.journal
         anchor = self._anchor(heard, slot, value)
@@ -134,7 +144,9 @@ def _as_id(value: Any) -> HeardId:
 def _joined(getters: list[Getter]) -> Getter:
     def read(record: Any) -> list[Any]:
         values = (getter(record) for getter in getters)
-        return [item for value in values for item in (value if isinstance(value, list) else [value])]
+        return [
+            item for value in values for item in (value if isinstance(value, list) else [value])
+        ]
 
     return read
 

@@ -58,7 +58,9 @@ class MessageFields:
                 return getter
             except (TypeError, ValueError):
                 return None
-            is_bare_array = _is_array(value) and not alternative.endswith("]") and "[" not in alternative
+            is_bare_array = (
+                _is_array(value) and not alternative.endswith("]") and "[" not in alternative
+            )
             return _compile((alternative + "[]").split(".")) if is_bare_array else getter
         return None
 
@@ -93,7 +95,11 @@ def leaf_paths(value: Any, path: str = "") -> Iterator[str]:
     if hasattr(value, "get_fields_and_field_types"):
         names = list(value.get_fields_and_field_types())
     elif dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value) if field.default is dataclasses.MISSING]
+        names = [
+            field.name
+            for field in dataclasses.fields(value)
+            if field.default is dataclasses.MISSING
+        ]
     else:
         names = []
     if names and "nanosec" not in names:

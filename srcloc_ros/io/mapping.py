@@ -28,13 +28,17 @@ class Mapping:
     unit: float = 1.0  # to metres
     failures: Sequence[float] = ()  # values that stand for a failed ranging
     hex_ids: bool = False  # the ids are hexadecimal text with no 0x
-    id_is_frame: bool = False  # the id may be empty or name the sensor, so the topic can overrule it
+    id_is_frame: bool = (
+        False  # the id may be empty or name the sensor, so the topic can overrule it
+    )
     generic: bool = False
 
     def overridden(self, settings: Settings) -> "Mapping":
         mapping = self
         if settings.range_field:
-            same_shape = [path.count("[") for path in settings.range_field] == [path.count("[") for path in self.range]
+            same_shape = [path.count("[") for path in settings.range_field] == [
+                path.count("[") for path in self.range
+            ]
             kept = dataclasses.replace(self, unit=1.0) if same_shape else Mapping()
             mapping = dataclasses.replace(kept, range=settings.range_field)
         return dataclasses.replace(

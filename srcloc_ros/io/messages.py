@@ -1,5 +1,6 @@
-"""Poses and tracks written into ROS messages, whether rclpy's or those for a bag."""
+"""Ranges, poses and tracks written into ROS messages, whether rclpy's or those for a bag."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.mounting import rotation_matrix
 from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
 
+RANGE_TYPE = "sensor_msgs/msg/Range"
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
 _UNMEASURED = UNMEASURED_VARIANCE * np.eye(6)
 
@@ -21,6 +23,12 @@ def nanoseconds(time: float) -> int:
 def fill_stamp(stamp: Any, time: float) -> None:
     seconds, stamp.nanosec = divmod(nanoseconds(time), 10**9)
     stamp.sec = min(seconds, 2**31 - 1)
+
+
+def fill_range(message: Any, time: float, anchor: str, distance: float) -> None:
+    fill_stamp(message.header.stamp, time)
+    message.header.frame_id = anchor
+    message.range = math.copysign(math.inf, distance) if abs(distance) > 3e38 else distance  # float32
 
 
 def fill_xyz(target: Any, vector: Array) -> None:

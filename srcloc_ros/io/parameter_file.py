@@ -20,7 +20,9 @@ def read_parameters(path: Path) -> dict[str, Any]:
     sections = dict(_sections(document, "")) or {"*": document}
     names = [name for name in sections if name.endswith(("*", "/" + NODE_NAME))]
     if not names and len(sections) > 1:
-        raise InputError(f"{path} has no section for /** or {NODE_NAME}, only {', '.join(sections)}")
+        raise InputError(
+            f"{path} has no section for /** or {NODE_NAME}, only {', '.join(sections)}"
+        )
     values: dict[str, Any] = {}
     for name in sorted(names or sections, key=lambda name: not name.endswith("*")):
         if not isinstance(sections[name] or {}, dict):

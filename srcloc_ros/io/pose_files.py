@@ -20,7 +20,9 @@ Write = Callable[[Any], object]
 
 
 @contextmanager
-def writing_poses(path: Path, kind: type[Pose] | type[Track], settings: Settings) -> Iterator[Write]:
+def writing_poses(
+    path: Path, kind: type[Pose] | type[Track], settings: Settings
+) -> Iterator[Write]:
     with replacing(path) as draft:
         if path.suffix.lower() == ".mcap":
             with _writing_mcap(draft, kind, settings) as write:
@@ -53,13 +55,17 @@ def _csv_writer(file: TextIO, kind: type[Pose] | type[Track]) -> Write:
             return
         fix, rejected = item.fix, as_text_cell(" ".join(item.rejected)) if item.rejected else ""
         ratio, gap = f"{fix.eigenvalue_ratio:.6g}", f"{fix.gap:.3g}"
-        writer.writerow((int(fix.tight), ratio, gap, int(fix.certified), int(fix.ambiguous), rejected))
+        writer.writerow(
+            (int(fix.tight), ratio, gap, int(fix.certified), int(fix.ambiguous), rejected)
+        )
 
     return write
 
 
 @contextmanager
-def _writing_mcap(path: Path, kind: type[Pose] | type[Track], settings: Settings) -> Iterator[Write]:
+def _writing_mcap(
+    path: Path, kind: type[Pose] | type[Track], settings: Settings
+) -> Iterator[Write]:
     from srcloc_ros.io.bag_writer import writing_bag
 
     folder = path.with_name("bag")

@@ -11,6 +11,7 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.decoder import Decoder
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.mapping import built_in
+from srcloc_ros.io.messages import RANGE_TYPE
 from srcloc_ros.io.salvage import Channel
 from srcloc_ros.io.topics import (
     TopicReader,
@@ -21,9 +22,18 @@ from srcloc_ros.io.topics import (
 )
 from srcloc_ros.pipeline.journal import listed
 
-RANGE_TYPE = "sensor_msgs/msg/Range"
-_NOT_RANGES = ("rcl_interfaces/", "rosgraph_msgs/", "tf2_msgs/", "sensor_msgs/", "geometry_msgs/",
-               "nav_msgs/", "diagnostic_msgs/", "visualization_msgs/", "std_msgs/", "rosbag2_interfaces/")
+_NOT_RANGES = (
+    "rcl_interfaces/",
+    "rosgraph_msgs/",
+    "tf2_msgs/",
+    "sensor_msgs/",
+    "geometry_msgs/",
+    "nav_msgs/",
+    "diagnostic_msgs/",
+    "visualization_msgs/",
+    "std_msgs/",
+    "rosbag2_interfaces/",
+)
 
 
 class RangeBag:
@@ -41,9 +51,13 @@ class RangeBag:
             self._readers[channel] = Kind.HEIGHT, height_reader(channel.topic, settings)
         for channel in self._find(settings.orientation_topic):
             self._readers[channel] = Kind.ORIENTATION, orientation_reader(channel.topic)
-        self.range_topics = sorted({c.topic for c, (kind, _) in self._readers.items() if kind is Kind.RANGES})
+        self.range_topics = sorted(
+            {c.topic for c, (kind, _) in self._readers.items() if kind is Kind.RANGES}
+        )
         self.has_sensors = any(kind is not Kind.RANGES for kind, _ in self._readers.values())
-        self.plain_topics = sorted({c.topic for c in self._readers if c.type_name == RANGE_TYPE} & {*self.range_topics})
+        self.plain_topics = sorted(
+            {c.topic for c in self._readers if c.type_name == RANGE_TYPE} & {*self.range_topics}
+        )
         self._total = max(sum(self._bag.counts[channel] for channel in self._readers), 1)
 
     def describe_topics(self) -> str:
@@ -57,13 +71,20 @@ class RangeBag:
             self._read += 1
             (kind, read), message = self._readers[channel], decoders[channel].decode(data)
             if message is None:
-                self._context.journal.drop("undecodable", f"a message on {channel.topic} is damaged")
+                self._context.journal.drop(
+                    "undecodable", f"a message on {channel.topic} is damaged"
+                )
                 continue
             payload, source = read(message), sources[channel]
             if kind is not Kind.RANGES:
                 yield 1e-9 * time, 1e-9 * time, kind, payload, None
                 continue
-            if source and payload and self._context.knows(payload[0][1]) and not self._context.tags.accepts_source(source):
+            if (
+                source
+                and payload
+                and self._context.knows(payload[0][1])
+                and not self._context.tags.accepts_source(source)
+            ):
                 continue
             plain = (channel.topic, message) if channel.type_name == RANGE_TYPE else None
             yield 1e-9 * time, 1e-9 * time, kind, payload, plain
@@ -78,32 +99,51 @@ class RangeBag:
         exact = [c for c in self._channels if c.topic.lstrip("/") == topic.lstrip("/")]
         within = [c for c in self._channels if c.topic.endswith("/" + topic)]
         if not exact and len({c.topic for c in within}) > 1:
-            raise InputError(f"{topic} may be any of {listed(c.topic for c in within)}: give the full name")
+            raise InputError(
+                f"{topic} may be any of {listed(c.topic for c in within)}: give the full name"
+            )
         return exact or within
 
     def _range_channels(self) -> dict[Channel, str | None]:
         context, settings = self._context, self._context.settings
         topics = chosen_topics(context)
         if topics:
-            chosen = {channel: owner for topic, owner in topics.items() for channel in self._find(topic)}
+            chosen = {
+                channel: owner for topic, owner in topics.items() for channel in self._find(topic)
+            }
             missing = [topic for topic in topics if not self._find(topic)]
             if chosen and missing:
-                context.journal.warn("no topic", f"{self._bag.path} has nothing on {listed(missing)}")
+                context.journal.warn(
+                    "no topic", f"{self._bag.path} has nothing on {listed(missing)}"
+                )
             return chosen
         self._unchosen = True
         sensors = self._find(settings.height_topic) + self._find(settings.orientation_topic)
         mappings = {c: built_in(c.type_name) for c in self._channels if c not in sensors}
         known = [c for c, mapping in mappings.items() if mapping and not mapping.generic]
         generic = [
-            c for c, mapping in mappings.items()
-            if mapping and mapping.generic and ("[]" in mapping.range[0] or anchors_named_in(c.topic, context))
+            c
+            for c, mapping in mappings.items()
+            if mapping
+            and mapping.generic
+            and ("[]" in mapping.range[0] or anchors_named_in(c.topic, context))
         ]
-        custom = [c for c, mapping in mappings.items() if not mapping and not c.type_name.startswith(_NOT_RANGES)]
+        custom = [
+            c
+            for c, mapping in mappings.items()
+            if not mapping and not c.type_name.startswith(_NOT_RANGES)
+        ]
         # A lone type of unknown layout is taken too: reading it says which settings it needs.
         lone = custom if len({c.type_name for c in custom}) == 1 else []
-        found = (lone or known or generic) if settings.range_field and not known else known or generic or lone
+        found = (
+            (lone or known or generic)
+            if settings.range_field and not known
+            else known or generic or lone
+        )
         between_anchors = [c for c in found if len(set(anchors_named_in(c.topic, context))) > 1]
-        return dict.fromkeys(c for c in found if c not in between_anchors or found == between_anchors)
+        return dict.fromkeys(
+            c for c in found if c not in between_anchors or found == between_anchors
+        )
 
     def _source_of(self, channel: Channel) -> str | None:
         """What one tag's topics have in common, for topics that nobody chose."""

@@ -52,7 +52,9 @@ class TableFields:
     def _required(self, path: str) -> int | list[int]:
         columns = self._columns(path)
         if columns is None:
-            raise InputError(f"{self._table.path} has no column {path.lstrip('#')}: {self._table.describe_columns()}")
+            raise InputError(
+                f"{self._table.path} has no column {path.lstrip('#')}: {self._table.describe_columns()}"
+            )
         return columns
 
     def _columns(self, path: str) -> int | list[int] | None:
@@ -72,7 +74,12 @@ class RangeTable:
     def __init__(self, path: Path, context: Context) -> None:
         settings = context.settings
         given = (settings.time_field, settings.id_field, *(settings.range_field or ()))
-        known = {*TIME_NAMES, *ID_NAMES, *RANGE_NAMES, *(column_name(name)[0] for name in given if name and not name.isdigit())}
+        known = {
+            *TIME_NAMES,
+            *ID_NAMES,
+            *RANGE_NAMES,
+            *(column_name(name)[0] for name in given if name and not name.isdigit()),
+        }
         self._context = context
         self._table = table = Table(path, known, lambda text: context.journal.warn("cut off", text))
         self._size = max(path.stat().st_size, 1)
@@ -128,16 +135,27 @@ class RangeTable:
         base = Mapping(time=time, tag=[tag] if tag else ())
         if given.range or (distance and not self._context.knows("r")):
             return dataclasses.replace(
-                base, range=[distance] if distance else (), id=column(*ID_NAMES),
+                base,
+                range=[distance] if distance else (),
+                id=column(*ID_NAMES),
                 id_is_frame=table.is_ros_dump and table.find(*ID_NAMES[:-2]) is None,
-                variance="variance", sigma="sigma", minimum="min_range", maximum="max_range",
+                variance="variance",
+                sigma="sigma",
+                minimum="min_range",
+                maximum="max_range",
             ), None
         slots = {f"#{k + 1}": self._anchor_of(cell) for k, cell in enumerate(table.header) if cell}
         slots = {path: name for path, name in slots.items() if path not in (time, tag)}
-        ranges = {path: name for path, name in slots.items() if self._context.anchors is None or self._context.knows(name)}
+        ranges = {
+            path: name
+            for path, name in slots.items()
+            if self._context.anchors is None or self._context.knows(name)
+        }
         if ranges and len(ranges) < len(slots):
             unused = listed(name for path, name in slots.items() if path not in ranges)
-            self._context.journal.warn("unused column", f"{table.path}: no anchor has the id {unused}")
+            self._context.journal.warn(
+                "unused column", f"{table.path}: no anchor has the id {unused}"
+            )
         return dataclasses.replace(base, range=list(ranges)), list(ranges.values())
 
     def _anchor_of(self, header_cell: str) -> str:

@@ -1,15 +1,18 @@
 """Any number of bags and tables as one stream of events, merged by time."""
 
 import heapq
+import math
 import operator
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Source
+from srcloc_ros.io.events import Event, Kind, Source, deliver
 from srcloc_ros.io.range_table import RangeTable
 from srcloc_ros.io.text import unreadable
+from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.results import Result
 
 _BAG_SUFFIXES = (".bag", ".db3", ".mcap", ".active")
 
@@ -32,7 +35,20 @@ class Recording:
 
     def events(self) -> Iterator[Event]:
         streams = [source.events() for source in self._sources]
-        return streams[0] if len(streams) == 1 else heapq.merge(*streams, key=operator.itemgetter(0))
+        return (
+            streams[0] if len(streams) == 1 else heapq.merge(*streams, key=operator.itemgetter(0))
+        )
+
+    def results(self, localizer: Localizer) -> Iterator[Result]:
+        """What the node would have made of the events, its timeouts included."""
+        last_range = math.inf
+        for time, arrival, kind, payload, _ in self.events():
+            if localizer.intake.has_timed_out(time - last_range):
+                yield from localizer.flush()
+            last_range = time if kind is Kind.RANGES else last_range
+            for range_set in deliver(localizer, kind, payload, arrival):
+                yield localizer.locate(range_set)
+        yield from localizer.flush()
 
     def progress(self) -> float:
         return sum(source.progress() for source in self._sources) / len(self._sources)

@@ -72,7 +72,9 @@ def _scan_mcap(
         kind, size = struct.unpack("<BQ", head)
         if kind == 0:
             return
-        body = io.BytesIO(stream.read(min(size, LARGEST_CHUNK)) if kind == chunk else _read(stream, size))
+        body = io.BytesIO(
+            stream.read(min(size, LARGEST_CHUNK)) if kind == chunk else _read(stream, size)
+        )
         if kind == schema:
             key, name, _, definition = body.read(2), _sized(body), _sized(body), _sized(body)
             schemas[key] = name.decode(), definition.decode()

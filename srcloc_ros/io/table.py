@@ -42,11 +42,19 @@ class Table:
         self.units = {k: unit for k, (_, unit) in enumerate(described) if unit is not None}
         first = self._skip_units(rows, at + 1) if at is not None else self._skip_title(rows)
         self._sample = sample[first:]
-        self.sample = [row for row, skip in zip(rows[first:], comments[first:], strict=True) if any(row) and not skip]
+        self.sample = [
+            row
+            for row, skip in zip(rows[first:], comments[first:], strict=True)
+            if any(row) and not skip
+        ]
         if not self.sample:
             raise InputError(f"{path} has no rows of data")
         self.width = len(self.header) or Counter(map(len, self.sample)).most_common(1)[0][0]
-        while not self.header and self.width > 1 and not any(any(row[self.width - 1 :]) for row in self.sample):
+        while (
+            not self.header
+            and self.width > 1
+            and not any(any(row[self.width - 1 :]) for row in self.sample)
+        ):
             self.width -= 1
         self._mark = decimal_mark(itertools.chain(*self.sample), self._delimiter)
 
@@ -81,7 +89,11 @@ class Table:
 
     def time_reader(self, column: int, scale: float = 1.0) -> Callable[[Row], float]:
         """Reads a row's time in seconds. `scale` is for plain numbers with no stated unit."""
-        unit = scale if scale != 1.0 else self.units.get(column, 1e-9 if self._counts_ns(column) else 1.0)
+        unit = (
+            scale
+            if scale != 1.0
+            else self.units.get(column, 1e-9 if self._counts_ns(column) else 1.0)
+        )
 
         def read(row: Row) -> float:
             cell = row[column]
@@ -125,7 +137,9 @@ class Table:
 
     def _skip_units(self, rows: list[Row], first: int) -> int:
         """Pass a row of units, or a rule, below the header."""
-        cells = [cell.strip("()[]-=: ").lower() for cell in rows[first]] if first < len(rows) else ["?"]
+        cells = (
+            [cell.strip("()[]-=: ").lower() for cell in rows[first]] if first < len(rows) else ["?"]
+        )
         if not all(cell in dialect.UNITS or not cell for cell in cells):
             return first
         self.units |= {k: dialect.UNITS[cell] for k, cell in enumerate(cells) if cell}
@@ -146,7 +160,11 @@ class Table:
         # With spaces or no header, nothing shows which cell a short row lacks.
         can_pad = self._delimiter is not None and (self.header or len(row) > self.width)
         if any(row[self.width :]) or not (can_pad or len(row) > self.width):
-            advice = " (with decimal commas, separate by semicolons)" if self._delimiter == "," and len(row) > self.width else ""
+            advice = (
+                " (with decimal commas, separate by semicolons)"
+                if self._delimiter == "," and len(row) > self.width
+                else ""
+            )
             raise self.error(f"{len(row)} cells where {self.width} are expected{advice}")
         return (row + [""] * self.width)[: self.width]
 

@@ -13,7 +13,9 @@ from srcloc_ros.io.mapping import Mapping, built_in
 from srcloc_ros.settings import Settings
 
 DEFAULT_TOPIC = "range"
-_HEIGHT_PATHS = "pose.pose.position.z|pose.position.z|point.z|vector.z|range|depth|height|altitude|data"
+_HEIGHT_PATHS = (
+    "pose.pose.position.z|pose.position.z|point.z|vector.z|range|depth|height|altitude|data"
+)
 _ORIENTATION_PATHS = "orientation|pose.pose.orientation|pose.orientation|quaternion"
 
 
@@ -26,7 +28,9 @@ def chosen_topics(context: Context) -> dict[str, str | None]:
             owners.setdefault(anchor.topic, []).append(anchor.id)
     topics = {topic: ids[0] if len(ids) == 1 else None for topic, ids in owners.items()}
     if context.settings.topics is None:
-        return topics | ({DEFAULT_TOPIC: None} if 0 < sum(map(len, owners.values())) < len(anchors) else {})
+        return topics | (
+            {DEFAULT_TOPIC: None} if 0 < sum(map(len, owners.values())) < len(anchors) else {}
+        )
     for topic in context.settings.topics:
         if "{id}" not in topic:
             topics.setdefault(topic, None)
@@ -64,8 +68,12 @@ class TopicReader:
         if self._extract is None:
             fields = MessageFields(message, self._label)
             if not self._mapping.range:
-                raise InputError(f"{self._label} is not a known range type: {fields.describe()}. {_suggestion(message)}")
-            self._extract = Extractor(fields, self._mapping, self._context, self._label, self._own_id)
+                raise InputError(
+                    f"{self._label} is not a known range type: {fields.describe()}. {_suggestion(message)}"
+                )
+            self._extract = Extractor(
+                fields, self._mapping, self._context, self._label, self._own_id
+            )
         return self._extract(message)
 
 
@@ -93,13 +101,17 @@ def orientation_reader(topic: str) -> Callable[[Any], tuple[float | None, tuple[
 
     def read_if_measured(message: Any) -> Any:
         if getattr(message, "orientation_covariance", [0])[0] == -1:
-            raise InputError(f"the IMU on {topic} does not estimate orientation: use a filtered one")
+            raise InputError(
+                f"the IMU on {topic} does not estimate orientation: use a filtered one"
+            )
         return read(message)
 
     return read_if_measured
 
 
-def _sensor_reader(topic: str, path: str, convert: Callable[[Any], Any], advice: str) -> Callable[[Any], Any]:
+def _sensor_reader(
+    topic: str, path: str, convert: Callable[[Any], Any], advice: str
+) -> Callable[[Any], Any]:
     getters: list[Any] = []
 
     def read(message: Any) -> Any:

@@ -31,9 +31,7 @@ class SelfCalibration:
 
     def __init__(self, layout: Layout, spots: SpotMap, sigma: float) -> None:
         own = len(layout.ids) if len(layout.ids) <= MOST_OWN_OFFSETS else 0
-        self._prior = np.array(
-            [max(OFFSET_PRIOR, sigma), SCALE_PRIOR] + [OWN_PRIOR * sigma] * own
-        )
+        self._prior = np.array([max(OFFSET_PRIOR, sigma), SCALE_PRIOR] + [OWN_PRIOR * sigma] * own)
         self._layout, self._spots = layout, spots
         self.theta = np.zeros(len(self._prior))  # the correction in force
         self._fitted = self.theta.copy()  # the richest model's fit, about which all are linearized

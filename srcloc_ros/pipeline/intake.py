@@ -4,7 +4,7 @@ import math
 
 from srcloc_ros.pipeline.anchors import Anchors, HeardId
 from srcloc_ros.pipeline.journal import Journal, listed
-from srcloc_ros.pipeline.synchronizer import RangeSet, Synchronizer
+from srcloc_ros.pipeline.synchronizer import DELIVERY_ALLOWANCE, RangeSet, Synchronizer
 from srcloc_ros.pipeline.timeline import JumpGuard, Reading, choose_time
 from srcloc_ros.settings import LARGEST, Settings
 
@@ -57,6 +57,10 @@ class Intake:
         if went_back:
             self.synchronizer = self._afresh()
         return sets + [range_set for item in released for range_set in self.synchronizer.add(item)]
+
+    def has_timed_out(self, silence: float) -> bool:
+        """Whether, after so many seconds with no range, the open set should be flushed."""
+        return silence > DELIVERY_ALLOWANCE and silence > self.synchronizer.patience()
 
     def flush(self) -> list[RangeSet]:
         return self.synchronizer.flush()

@@ -1,5 +1,6 @@
 """What happened along the way: counts of dropped ranges, and warnings for the user."""
 
+import re
 from collections import Counter, deque
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -18,6 +19,7 @@ class Journal:
         self.counts: Counter[str] = Counter()  # warnings, by kind
         self.latest: dict[str, str] = {}
         self._unread: dict[str, str] = {}
+        self._misses: dict[str, tuple[int, str]] = {}
         self._names: dict[str, deque[str]] = {}
 
     def warn(self, kind: str, text: str) -> None:
@@ -28,6 +30,19 @@ class Journal:
         self.drops[reason] += 1
         if text is not None:
             self.warn(reason, text)
+
+    def miss(self, reason: str) -> None:
+        """Count a set that gave no pose, with those whose reason differs only in its details."""
+        kind = " ".join(re.sub(r"\(.*\)|[\d.]|s\b", "", reason).split()[:4])
+        self._misses[kind] = self._misses.get(kind, (0, ""))[0] + 1, reason
+
+    @property
+    def misses(self) -> list[tuple[int, str]]:
+        """How many sets gave no pose, and why: the commonest first."""
+        return sorted(self._misses.values(), reverse=True)
+
+    def describe_drops(self) -> str:
+        return ", ".join(f"{count:,} {reason}" for reason, count in self.drops.most_common())
 
     def recent_names(self, kind: str, name: object) -> str:
         """Remember a name under a kind, and list the last few."""
@@ -41,6 +56,11 @@ class Journal:
         notices = [Notice(*item) for item in self._unread.items()]
         self._unread.clear()
         return notices
+
+
+def one_line(text: str) -> str:
+    """Ids and paths come from outside, and may hold line breaks or terminal codes."""
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

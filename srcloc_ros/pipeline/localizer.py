@@ -28,16 +28,19 @@ class Localizer:
     ...         print(result.pose.position if result.pose else result.reason)
     """
 
-    def __init__(self, anchors: AnchorsLike, settings: Settings | None = None) -> None:
+    def __init__(
+        self, anchors: AnchorsLike, settings: Settings | None = None, *, journal: Journal | None = None
+    ) -> None:
         self.settings = settings = settings or Settings()
         self.anchors = Anchors(anchors)
-        self.journal = Journal()
+        self.journal = journal or Journal()
         self.layout = Layout(self.anchors, settings)
         self.intake = Intake(self.anchors, self.layout.n + 1, settings, self.journal)
         self.mounting = Mounting(settings, self.journal)
         self.locator = Locator(self.layout, settings, self.journal)
         self.reports_track = True  # the filter runs either way
         self.rejections = [0] * len(self.anchors)  # per anchor
+        self.latest: Located | None = None  # the last set, as the stages saw it
         self._last_time = self._last_track = -math.inf
 
     def add(
@@ -69,18 +72,20 @@ class Localizer:
         if time <= self._last_time:
             self.locator.restart()
             self._last_track = -math.inf
-        self._last_time = time
+        self._last_time, self.latest = time, None
         height = self.mounting.height_at(time)
         if height is None:
-            return Result(
-                reason=f"no recent height on {self.settings.height_topic}: check its sensor"
-            )
-        located = self.locator.locate(range_set, height, self.intake.round_time)
+            reason = f"no recent height on {self.settings.height_topic}: check its sensor"
+            self.journal.miss(reason)
+            return Result(reason=reason)
+        located = self.latest = self.locator.locate(range_set, height)
+        if located.reason:
+            self.journal.miss(located.reason)
         orientation = self.mounting.orientation_at(time)
         arm = self.mounting.lever_arm(orientation)
         result, rejected = Result(reason=located.reason), self._count_rejections(located)
         # Stray ranges between rounds feed the filter, but odometry keeps to the rounds' pace.
-        due = time - self._last_track >= 0.75 * (self.intake.round_time or 0.0)
+        due = time - self._last_track >= 0.75 * (range_set.round_time or 0.0)
         if self.reports_track and located.tracked and (due or located.fix is not None):
             self._last_track = time
             result.track = self._track(time, located, arm)
@@ -90,9 +95,8 @@ class Localizer:
             names = map(self.anchors.ids.__getitem__, measurement.index.tolist())
             ranges = dict(zip(names, measurement.ranges.tolist(), strict=True))
             position, covariance = self._of_base(fix.position, fix.covariance, height, arm)
-            pose = Pose(
-                time, position, covariance, fix, ranges, rejected, clock.perf_counter() - began
-            )
+            spent = clock.perf_counter() - began
+            pose = Pose(time, position, covariance, fix, ranges, rejected, spent, height)
             result.pose, result.unsettled = (None, pose) if located.reason else (pose, None)
         return result
 

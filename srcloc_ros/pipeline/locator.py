@@ -28,6 +28,7 @@ MOST_WITHHELD = 2  # weak fixes in a row
 
 
 class Located(NamedTuple):
+    time: float
     measurement: Measurement
     rejected: dict[int, str]  # position in the set: reason
     fix: Fix | None
@@ -53,10 +54,10 @@ class Locator:
         """Forget where the tag was. The calibration stays: the radios are the same."""
         self.tracker.alive, self._stale = False, StaleDetector()
 
-    def locate(self, range_set: RangeSet, height: float, round_time: float | None) -> Located:
-        self._round_time = round_time or math.inf
+    def locate(self, range_set: RangeSet, height: float) -> Located:
+        self._round_time = range_set.round_time or math.inf
         stale = self._find_stale(range_set, height)
-        self.tracker.predict(range_set.time, round_time)
+        self.tracker.predict(range_set.time, range_set.round_time)
         measurement = self.correction.measure(range_set, height, stale)
         rejected = {i: "invalid" for i, r in enumerate(range_set.readings) if r.range != r.range}
         rejected.update(dict.fromkeys(stale, "stale"))
@@ -67,7 +68,7 @@ class Locator:
             return self._fix(range_set.time, measurement, rejected)
         except SolveError as error:
             tracked = self.tracker.alive and self.tracker.follow_ranges(measurement)
-            return Located(measurement, rejected, None, str(error), tracked)
+            return Located(range_set.time, measurement, rejected, None, str(error), tracked)
 
     def track_covariance(self) -> Array:
         """The filter's own, plus what no filtering removes: errors that repeat, and an open side."""
@@ -108,7 +109,7 @@ class Locator:
         )
         self._last_trial = trial
         self._advice.review(measurement, verdict, fix, self.solver, self.correction.noise.factor)
-        return Located(measurement, rejected | verdict.rejected, fix, reason, tracked)
+        return Located(time, measurement, rejected | verdict.rejected, fix, reason, tracked)
 
     def _reason_to_withhold(
         self, time: float, measurement: Measurement, trial: Trial, settled: bool, leaps: bool

@@ -19,6 +19,7 @@ class Pose:
     ranges: dict[str, float]  # by anchor id: after calibration, and moved to `time`
     rejected: dict[str, str]  # anchor id: reason
     solve_time: float  # s
+    height: float  # the antenna's z as given; 0 if it was not
 
 
 @dataclass(slots=True, eq=False)

@@ -22,6 +22,7 @@ DELIVERY_ALLOWANCE = 0.2  # s
 class RangeSet(NamedTuple):
     time: float  # the mean of its readings' times
     readings: list[Reading]
+    round_time: float | None  # as known when the set left
 
 
 _ANCHOR = operator.attrgetter("anchor")
@@ -130,7 +131,7 @@ class Synchronizer:
         )
         if self._steady_sets < 20 or self._steady_sets % 4 == 0:
             self._learn_round(self._newest)
-        return [RangeSet(time, sorted(readings, key=_ANCHOR))]
+        return [RangeSet(time, sorted(readings, key=_ANCHOR), self.round_time)]
 
     def period_of(self, anchor: int) -> float | None:
         cadence = self._cadences.get(anchor)
@@ -168,7 +169,7 @@ class Synchronizer:
             self._awaited.add(item.anchor)
         self._start = min(item.time for item in self._open.values())
         self._last_set = _mean_time(leaving)
-        return [RangeSet(self._last_set, sorted(leaving, key=_ANCHOR))]
+        return [RangeSet(self._last_set, sorted(leaving, key=_ANCHOR), self.round_time)]
 
     def _is_one_round(self) -> bool:
         """Before any anchor has repeated: False if the set is the halves of two bursts."""

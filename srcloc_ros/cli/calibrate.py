@@ -1,0 +1,75 @@
+"""Fit each anchor's range offset and the common scale, and write them in a new anchor file."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+from srcloc_ros.cli import common
+from srcloc_ros.evaluation.bias_fit import BiasFit, Figure, fit_bias
+from srcloc_ros.evaluation.bias_samples import BiasSamples
+from srcloc_ros.evaluation.scoring import Truth
+from srcloc_ros.io.anchor_file import anchor_path, read_records, write_records
+from srcloc_ros.io.atomic import refuse_overwriting, replacing
+from srcloc_ros.io.truth_file import read_truth
+from srcloc_ros.pipeline.anchors import Anchor, Anchors
+from srcloc_ros.pipeline.journal import listed
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_recording_arguments(parser)
+    help_text = "the anchor file to write: .csv or .yaml"
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help=help_text)
+    help_text = "where the tag was, as t,x,y[,z]; optional, but much more telling"
+    parser.add_argument("--truth", type=Path, metavar="FILE", help=help_text)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = common.read_settings(arguments)
+    refuse_overwriting([arguments.out], common.input_files(arguments, settings))
+    truth = Truth(read_truth(arguments.truth, common.say)) if arguments.truth else None
+    localizer, recording = common.open_recording(arguments.inputs, settings)
+    samples = BiasSamples(localizer, truth)
+    for _ in common.with_progress(recording, localizer):
+        samples.take_latest()
+    if truth is None and not samples.fixes:
+        raise common.no_pose_error(localizer.journal)
+    fit = fit_bias(samples.groups(), localizer.layout, settings.range_sigma, truth is not None)
+    records = read_records(anchor_path(settings))
+    for record, anchor, offset in zip(records, localizer.anchors, fit.offsets, strict=True):
+        record |= _columns(anchor, offset, fit.scale)
+    with replacing(arguments.out) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        write_records(file, records, arguments.out.suffix)
+    common.say_warnings(localizer.journal)
+    print("\n".join(_report(fit, localizer.anchors, truth is not None)))
+    print(f"wrote {arguments.out}")
+
+
+def _columns(anchor: Anchor, offset: Figure, scale: Figure) -> dict[str, float]:
+    """The fit is of ranges that the anchor file has corrected already, so the two compose."""
+    return {
+        "offset": round(anchor.offset + (1.0 + anchor.scale) * offset.value, 4),
+        "scale": round((1.0 + anchor.scale) * (1.0 + scale.value) - 1.0, 6),
+        "offset_std": round(offset.deviation, 4),
+        "scale_std": round(scale.deviation, 6),
+    }
+
+
+def _report(fit: BiasFit, anchors: Anchors, has_truth: bool) -> Iterator[str]:
+    yield f"from {fit.sets:,} sets at {fit.places:,} places; ± is one standard deviation"
+    width, pairs = max(map(len, anchors.ids)), list(zip(anchors, fit.offsets, strict=True))
+    for anchor, offset in pairs:
+        total = _columns(anchor, offset, fit.scale)["offset"]
+        yield f"{anchor.id:{width}}  offset {total:+.3f} ± {offset.deviation:.3f} m{_remark(offset)}"
+    total = _columns(*pairs[0], fit.scale)["scale"]
+    yield f"scale {total:+.2%} ± {fit.scale.deviation:.2%}{_remark(fit.scale)}"
+    unknown = [anchor.id for anchor, offset in pairs if not offset.determined]
+    parts = [f"the offset of {listed(unknown)}"] * bool(unknown) + ["the scale"] * (not fit.scale.determined)
+    if parts:
+        advice = "move the tag all over the area" + ("" if has_truth else ", or give --truth")
+        yield f"the recording cannot determine {' or '.join(parts)}: {advice}"
+
+
+def _remark(figure: Figure) -> str:
+    if not figure.determined:
+        return "  (not determined: left as it was)"
+    return "  (at the fit's bound: check the coordinates and units)" if figure.at_bound else ""

@@ -1,0 +1,55 @@
+"""`srcloc`. Exit status: 0 done, 1 no result, 2 wrong usage."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from srcloc_ros.cli import calibrate, paper, play, replay, simulate, solve
+from srcloc_ros.cli.common import say
+from srcloc_ros.errors import SrclocError
+from srcloc_ros.jit import announcing_compilation
+
+COMMANDS = (solve, replay, play, simulate, calibrate, paper)
+INTERRUPTED = 128 + signal.SIGINT
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    own = words.index("--ros-args") if "--ros-args" in words else len(words)  # launch adds these
+    arguments = _parser().parse_args(words[:own])
+    arguments.ros_args = words[own:]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleaned up
+    stream: Any = sys.stdout
+    stream.reconfigure(errors="backslashreplace")
+    try:
+        with announcing_compilation(say):
+            arguments.run(arguments)
+        sys.stdout.flush()
+    except SrclocError as error:
+        say(str(error))
+        return 1
+    except KeyboardInterrupt:
+        say("interrupted: unfinished files were not written")
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="srcloc", description="Positions from ranges to beacons.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in COMMANDS:
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,3 @@
+"""Rerun the paper's experiments."""
+def add_arguments(parser): pass
+def run(arguments): pass

@@ -1,0 +1,68 @@
+"""Publish a recording's ranges, and /clock, on ROS topics."""
+
+import argparse
+import contextlib
+import math
+from collections.abc import Iterator
+
+from srcloc_ros.cli import common
+from srcloc_ros.errors import SettingsError
+from srcloc_ros.evaluation.simulator import Scenario, simulate_among
+from srcloc_ros.io.anchor_file import load_anchors
+from srcloc_ros.io.context import Context
+from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.recording import Recording
+from srcloc_ros.pipeline.anchors import Anchors
+from srcloc_ros.pipeline.journal import Journal
+from srcloc_ros.ros import require_ros
+
+SIMULATED = Scenario(duration=600.0, blocked=0.02, loss=0.02)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_recording_arguments(parser, "*")
+    parser.add_argument("--rate", type=_positive, default=1.0, help="times real time (default 1)")
+    parser.add_argument("--loop", action="store_true", help="start again at the end")
+    help_text = "seconds to wait for a subscriber before playing anyway (default 60)"
+    parser.add_argument("--wait", type=float, default=60.0, metavar="S", help=help_text)
+    help_text = "in place of INPUT, a simulated robot among the anchors"
+    parser.add_argument("--simulate", action="store_true", help=help_text)
+    parser.set_defaults(usage_error=parser.error)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if bool(arguments.inputs) == arguments.simulate:
+        arguments.usage_error("give INPUT or --simulate")
+    settings = common.read_settings(arguments)
+    anchors = load_anchors(settings) if settings.anchors else None
+    context = Context(settings, anchors, Journal())
+    if arguments.simulate and anchors is None:
+        raise SettingsError("--simulate needs --anchors")
+    recording = None if arguments.simulate else Recording(arguments.inputs, context)
+    require_ros("play")
+    from srcloc_ros.ros.player import playing
+
+    topics = recording.plain_topics if recording else []
+    with contextlib.suppress(KeyboardInterrupt), playing(context, topics, arguments.ros_args) as player:
+        player.wait_for_subscriber(arguments.wait, common.say)
+        while True:
+            player.play(recording.events() if recording else _simulated(anchors), arguments.rate)
+            if not (arguments.loop and player.published):
+                break
+            recording = recording and Recording(arguments.inputs, context)
+        player.finish()
+        common.say_warnings(context.journal)
+        print(f"played {player.published:,} ranges")
+
+
+def _simulated(anchors: Anchors | None) -> Iterator[Event]:
+    assert anchors is not None
+    for time, name, distance in simulate_among(anchors, SIMULATED).rows():
+        yield time, None, Kind.RANGES, [(time, name, distance, None)], None
+
+
+def _positive(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0.0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"give a number above zero, not {text!r}")

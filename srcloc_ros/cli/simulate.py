@@ -1,0 +1,81 @@
+"""Write a simulated run: anchors.csv, ranges.csv, truth.csv and a bag."""
+
+import argparse
+import csv
+import dataclasses
+import json
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from srcloc_ros.errors import InputError
+from srcloc_ros.evaluation.simulator import Scenario, Simulation, simulate
+from srcloc_ros.io.atomic import replacing
+from srcloc_ros.io.messages import RANGE_TYPE, fill_range
+from srcloc_ros.io.topics import DEFAULT_TOPIC
+
+OPTIONS = {
+    "seed": "of every random choice",
+    "anchors": "how many",
+    "size": "side of the area, m",
+    "speed": "of the tag, m/s",
+    "duration": "s",
+    "rate": "ranging rounds per second",
+    "sigma": "range noise, m",
+    "offset": "added to every range, m",
+    "scale": "0.02 makes every range 2 %% long",
+    "anchor_offsets": "standard deviation of each anchor's own offset, m",
+    "blocked": "share of paths that read long",
+    "blocked_length": "by at most this, m",
+    "loss": "share of ranges that never arrive",
+}
+RECIPE = "scenario.json"  # also marks the folder's files as ours to replace
+FILES = ("anchors.csv", "ranges.csv", "truth.csv", "bag")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("--dimension", type=int, choices=(2, 3), default=Scenario.dimension)
+    parser.add_argument("--in-turn", action="store_true", help="range in turn, not in bursts")
+    for name, text in OPTIONS.items():
+        flag, default = "--" + name.replace("_", "-"), getattr(Scenario, name)
+        help_text = f"{text} (default {default})"
+        parser.add_argument(flag, type=type(default), default=default, metavar="N", help=help_text)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder = arguments.folder
+    scenario = Scenario(**{name: getattr(arguments, name) for name in (*OPTIONS, "dimension", "in_turn")})
+    foreign = [name for name in FILES if (folder / name).exists() and not (folder / RECIPE).exists()]
+    if foreign:
+        raise InputError(f"{folder / foreign[0]} is not from a simulation: choose another folder")
+    simulation, axes = simulate(scenario), "xyz"[: scenario.dimension]
+    anchors = ((anchor.id, *anchor.position) for anchor in simulation.anchors)
+    with replacing(folder / RECIPE) as draft:
+        draft.write_text(json.dumps(dataclasses.asdict(scenario), indent=1) + "\n")
+    _write_table(folder / "anchors.csv", ["id", *axes], anchors)
+    _write_table(folder / "ranges.csv", ["t", "anchor", "range"], simulation.rows())
+    _write_table(folder / "truth.csv", ["t", *axes], simulation.truth.tolist())
+    _write_bag(folder / "bag", simulation)
+    print(f"wrote {len(simulation.ranges):,} ranges to {len(simulation.anchors)} anchors in {folder}")
+
+
+def _write_table(path: Path, header: list[str], rows: Iterable[Iterable[float | str]]) -> None:
+    with replacing(path) as draft, draft.open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows([v if isinstance(v, str) else f"{v:.6f}" for v in row] for row in rows)
+
+
+def _write_bag(folder: Path, simulation: Simulation) -> None:
+    from srcloc_ros.io.bag_writer import writing_bag
+
+    with replacing(folder / "bag.mcap") as storage, replacing(folder / "metadata.yaml") as metadata:
+        draft = storage.with_name("bag")
+        with writing_bag(draft) as bag:
+            message = bag.blank(RANGE_TYPE)
+            for time, name, distance in simulation.rows():
+                fill_range(message, time, name, distance)
+                bag.write("/" + DEFAULT_TOPIC, time, message)
+        shutil.move(next(draft.glob("*.mcap")), storage)
+        shutil.move(draft / "metadata.yaml", metadata)

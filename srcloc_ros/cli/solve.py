@@ -1,0 +1,69 @@
+"""Solve one set of ranges through the whole pipeline, and print the fix as JSON."""
+
+import argparse
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from srcloc_ros.cli.common import add_settings_arguments, no_pose_error, read_settings
+from srcloc_ros.errors import InputError, SettingsError
+from srcloc_ros.io.anchor_file import load_anchors
+from srcloc_ros.io.cells import parse_number
+from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.results import Pose
+
+SCALARS = ("eigenvalue_ratio", "tight", "cost", "lower_bound", "gap", "certified", "ambiguous")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    help_text = "in the anchor file's order, with commas; nan for a missing one"
+    parser.add_argument("--ranges", required=True, type=_ranges, metavar="R,R,...", help=help_text)
+    add_settings_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = read_settings(arguments)
+    if settings.height_topic is not None:
+        raise SettingsError("one set has no height_topic: --set height_topic= --set tag_height=Z")
+    anchors = load_anchors(settings)
+    if len(arguments.ranges) != len(anchors):
+        raise InputError(
+            f"{len(arguments.ranges)} ranges for {len(anchors)} anchors: give one for each, "
+            "and nan for a missing one"
+        )
+    localizer, results = Localizer(anchors, settings), []
+    for name, value in zip(anchors.ids, arguments.ranges, strict=True):
+        if not math.isnan(value):
+            results += localizer.add(1.0, name, value * settings.range_scale)
+    results += localizer.flush()
+    pose = results and (results[0].pose or results[0].unsettled)
+    if not pose:
+        raise no_pose_error(localizer.journal)
+    warnings = list(localizer.journal.latest.values())
+    warnings += [f"left out {name}'s range as {why}" for name, why in pose.rejected.items()]
+    if pose.fix.position.size == len(pose.ranges) - len(pose.rejected):
+        warnings.append("there is no range to spare, so nothing checks this fix")
+    axes = localizer.layout.positions.shape[1]
+    print(json.dumps(_described(pose, axes) | {"warnings": warnings}))
+
+
+def _described(pose: Pose, axes: int) -> dict[str, Any]:
+    fix, position, alternative = pose.fix, pose.position[:axes], None
+    if fix.alternative is not None:
+        alternative = (position + np.append(fix.alternative - fix.position, 0.0)[:axes]).tolist()
+    return {
+        "position": position.tolist(),
+        "covariance": pose.covariance[:axes, :axes].tolist(),
+        **{name: getattr(fix, name) for name in SCALARS},
+        "alternative": alternative,
+        "rejected": list(pose.rejected),
+    }
+
+
+def _ranges(text: str) -> list[float]:
+    try:
+        return [parse_number(cell, ".") for cell in text.strip("[] ").split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r:.80} is not numbers with commas") from None

@@ -1,0 +1,111 @@
+"""The picture of a run: path, error, residuals and tightness."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from srcloc_ros.errors import InputError
+from srcloc_ros.evaluation.scoring import Truth
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.results import Pose, Track
+from srcloc_ros.solvers.fix import TIGHT_RATIO
+
+MOST_NAMED = 24
+LARGEST_RATIO_SHOWN = 1e6
+DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3, "rasterized": True}
+
+
+def check_format(path: Path) -> None:
+    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"cannot draw {path}: end its name in .png, .pdf or .svg")
+
+
+def plot_run(
+    path: Path, layout: Layout, poses: Sequence[Pose], tracks: Sequence[Track], truth: Truth | None
+) -> None:
+    figure = Figure(figsize=(14, 7.5), layout="constrained")
+    panels = figure.subplot_mosaic([["path", "error"], ["path", "residuals"], ["path", "ratio"]])
+    start = poses[0].time
+    _draw_path(panels["path"], layout, poses, tracks, truth)
+    _draw_error(panels["error"], layout.n, poses, tracks, truth)
+    _draw_residuals(panels["residuals"], layout, poses)
+    _draw_tightness(panels["ratio"], poses)
+    for name in ("error", "residuals"):
+        panels[name].sharex(panels["ratio"])
+    panels["ratio"].set_xlabel(f"time since {start:.1f} (s)")
+    figure.savefig(path, dpi=110)
+
+
+def _times(items: Sequence[Pose] | Sequence[Track]) -> Array:
+    return np.array([item.time for item in items])
+
+
+def _positions(items: Sequence[Pose] | Sequence[Track]) -> Array:
+    return np.array([item.position for item in items]).reshape(-1, 3)
+
+
+def _draw_path(
+    axes: Any, layout: Layout, poses: Sequence[Pose], tracks: Sequence[Track], truth: Truth | None
+) -> None:
+    axes.plot(*_positions(poses).T[:2], color="C0", alpha=0.6, label="fixes", **DOTS)
+    if tracks:
+        axes.plot(*_positions(tracks).T[:2], color="C1", linewidth=0.9, label="track")
+    if truth is not None:
+        axes.plot(*truth.positions.T[:2], color="black", linewidth=0.6, label="truth")
+    axes.plot(*layout.xyz.T[:2], "^", color="C3", markersize=9, label="anchors")
+    for name, (x, y, _) in zip(layout.ids[: 4 * MOST_NAMED], layout.xyz, strict=False):
+        axes.annotate(name, (x, y), (6, 6), textcoords="offset points", parse_math=False)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", "datalim")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False)
+
+
+def _draw_error(
+    axes: Any, n: int, poses: Sequence[Pose], tracks: Sequence[Track], truth: Truth | None
+) -> None:
+    start = poses[0].time
+    predicted = [np.sqrt(pose.covariance[:n, :n].trace()) for pose in poses]
+    for label, items in (("fixes", poses), ("track", tracks)):
+        if truth is not None and items:
+            errors = truth.errors(_times(items), _positions(items)[:, :n])
+            axes.plot(_times(items) - start, errors, label=label, **DOTS)
+    axes.plot(_times(poses) - start, predicted, color="grey", linewidth=0.7, label="predicted")
+    axes.set(ylabel="error (m)", ylim=(0, None))
+    axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, markerscale=3)
+
+
+def _draw_residuals(axes: Any, layout: Layout, poses: Sequence[Pose]) -> None:
+    columns = layout.positions.shape[1]
+    antennas = np.array([np.append(pose.fix.position, pose.height)[:columns] for pose in poses])
+    times, lines = _times(poses) - poses[0].time, []
+    for name, anchor in zip(layout.ids, layout.positions, strict=True):
+        ranges = np.array([pose.ranges.get(name, np.nan) for pose in poses])
+        residuals = ranges - np.linalg.norm(antennas - anchor, axis=1)
+        rejected = np.array([name in pose.rejected for pose in poses])
+        lines += axes.plot(times[~rejected], residuals[~rejected], **DOTS)
+        axes.plot(times[rejected], residuals[rejected], "x", color=lines[-1].get_color(), ms=4)
+    axes.set_yscale("symlog", linthresh=1.0, linscale=2.0)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_ylabel("residual (m); × rejected")
+    if len(lines) <= MOST_NAMED:
+        # The space keeps matplotlib from hiding an id that starts with an underscore.
+        names, place = [" " + name for name in layout.ids], {"bbox_to_anchor": (1.0, 1.0)}
+        style = {"frameon": False, "markerscale": 3, "ncols": 1 + (len(names) - 1) // 8}
+        for text in axes.legend(lines, names, loc="upper left", **place, **style).get_texts():
+            text.set_parse_math(False)
+
+
+def _draw_tightness(axes: Any, poses: Sequence[Pose]) -> None:
+    ratios = np.minimum([pose.fix.eigenvalue_ratio for pose in poses], LARGEST_RATIO_SHOWN)
+    certified = np.array([pose.fix.certified for pose in poses])
+    times = _times(poses) - poses[0].time
+    axes.plot(times[certified], ratios[certified], color="C2", label="certified", **DOTS)
+    axes.plot(times[~certified], ratios[~certified], color="C3", label="not certified", **DOTS)
+    axes.axhline(TIGHT_RATIO, color="black", linewidth=0.7, label="tight above")
+    axes.set(yscale="log", ylabel="eigenvalue ratio (capped)")
+    axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, markerscale=3)
