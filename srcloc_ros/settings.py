@@ -45,6 +45,18 @@ def _switch(value: Any) -> bool:
     return word in ("true", "yes", "on", "1")
 
 
+def parse_switch(name: str, value: Any) -> bool:
+    """For a switch that is no setting of ours, such as use_sim_time."""
+    return bool(_parsed(name, _switch, value))
+
+
+def _parsed(name: str, parse: Callable[[Any], Any], value: Any) -> Any:
+    try:
+        return parse(value)
+    except ValueError as expected:
+        raise SettingsError(f"{name} must be {expected}, not {value!r:.80}") from None
+
+
 def _dimension(value: Any) -> int:
     if str(value).strip() not in ("2", "3", "2.0", "3.0"):
         raise ValueError("2 or 3")
@@ -165,12 +177,10 @@ class Settings:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if value is None or (isinstance(value, str | list | tuple) and len(value) == 0):
-                object.__setattr__(self, field.name, field.default)
-                continue
-            try:
-                object.__setattr__(self, field.name, field.metadata["parse"](value))
-            except ValueError as expected:
-                raise SettingsError(f"{field.name} must be {expected}, not {value!r:.80}") from None
+                value = field.default
+            else:
+                value = _parsed(field.name, field.metadata["parse"], value)
+            object.__setattr__(self, field.name, value)
         self._check_combinations()
 
     @classmethod

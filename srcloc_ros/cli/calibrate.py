@@ -12,7 +12,7 @@ from srcloc_ros.io.anchor_file import anchor_path, read_records, write_records
 from srcloc_ros.io.atomic import refuse_overwriting, replacing
 from srcloc_ros.io.truth_file import read_truth
 from srcloc_ros.pipeline.anchors import Anchor, Anchors
-from srcloc_ros.pipeline.journal import listed
+from srcloc_ros.pipeline.journal import counted, listed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,7 +55,8 @@ def _columns(anchor: Anchor, offset: Figure, scale: Figure) -> dict[str, float]:
 
 
 def _report(fit: BiasFit, anchors: Anchors, has_truth: bool) -> Iterator[str]:
-    yield f"from {fit.sets:,} sets at {fit.places:,} places; ± is one standard deviation"
+    sets, places = counted(fit.sets, "set"), counted(fit.places, "place")
+    yield f"from {sets} at {places}; ± is one standard deviation"
     width, pairs = max(map(len, anchors.ids)), list(zip(anchors, fit.offsets, strict=True))
     for anchor, offset in pairs:
         total = _columns(anchor, offset, fit.scale)["offset"]
@@ -63,7 +64,9 @@ def _report(fit: BiasFit, anchors: Anchors, has_truth: bool) -> Iterator[str]:
     total = _columns(*pairs[0], fit.scale)["scale"]
     yield f"scale {total:+.2%} ± {fit.scale.deviation:.2%}{_remark(fit.scale)}"
     unknown = [anchor.id for anchor, offset in pairs if not offset.determined]
-    parts = [f"the offset of {listed(unknown)}"] * bool(unknown) + ["the scale"] * (not fit.scale.determined)
+    parts = [f"the offset of {listed(unknown)}"] * bool(unknown) + ["the scale"] * (
+        not fit.scale.determined
+    )
     if parts:
         advice = "move the tag all over the area" + ("" if has_truth else ", or give --truth")
         yield f"the recording cannot determine {' or '.join(parts)}: {advice}"

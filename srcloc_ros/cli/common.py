@@ -45,7 +45,9 @@ def add_recording_arguments(parser: argparse.ArgumentParser, count: str = "+") -
 def read_settings(arguments: argparse.Namespace) -> Settings:
     values: dict[str, Any] = read_parameters(arguments.config) if arguments.config else {}
     values |= without_ros_own(dict(arguments.set))
-    return Settings.from_mapping(values | ({"anchors": arguments.anchors} if arguments.anchors else {}))
+    return Settings.from_mapping(
+        values | ({"anchors": arguments.anchors} if arguments.anchors else {})
+    )
 
 
 def input_files(arguments: argparse.Namespace, settings: Settings) -> list[Path | None]:

@@ -1,3 +1,9 @@
 """Rerun the paper's experiments."""
-def add_arguments(parser): pass
-def run(arguments): pass
+
+
+def add_arguments(parser):
+    pass
+
+
+def run(arguments):
+    pass

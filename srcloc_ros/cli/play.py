@@ -43,7 +43,10 @@ def run(arguments: argparse.Namespace) -> None:
     from srcloc_ros.ros.player import playing
 
     topics = recording.plain_topics if recording else []
-    with contextlib.suppress(KeyboardInterrupt), playing(context, topics, arguments.ros_args) as player:
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        playing(context, topics, arguments.ros_args) as player,
+    ):
         player.wait_for_subscriber(arguments.wait, common.say)
         while True:
             player.play(recording.events() if recording else _simulated(anchors), arguments.rate)

@@ -45,8 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     folder = arguments.folder
-    scenario = Scenario(**{name: getattr(arguments, name) for name in (*OPTIONS, "dimension", "in_turn")})
-    foreign = [name for name in FILES if (folder / name).exists() and not (folder / RECIPE).exists()]
+    scenario = Scenario(
+        **{name: getattr(arguments, name) for name in (*OPTIONS, "dimension", "in_turn")}
+    )
+    foreign = [
+        name for name in FILES if (folder / name).exists() and not (folder / RECIPE).exists()
+    ]
     if foreign:
         raise InputError(f"{folder / foreign[0]} is not from a simulation: choose another folder")
     simulation, axes = simulate(scenario), "xyz"[: scenario.dimension]
@@ -57,7 +61,9 @@ def run(arguments: argparse.Namespace) -> None:
     _write_table(folder / "ranges.csv", ["t", "anchor", "range"], simulation.rows())
     _write_table(folder / "truth.csv", ["t", *axes], simulation.truth.tolist())
     _write_bag(folder / "bag", simulation)
-    print(f"wrote {len(simulation.ranges):,} ranges to {len(simulation.anchors)} anchors in {folder}")
+    print(
+        f"wrote {len(simulation.ranges):,} ranges to {len(simulation.anchors)} anchors in {folder}"
+    )
 
 
 def _write_table(path: Path, header: list[str], rows: Iterable[Iterable[float | str]]) -> None:

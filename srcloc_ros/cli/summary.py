@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from srcloc_ros.evaluation.scoring import Scorer, Truth
-from srcloc_ros.pipeline.journal import one_line
+from srcloc_ros.pipeline.journal import counted, one_line
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.results import Pose, Track
 
@@ -36,7 +36,7 @@ class Summary:
         )
         yield f"ranges dropped: {journal.describe_drops() or 'none'}"
         for count, reason in journal.misses:
-            yield f"no pose from {count:,} set{'s' * (count > 1)}: {one_line(reason)}"
+            yield f"no pose from {counted(count, 'set')}: {one_line(reason)}"
         calibration = localizer.locator.correction.calibration
         if calibration.active:
             yield f"learnt bias: offset {calibration.offset:+.3f} m, scale {calibration.scale:+.2%}"

@@ -56,7 +56,9 @@ def fit_bias(groups: list[list[Sample]], layout: Layout, sigma: float, known: bo
 class _Fitter:
     """Its unknowns are the scale and then each anchor's offset, in units of their bounds."""
 
-    def __init__(self, groups: list[list[Sample]], layout: Layout, known: bool, bounds: Array) -> None:
+    def __init__(
+        self, groups: list[list[Sample]], layout: Layout, known: bool, bounds: Array
+    ) -> None:
         self._problem = BiasProblem([item for group in groups for item in group], layout.normal)
         self._known, self._bounds = known, bounds
         sizes = np.array([len(group) for group in groups])
@@ -83,7 +85,9 @@ class _Fitter:
         inliers = design.T * (self._worth * (np.abs(residuals) < WILD))
         covariance = np.linalg.inv(inliers @ design + np.eye(design.shape[1]) / PRIOR**2)
         pulls = np.zeros((self._place.max() + 1, design.shape[1]))
-        np.add.at(pulls, self._place, design * (self._worth * residuals.clip(-HUBER, HUBER))[:, None])
+        np.add.at(
+            pulls, self._place, design * (self._worth * residuals.clip(-HUBER, HUBER))[:, None]
+        )
         between_places = np.sum((pulls @ covariance) ** 2, axis=0)
         return np.asarray(np.sqrt(np.maximum(covariance.diagonal(), between_places)))
 
@@ -99,7 +103,9 @@ def _huber_step(design: Array, residuals: Array, weights: Array, start: Array) -
     whiten = np.linalg.inv(np.linalg.cholesky(information)).T
     norms, ones = np.linalg.norm(whiten, axis=1), sparse.identity(count)
     prior = whiten.T @ whiten / PRIOR**2
-    quadratic = sparse.block_diag([np.triu(prior), sparse.diags(np.r_[weights, np.zeros(2 * count)])])
+    quadratic = sparse.block_diag(
+        [np.triu(prior), sparse.diags(np.r_[weights, np.zeros(2 * count)])]
+    )
     linear = np.r_[whiten.T @ start / PRIOR**2, np.zeros(count), HUBER * np.tile(weights, 2)]
     rows = [
         [sparse.csc_matrix(design @ whiten), ones, ones, -ones],
@@ -112,7 +118,9 @@ def _huber_step(design: Array, residuals: Array, weights: Array, start: Array) -
     upper = np.r_[residuals, np.full(2 * count, np.inf), (1.0 - start) / norms]
     solver = osqp.OSQP()
     matrices = sparse.csc_matrix(quadratic), linear, sparse.csc_matrix(sparse.bmat(rows))
-    solver.setup(*matrices, lower, upper, verbose=False, eps_abs=1e-4, eps_rel=1e-5, max_iter=20_000)
+    solver.setup(
+        *matrices, lower, upper, verbose=False, eps_abs=1e-4, eps_rel=1e-5, max_iter=20_000
+    )
     solution = solver.solve(raise_error=False)
     if solution.info.status == "interrupted":
         raise KeyboardInterrupt

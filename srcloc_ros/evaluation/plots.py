@@ -82,16 +82,15 @@ def _draw_error(
 def _draw_residuals(axes: Any, layout: Layout, poses: Sequence[Pose]) -> None:
     columns = layout.positions.shape[1]
     antennas = np.array([np.append(pose.fix.position, pose.height)[:columns] for pose in poses])
+    ranges = np.array([[pose.ranges.get(name, np.nan) for pose in poses] for name in layout.ids])
+    residuals = ranges - [np.linalg.norm(antennas - anchor, axis=1) for anchor in layout.positions]
+    limit = 20.0 * np.nanmedian(np.abs(residuals))
     times, lines = _times(poses) - poses[0].time, []
-    for name, anchor in zip(layout.ids, layout.positions, strict=True):
-        ranges = np.array([pose.ranges.get(name, np.nan) for pose in poses])
-        residuals = ranges - np.linalg.norm(antennas - anchor, axis=1)
+    for name, row in zip(layout.ids, residuals.clip(-limit, limit), strict=True):
         rejected = np.array([name in pose.rejected for pose in poses])
-        lines += axes.plot(times[~rejected], residuals[~rejected], **DOTS)
-        axes.plot(times[rejected], residuals[rejected], "x", color=lines[-1].get_color(), ms=4)
-    axes.set_yscale("symlog", linthresh=1.0, linscale=2.0)
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.set_ylabel("residual (m); × rejected")
+        lines += axes.plot(times[~rejected], row[~rejected], **DOTS)
+        axes.plot(times[rejected], row[rejected], "x", color=lines[-1].get_color(), markersize=4)
+    axes.set_ylabel("residual (m, capped); × rejected")
     if len(lines) <= MOST_NAMED:
         # The space keeps matplotlib from hiding an id that starts with an underscore.
         names, place = [" " + name for name in layout.ids], {"bbox_to_anchor": (1.0, 1.0)}

@@ -14,7 +14,10 @@ class Truth:
     """Rows of t, x, y and perhaps z, in time order."""
 
     def __init__(self, rows: Array) -> None:
-        self.times, self.positions = np.ascontiguousarray(rows[:, 0]), np.asfortranarray(rows[:, 1:])
+        self.times, self.positions = (
+            np.ascontiguousarray(rows[:, 0]),
+            np.asfortranarray(rows[:, 1:]),
+        )
         intervals = np.diff(self.times)
         usual = np.median(intervals) if len(intervals) else 0.0
         # Entry k is the stretch just before row k.

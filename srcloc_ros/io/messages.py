@@ -8,6 +8,7 @@ import numpy as np
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.mounting import rotation_matrix
 from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
+from srcloc_ros.settings import LARGEST
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
@@ -25,10 +26,18 @@ def fill_stamp(stamp: Any, time: float) -> None:
     stamp.sec = min(seconds, 2**31 - 1)
 
 
-def fill_range(message: Any, time: float, anchor: str, distance: float) -> None:
+def fill_range(
+    message: Any, time: float, anchor: str, distance: float, sigma: float | None = None
+) -> None:
     fill_stamp(message.header.stamp, time)
-    message.header.frame_id = anchor
-    message.range = math.copysign(math.inf, distance) if abs(distance) > 3e38 else distance  # float32
+    message.header.frame_id, message.range = anchor, _as_float32(distance)
+    message.max_range = LARGEST
+    if hasattr(message, "variance"):  # not in Humble
+        message.variance = _as_float32(sigma * sigma) if sigma else 0.0
+
+
+def _as_float32(value: float) -> float:
+    return math.copysign(math.inf, value) if abs(value) > 3e38 else value
 
 
 def fill_xyz(target: Any, vector: Array) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.fitting import Trial
-from srcloc_ros.pipeline.journal import Journal, listed
+from srcloc_ros.pipeline.journal import Journal, counted, listed
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.measurement import Measurement
 from srcloc_ros.pipeline.rejection import Verdict
@@ -22,8 +22,7 @@ class Advice:
     def too_few(self, measurement: Measurement, trial: Trial | None = None) -> str:
         ranges = measurement.ranges if trial is None else trial.ranges
         names = [self._layout.ids[i] for i in measurement.index[~np.isnan(ranges)]]
-        n, plural = self._layout.n, "" if len(names) == 1 else "s"
-        text = f"only {len(names)} anchor{plural} gave a usable range"
+        n, text = self._layout.n, f"only {counted(len(names), 'anchor')} gave a usable range"
         text += f" ({listed(names)}): {n}D needs {n + 1}" if names else f": {n}D needs {n + 1}"
         if trial is not None and trial.rival is not None:
             return f"{text}, or {self._settling_setting(trial.position, trial.rival)}"

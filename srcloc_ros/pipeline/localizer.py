@@ -29,7 +29,11 @@ class Localizer:
     """
 
     def __init__(
-        self, anchors: AnchorsLike, settings: Settings | None = None, *, journal: Journal | None = None
+        self,
+        anchors: AnchorsLike,
+        settings: Settings | None = None,
+        *,
+        journal: Journal | None = None,
     ) -> None:
         self.settings = settings = settings or Settings()
         self.anchors = Anchors(anchors)

@@ -64,6 +64,12 @@ class Mounting:
         else:
             self._journal.warn("orientation", "an orientation is not a unit quaternion: ignored")
 
+    def describe(self) -> str:
+        """What the poses are the position of."""
+        if self._offset is not None and self._settings.orientation_topic:
+            return self._settings.base_frame_id
+        return "the antenna"
+
     def height_at(self, time: float) -> float | None:
         """The antenna's z; 0 if it is not used, None if it is needed and not known."""
         if self._settings.height_topic is None:

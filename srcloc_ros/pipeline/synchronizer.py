@@ -187,16 +187,17 @@ class Synchronizer:
     def _due(self, start: float) -> set[int]:
         if self.round_time is None:
             return set(range(len(self._ids)))
-        due = set()
+        due, resting = set(), set()
         for anchor in self._active:
             cadence = self._cadences[anchor]
             period = cadence.period or self.round_time
             slow = period > 1.5 * self.round_time
-            if not cadence.lagging and not (
-                slow and cadence.last + period > start + self.round_time / 2
-            ):
+            if slow and cadence.last + period > start + self.round_time / 2:
+                resting.add(anchor)
+            elif not cadence.lagging:
                 due.add(anchor)
-        return due
+        # Enough anchors report in every round, so with fewer due it is jitter that made them slow.
+        return due if len(due) >= self._enough else due | resting
 
     def _learn_round(self, now: float) -> None:
         """Forget the anchors that have gone, and take the round from those that remain."""

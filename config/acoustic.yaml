@@ -1,0 +1,13 @@
+# An underwater vehicle among acoustic beacons. z is up and 0 at the surface, so a beacon that
+# lies 40 m deep has z = -40.
+/**:
+  ros__parameters:
+    topics: [range]
+    range_sigma: 1.0
+
+    # The depth sensor gives z, so three beacons are enough for a checked fix.
+    height_topic: depth
+    height_scale: -1.0
+
+    # If the driver reports one-way travel times, give the speed of sound in m/s:
+    # range_scale: 1500.0

@@ -1,0 +1,12 @@
+<launch>
+  <!-- A recording through the live node. Takes the other arguments of localizer.launch.xml. -->
+  <arg name="input" description="A ROS 1 or ROS 2 bag, or a table of ranges"/>
+  <arg name="rate" default="1.0" description="Times real time"/>
+
+  <include file="$(find-pkg-share srcloc_ros)/launch/localizer.launch.xml">
+    <arg name="use_sim_time" value="true"/>
+    <arg name="played" value="true"/>
+  </include>
+  <node pkg="srcloc_ros" exec="srcloc" namespace="$(var namespace)" output="screen"
+        args="play &quot;$(var input)&quot; --rate $(var rate) --wait 300 &quot;--anchors=$(var anchors)&quot; &quot;--config=$(var params_file)&quot;"/>
+</launch>

@@ -1,0 +1,80 @@
+"""The `localizer` executable."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from srcloc_ros.errors import SrclocError
+from srcloc_ros.io.parameter_file import NODE_NAME
+from srcloc_ros.pipeline.journal import one_line
+from srcloc_ros.ros import require_ros
+
+USAGE = f"usage: {NODE_NAME} --ros-args -p anchors:=FILE [-p NAME:=VALUE ...] [--params-file FILE]"
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def main() -> int:
+    if sys.argv[1:2] in (["-h"], ["--help"]):
+        print(USAGE)
+        return 0
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        require_ros(NODE_NAME)
+        _run()
+    except SrclocError as error:
+        print(f"{NODE_NAME}: {one_line(str(error))}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        pass
+    finally:
+        for number in STOP_SIGNALS:  # under launch, Ctrl-C comes twice
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+def _run() -> None:
+    from srcloc_ros.ros.node import LocalizerNode
+    from srcloc_ros.ros.session import ros_node
+
+    stops: list[int] = []
+    with ros_node(
+        NODE_NAME, sys.argv, automatically_declare_parameters_from_overrides=True
+    ) as node:
+        localizer = LocalizerNode(node, sys.argv)
+        for number in STOP_SIGNALS:
+            signal.signal(number, lambda number, _: stops.append(number))
+        with _spinning(node):
+            while not stops:
+                localizer.step()
+
+
+@contextmanager
+def _spinning(node: Any) -> Iterator[None]:
+    """Serve the node's parameters and /clock, beside the loop that handles ranges."""
+    from rclpy.executors import SingleThreadedExecutor
+
+    executor, done = SingleThreadedExecutor(), threading.Event()
+    executor.add_node(node)
+
+    def spin() -> None:
+        while not done.is_set():
+            try:
+                executor.spin_once(timeout_sec=0.25)
+            except Exception as error:
+                node.get_logger().error(f"a request failed: {error!r}", throttle_duration_sec=5.0)
+
+    thread = threading.Thread(target=spin, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

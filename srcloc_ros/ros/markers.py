@@ -1,0 +1,69 @@
+"""Anchors and ranges for RViz."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from geometry_msgs.msg import Point, Vector3
+from rclpy.node import Node
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.results import Pose
+
+BLUE, WHITE, GREEN, RED = (0.2, 0.5, 1.0), (1.0, 1.0, 1.0), (0.2, 0.8, 0.3), (1.0, 0.2, 0.2)
+
+
+class Markers:
+    def __init__(self, node: Node, layout: Layout, frame_id: str) -> None:
+        self._publisher = node.create_publisher(MarkerArray, "markers", 10)
+        self._layout, self._frame_id = layout, frame_id
+        self._size = 0.04 * layout.radius
+        self._positions = dict(zip(layout.ids, layout.xyz, strict=True))
+        self._anchors: list[Any] = []
+
+    def publish(self, pose: Pose | None) -> None:
+        """With no pose, the anchors alone."""
+        if not self._publisher.get_subscription_count():
+            return
+        self._anchors = self._anchors or self._draw_anchors()
+        used = [name for name in pose.ranges if name not in pose.rejected] if pose else []
+        lines = [
+            self._draw_ranges("ranges", GREEN, pose, used),
+            self._draw_ranges("rejected", RED, pose, pose.rejected if pose else []),
+        ]
+        self._publisher.publish(MarkerArray(markers=self._anchors + lines))
+
+    def _draw_anchors(self) -> list[Any]:
+        spheres = self._marker("anchors", Marker.SPHERE_LIST, BLUE)
+        spheres.points = [_point(position) for position in self._layout.xyz]
+        markers = [spheres]
+        for number, (name, position) in enumerate(self._positions.items()):
+            label = self._marker("names", Marker.TEXT_VIEW_FACING, WHITE)
+            label.id, label.text = number, name
+            label.pose.position = _point(position + [0.0, 0.0, 1.5 * self._size])
+            markers.append(label)
+        return markers
+
+    def _draw_ranges(
+        self, name: str, colour: tuple[float, ...], pose: Pose | None, anchors: Iterable[str]
+    ) -> Any:
+        marker = self._marker(name, Marker.LINE_LIST, colour)
+        marker.scale = Vector3(x=0.1 * self._size)
+        if pose is not None:
+            ends = (end for anchor in anchors for end in (self._positions[anchor], pose.position))
+            marker.points = [_point(end) for end in ends]
+        marker.action = Marker.ADD if marker.points else Marker.DELETE
+        return marker
+
+    def _marker(self, name: str, shape: int, colour: tuple[float, ...]) -> Any:
+        (r, g, b), size = colour, self._size
+        marker = Marker(ns=name, type=shape, color=ColorRGBA(r=r, g=g, b=b, a=1.0))
+        marker.header.frame_id, marker.scale = self._frame_id, Vector3(x=size, y=size, z=size)
+        return marker
+
+
+def _point(position: Array) -> Any:
+    x, y, z = position.tolist()
+    return Point(x=x, y=y, z=z)

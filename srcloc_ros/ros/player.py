@@ -1,0 +1,152 @@
+"""Publishes a recording in its own rhythm: plain messages in metres, and /clock."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from geometry_msgs.msg import PointStamped, QuaternionStamped
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Range
+
+from srcloc_ros.errors import InputError
+from srcloc_ros.io.context import Context
+from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.messages import fill_quaternion, fill_range, fill_stamp
+from srcloc_ros.io.topics import DEFAULT_TOPIC
+from srcloc_ros.pipeline.timeline import choose_time
+from srcloc_ros.ros.inbox import resolve_topic
+from srcloc_ros.ros.outputs import RELIABLE
+from srcloc_ros.ros.session import ros_node
+
+CLOCK_INTERVAL = 0.01  # s of real time
+SETTLE = 0.7  # s for the other side to finish discovering us
+LONGEST_PAUSE = 30.0  # s of the recording; a longer one is cut to this
+LONGEST_HURRY = 0.1  # s of delay that is made up for by playing faster
+
+
+class Player:
+    """Every range goes out on `range`. One whose topic is of type Range goes out there too."""
+
+    def __init__(self, node: Node, context: Context, plain_topics: Sequence[str]) -> None:
+        self._node, self._context, settings = node, context, context.settings
+        self._publishers: dict[str, Any] = {}
+        self._ranges = self._advertise(DEFAULT_TOPIC, Range)
+        self._own = {topic: self._advertise(topic, Range) for topic in plain_topics}
+        owned = [] if plain_topics else [a for a in context.anchors or () if a.topic]
+        self._by_anchor = {a.id: self._advertise(a.topic or "", Range) for a in owned}
+        self._range_publishers = list(self._publishers.values())
+        self._heights = settings.height_topic and self._advertise(
+            settings.height_topic, PointStamped
+        )
+        self._orientations = settings.orientation_topic and self._advertise(
+            settings.orientation_topic, QuaternionStamped
+        )
+        self._clock = node.create_publisher(Clock, "/clock", 10)
+        self._range, self._tick = Range(), Clock()
+        self._clock_sent_at, self._time = 0.0, 0.0
+        self.published = 0
+
+    def wait_for_subscriber(self, timeout: float, say: Callable[[str], None]) -> None:
+        start, told = time.monotonic(), False
+        while not any(item.get_subscription_count() for item in self._range_publishers):
+            waited = time.monotonic() - start
+            if waited > timeout:
+                say("nobody subscribes to the ranges: playing anyway")
+                return
+            if waited > 3.0 and not told:
+                say(f"waiting for a subscriber to {self._ranges.topic_name}")
+                told = True
+            time.sleep(0.05)
+        time.sleep(SETTLE)
+
+    def play(self, events: Iterable[Event], rate: float) -> None:
+        due, last = time.monotonic(), None
+        for at, arrival, kind, payload, plain in events:
+            if (
+                last is None or not -1.0 < at - last <= 0.0
+            ):  # a late stamp does not turn the clock back
+                due = max(due, time.monotonic() - LONGEST_HURRY)
+                due += 0.0 if last is None else min(max(at - last, 0.0), LONGEST_PAUSE) / rate
+                self._run_clock_to(at, due, rate)
+                last = at
+            if kind is Kind.RANGES:
+                self._publish_ranges(payload, arrival, plain)
+            else:
+                self._publish_sensor(kind, *payload, arrival)
+
+    def finish(self) -> None:
+        """Let the clock run on a little, so that a listener can close its last set."""
+        self._run_clock_to(self._time + 1.0, time.monotonic() + 1.0, 1.0)
+        for publisher in self._publishers.values():
+            publisher.wait_for_all_acked(Duration(seconds=1))
+
+    def _run_clock_to(self, at: float, due: float, rate: float) -> None:
+        if at < 0.0:
+            raise InputError(f"the time {at:g} s is negative, which a ROS stamp cannot be")
+        while True:
+            left = max(due - time.monotonic(), 0.0)
+            if (
+                time.monotonic() - self._clock_sent_at >= CLOCK_INTERVAL
+                or abs(at - self._time) > 1.0
+                and not left
+            ):
+                fill_stamp(self._tick.clock, max(at - rate * left, min(self._time, at)))
+                self._clock.publish(self._tick)
+                self._clock_sent_at = time.monotonic()
+            if not left:
+                self._time = at
+                return
+            time.sleep(min(left, CLOCK_INTERVAL))
+
+    def _publish_ranges(self, ranges: list[Any], arrival: float | None, plain: Any) -> None:
+        message, anchors = self._range, self._context.anchors
+        for stamp, heard, distance, sigma in ranges:
+            at = choose_time(stamp, arrival, self._context.journal)
+            if at is None:
+                continue
+            index = anchors.matcher.find(heard) if anchors else None
+            name = anchors.ids[index] if anchors and index is not None else str(heard)
+            fill_range(message, at, name, distance, sigma)
+            self._ranges.publish(message)
+            self.published += 1
+            if self._by_anchor.get(name, self._ranges) is not self._ranges:
+                self._by_anchor[name].publish(message)
+        if plain is not None and self._own[plain[0]] is not self._ranges:
+            self._own[plain[0]].publish(_copy_of(plain[1]))
+
+    def _publish_sensor(
+        self, kind: Kind, stamp: float | None, value: Any, arrival: float | None
+    ) -> None:
+        if kind is Kind.HEIGHT:
+            message, publisher = PointStamped(), self._heights
+            message.point.z = value
+        else:
+            message, publisher = QuaternionStamped(), self._orientations
+            fill_quaternion(message.quaternion, value)
+        fill_stamp(message.header.stamp, choose_time(stamp, arrival, self._context.journal) or 0.0)
+        publisher.publish(message)
+
+    def _advertise(self, topic: str, message_class: type) -> Any:
+        name = resolve_topic(self._node, topic)
+        if name not in self._publishers:
+            self._publishers[name] = self._node.create_publisher(message_class, topic, RELIABLE)
+        return self._publishers[name]
+
+
+def _copy_of(recorded: Any) -> Any:
+    message = Range(radiation_type=int(recorded.radiation_type))
+    stamp, message.header.frame_id = recorded.header.stamp, recorded.header.frame_id
+    message.header.stamp.sec, message.header.stamp.nanosec = int(stamp.sec), int(stamp.nanosec)
+    for name in ("field_of_view", "min_range", "max_range", "range", "variance"):
+        if hasattr(message, name):
+            setattr(message, name, float(getattr(recorded, name, 0.0)))
+    return message
+
+
+@contextmanager
+def playing(context: Context, plain_topics: Sequence[str], argv: Sequence[str]) -> Iterator[Player]:
+    with ros_node("player", argv, start_parameter_services=False) as node:
+        yield Player(node, context, plain_topics)
