@@ -104,7 +104,7 @@ def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
 
 
 def _stack_array(shape_for: Callable[[int], tuple[int, ...]]) -> Callable[[Point], Array]:
-    """Make a function giving a zeroed array, sized for a point, that lives until its caller ends."""
+    """Make a function giving a zeroed array, sized for a point, on its caller's stack."""
 
     def define(typing_context: Any, point: Any) -> Any:
         shape = shape_for(len(point))

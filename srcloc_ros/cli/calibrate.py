@@ -60,7 +60,8 @@ def _report(fit: BiasFit, anchors: Anchors, has_truth: bool) -> Iterator[str]:
     width, pairs = max(map(len, anchors.ids)), list(zip(anchors, fit.offsets, strict=True))
     for anchor, offset in pairs:
         total = _columns(anchor, offset, fit.scale)["offset"]
-        yield f"{anchor.id:{width}}  offset {total:+.3f} ± {offset.deviation:.3f} m{_remark(offset)}"
+        figure = f"{total:+.3f} ± {offset.deviation:.3f} m"
+        yield f"{anchor.id:{width}}  offset {figure}{_remark(offset)}"
     total = _columns(*pairs[0], fit.scale)["scale"]
     yield f"scale {total:+.2%} ± {fit.scale.deviation:.2%}{_remark(fit.scale)}"
     unknown = [anchor.id for anchor, offset in pairs if not offset.determined]

@@ -27,7 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--wait", type=float, default=60.0, metavar="S", help=help_text)
     help_text = "in place of INPUT, a simulated robot among the anchors"
     parser.add_argument("--simulate", action="store_true", help=help_text)
-    parser.set_defaults(usage_error=parser.error)
 
 
 def run(arguments: argparse.Namespace) -> None:

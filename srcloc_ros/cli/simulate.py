@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     )
 
 
-def _write_table(path: Path, header: list[str], rows: Iterable[Iterable[float | str]]) -> None:
+def _write_table(path: Path, header: list[str], rows: Iterable[Iterable[object]]) -> None:
     with replacing(path) as draft, draft.open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)

@@ -41,11 +41,4 @@ class Summary:
         if calibration.active:
             yield f"learnt bias: offset {calibration.offset:+.3f} m, scale {calibration.scale:+.2%}"
         for kind, scorer in self._scorers.items():
-            score = scorer.score()
-            if score is None:
-                yield f"{kind} error: unknown, as the truth covers none of their times"
-                continue
-            yield (
-                f"{kind} error: RMSE {score.rmse:.3f} m, median {score.median:.3f} m, "
-                f"worst {score.worst:.3f} m, over {score.scored:,}"
-            )
+            yield f"{kind} error: {scorer.describe()}"

@@ -54,7 +54,7 @@ class BiasSamples:
             cell = np.round((sample.position - samples[0].position) / size)
             places.setdefault(tuple(cell), []).append(sample)
         ranges = min(MOST_RANGES, MOST_CELLS // len(self._layout.ids))
-        sets = max(int(ranges / np.mean([len(sample.index) for sample in samples])), 1)
+        sets = max(int(ranges / np.mean([len(sample.anchors) for sample in samples])), 1)
         groups = list(places.values())[:: 1 + len(places) // sets]
         each = min(max(sets // len(groups), 1), MOST_PER_PLACE)
         return [group[:: -(-len(group) // each)] for group in groups]

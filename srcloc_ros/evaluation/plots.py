@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
@@ -12,7 +12,7 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.results import Pose, Track
+from srcloc_ros.pipeline.results import Pose
 from srcloc_ros.solvers.fix import TIGHT_RATIO
 
 MOST_NAMED = 24
@@ -20,13 +20,31 @@ LARGEST_RATIO_SHOWN = 1e6
 DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3, "rasterized": True}
 
 
+class Placed(Protocol):
+    time: float
+    position: Array
+    covariance: Array
+
+
 def check_format(path: Path) -> None:
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise InputError(f"cannot draw {path}: end its name in .png, .pdf or .svg")
 
 
+def plot_path(
+    path: Path, layout: Layout, poses: Sequence[Placed], tracks: Sequence[Placed], truth: Truth
+) -> None:
+    """The two panels that need nothing but positions."""
+    figure = Figure(figsize=(13, 5.5), layout="constrained")
+    left, right = figure.subplots(1, 2, squeeze=False)[0]
+    _draw_path(left, layout, poses, tracks, truth)
+    _draw_error(right, layout.n, poses, tracks, truth)
+    right.set_xlabel("time (s)")
+    figure.savefig(path, dpi=110)
+
+
 def plot_run(
-    path: Path, layout: Layout, poses: Sequence[Pose], tracks: Sequence[Track], truth: Truth | None
+    path: Path, layout: Layout, poses: Sequence[Pose], tracks: Sequence[Placed], truth: Truth | None
 ) -> None:
     figure = Figure(figsize=(14, 7.5), layout="constrained")
     panels = figure.subplot_mosaic([["path", "error"], ["path", "residuals"], ["path", "ratio"]])
@@ -41,16 +59,20 @@ def plot_run(
     figure.savefig(path, dpi=110)
 
 
-def _times(items: Sequence[Pose] | Sequence[Track]) -> Array:
+def _times(items: Sequence[Placed]) -> Array:
     return np.array([item.time for item in items])
 
 
-def _positions(items: Sequence[Pose] | Sequence[Track]) -> Array:
+def _positions(items: Sequence[Placed]) -> Array:
     return np.array([item.position for item in items]).reshape(-1, 3)
 
 
 def _draw_path(
-    axes: Any, layout: Layout, poses: Sequence[Pose], tracks: Sequence[Track], truth: Truth | None
+    axes: Any,
+    layout: Layout,
+    poses: Sequence[Placed],
+    tracks: Sequence[Placed],
+    truth: Truth | None,
 ) -> None:
     axes.plot(*_positions(poses).T[:2], color="C0", alpha=0.6, label="fixes", **DOTS)
     if tracks:
@@ -66,7 +88,7 @@ def _draw_path(
 
 
 def _draw_error(
-    axes: Any, n: int, poses: Sequence[Pose], tracks: Sequence[Track], truth: Truth | None
+    axes: Any, n: int, poses: Sequence[Placed], tracks: Sequence[Placed], truth: Truth | None
 ) -> None:
     start = poses[0].time
     predicted = [np.sqrt(pose.covariance[:n, :n].trace()) for pose in poses]

@@ -1,7 +1,6 @@
 """Errors against ground truth."""
 
 from array import array
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,13 +35,6 @@ class Truth:
         return np.asarray(np.linalg.norm(positions[:, :n] - self.at(times)[:, :n], axis=1))
 
 
-class Score(NamedTuple):
-    scored: int
-    rmse: float
-    median: float
-    worst: float
-
-
 class Scorer:
     """Collects positions in n dimensions, and scores those that the truth covers."""
 
@@ -52,11 +44,18 @@ class Scorer:
     def add(self, time: float, position: Array) -> None:
         self._values.extend((time, *position.tolist()[: self._n]))
 
-    def score(self) -> Score | None:
+    def describe(self) -> str:
         rows = np.array(self._values).reshape(-1, 1 + self._n)
         errors = self._truth.errors(rows[:, 0], rows[:, 1:])
         errors = errors[~np.isnan(errors)]
         if not len(errors):
-            return None
-        rmse = float(np.sqrt(np.mean(errors**2)))
-        return Score(len(errors), rmse, float(np.median(errors)), float(errors.max()))
+            return "unknown, as the truth covers none of their times"
+        return (
+            f"RMSE {rmse(errors):.3f} m, median {np.median(errors):.3f} m, "
+            f"worst {errors.max():.3f} m, over {len(errors):,}"
+        )
+
+
+def rmse(errors: Array) -> float:
+    """Of those that are not NaN."""
+    return float(np.sqrt(np.nanmean(errors**2))) if np.isfinite(errors).any() else np.nan

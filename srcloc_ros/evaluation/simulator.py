@@ -115,7 +115,7 @@ def _place_anchors(scenario: Scenario, random: np.random.Generator) -> Array:
     level = 0.5 * scenario.size * (1.0 + directions / np.abs(directions).max(axis=1, keepdims=True))
     low, high = scenario.heights
     heights = low + (high - low) * np.abs(np.arange(m) % 2 - random.uniform(0.0, 0.3, m))
-    return np.round(np.column_stack([level, heights])[:, : scenario.dimension], 3)
+    return np.column_stack([level, heights]).astype(float)[:, : scenario.dimension].round(3)
 
 
 def _path(scenario: Scenario, phases: Array, times: Array) -> Array:

@@ -105,7 +105,8 @@ def _table_records(path: Path) -> Iterator[tuple[str, Record]]:
     has_position = {"x", "y"} <= set(names) or {"lat", "lon"} <= set(names)
     if "id" not in names or not has_position or len(names) != table.width:
         raise InputError(
-            f"{path} needs the columns id,x,y[,z] or id,lat,lon[,alt], but {table.describe_columns()}"
+            f"{path} needs the columns id,x,y[,z] or id,lat,lon[,alt], "
+            f"but {table.describe_columns()}"
         )
     for row in table.rows():
         record: Record = {}

@@ -2,16 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.fields import Fields, Getter
 from srcloc_ros.io.mapping import Mapping
-from srcloc_ros.pipeline.anchors import Anchors, HeardId, IdMatcher
-from srcloc_ros.pipeline.journal import Journal
-from srcloc_ros.settings import Settings
+from srcloc_ros.pipeline.anchors import HeardId
 
 Range = tuple[float | None, HeardId, float, float | None]  # stamp, anchor, metres, sigma
 

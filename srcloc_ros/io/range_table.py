@@ -52,9 +52,8 @@ class TableFields:
     def _required(self, path: str) -> int | list[int]:
         columns = self._columns(path)
         if columns is None:
-            raise InputError(
-                f"{self._table.path} has no column {path.lstrip('#')}: {self._table.describe_columns()}"
-            )
+            table, name = self._table, path.lstrip("#")
+            raise InputError(f"{table.path} has no column {name}: {table.describe_columns()}")
         return columns
 
     def _columns(self, path: str) -> int | list[int] | None:
@@ -119,8 +118,9 @@ class RangeTable:
         if mapping.time is None or not mapping.range:
             lacking = "time" if mapping.time is None else "ranges"
             raise table.error(
-                f"cannot tell which column has the {lacking}: {table.describe_columns()}. Name them "
-                "t,anchor,range, or t and the anchors' ids; or set time_field, id_field, range_field"
+                f"cannot tell which column has the {lacking}: {table.describe_columns()}. "
+                "Name them t,anchor,range, or t and the anchors' ids; "
+                "or set time_field, id_field and range_field"
             )
         return mapping, slots
 

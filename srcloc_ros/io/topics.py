@@ -69,7 +69,8 @@ class TopicReader:
             fields = MessageFields(message, self._label)
             if not self._mapping.range:
                 raise InputError(
-                    f"{self._label} is not a known range type: {fields.describe()}. {_suggestion(message)}"
+                    f"{self._label} is not a known range type: {fields.describe()}. "
+                    + _suggestion(message)
                 )
             self._extract = Extractor(
                 fields, self._mapping, self._context, self._label, self._own_id

@@ -45,10 +45,11 @@ class Advice:
                 "wide: check the anchors' ids, coordinates and offsets, and range_sigma",
             )
         if fix.ambiguous and fix.alternative is not None:
+            setting = self._settling_setting(fix.position, fix.alternative)
             warn(
                 "ambiguous",
                 f"two positions fit, {_point(fix.position)} and {_point(fix.alternative)}, and the "
-                f"covariance spans both: set {self._settling_setting(fix.position, fix.alternative)}",
+                f"covariance spans both: set {setting}",
             )
         if trial.freedom == 0 and verdict.rejected:
             warn("unchecked", "after rejection no range is left to check the rest: add an anchor")

@@ -4,7 +4,7 @@ Self-calibration and `srcloc calibrate` share this model.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from srcloc_ros.solvers.kernels.problem import ANCHOR, HEIGHT_SQUARED, RANGE, WE
 class Sample(NamedTuple):
     """The usable ranges of one set, before any learnt correction."""
 
-    index: NDArray[np.intp]
+    anchors: NDArray[np.intp]  # into the anchor list
     rows: Array  # in the solver's table format, about the layout's centre
     position: Array
 
@@ -41,9 +41,9 @@ class BiasProblem:
     """Many samples as one linear least-squares problem: residuals ≈ design @ (change in θ)."""
 
     def __init__(self, samples: Sequence[Sample], normal: Array | None) -> None:
-        self.sizes = np.array([len(sample.index) for sample in samples])
+        self.sizes = np.array([len(sample.anchors) for sample in samples])
         self.edges = np.append(0, np.cumsum(self.sizes))
-        self.index = np.concatenate([sample.index for sample in samples])
+        self.index = np.concatenate([sample.anchors for sample in samples])
         self.rows = np.concatenate([sample.rows for sample in samples])
         self.positions = np.array([sample.position for sample in samples])
         self._normal = normal
@@ -79,7 +79,7 @@ class BiasProblem:
     def total(self, per_range: Array) -> Array:
         return np.asarray(np.add.reduceat(per_range, self.edges[:-1], axis=-1))
 
-    def spread(self, per_sample: Array, axis: int = 0) -> Array:
+    def spread(self, per_sample: NDArray[Any], axis: int = 0) -> NDArray[Any]:
         return np.repeat(per_sample, self.sizes, axis=axis)
 
     def _near_plane(self) -> NDArray[np.bool_]:

@@ -77,7 +77,7 @@ class SelfCalibration:
         self._fresh += 1
         if self._fresh <= min(self._used // 6, 80) or self._used + self._fresh < FEWEST_SAMPLES:
             return False
-        most = max(2, MOST_RANGES // (len(self._spots.spots) * len(sample.index)))
+        most = max(2, MOST_RANGES // (len(self._spots.spots) * len(sample.anchors)))
         for visited in self._spots.spots:
             del visited.samples[:-most]
         groups = [visited.samples for visited in self._spots.spots if visited.samples]

@@ -61,7 +61,7 @@ class Trial(NamedTuple):
 class Fitter:
     def __init__(self, layout: Layout) -> None:
         self.solver = shared_solver("slnn", "auto", True, layout.n)
-        self.hints = self.solver.hints([layout.lower, layout.upper])
+        self.hints = self.solver.hints(np.array([layout.lower, layout.upper]))
 
     def fit(self, measurement: Measurement, ranges: Array) -> Trial:
         record = self.solver.record(

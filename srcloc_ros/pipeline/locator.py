@@ -71,7 +71,7 @@ class Locator:
             return Located(range_set.time, measurement, rejected, None, str(error), tracked)
 
     def track_covariance(self) -> Array:
-        """The filter's own, plus what no filtering removes: errors that repeat, and an open side."""
+        """The filter's own, plus what no filtering removes: repeating errors, an open side."""
         n, correction = self._layout.n, self.correction
         covariance = self.tracker.covariance[:n, :n] + correction.calibration_covariance
         if self._last_trial is not None and correction.calibration.repetition > 0.0:

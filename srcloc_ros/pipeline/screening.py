@@ -18,7 +18,7 @@ UNITS = {
 
 def find_impossible(measurement: Measurement) -> tuple[list[int], bool]:
     """Ranges that break the triangle inequality with most others, and whether any break is left."""
-    ranges, slack, impossible = measurement.ranges, SLACK_SIGMAS * measurement.sigma, []
+    ranges, slack, impossible = measurement.ranges, SLACK_SIGMAS * measurement.sigma, list[int]()
     while True:
         conflicts = np.zeros(len(ranges))
         if not count_conflicts(measurement.anchors, ranges, slack, conflicts):

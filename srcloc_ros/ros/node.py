@@ -64,8 +64,9 @@ class LocalizerNode:
         self._health = Health(node, localizer, feeds, time.monotonic())
         allow_changes(node, lambda: localizer.settings, self._change_algorithm)
         self._log.info(
-            f"ready: {settings.algorithm} in {localizer.layout.n}D with {len(localizer.anchors)} anchors, "
-            f"listening on {listed(feed.topic for feed in feeds)}; poses are of {localizer.mounting.describe()}"
+            f"ready: {settings.algorithm} in {localizer.layout.n}D with {len(localizer.anchors)} "
+            f"anchors, listening on {listed(feed.topic for feed in feeds)}; "
+            f"poses are of {localizer.mounting.describe()}"
         )
 
     def step(self) -> None:

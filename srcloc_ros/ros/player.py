@@ -38,10 +38,10 @@ class Player:
         owned = [] if plain_topics else [a for a in context.anchors or () if a.topic]
         self._by_anchor = {a.id: self._advertise(a.topic or "", Range) for a in owned}
         self._range_publishers = list(self._publishers.values())
-        self._heights = settings.height_topic and self._advertise(
+        self._heights: Any = settings.height_topic and self._advertise(
             settings.height_topic, PointStamped
         )
-        self._orientations = settings.orientation_topic and self._advertise(
+        self._orientations: Any = settings.orientation_topic and self._advertise(
             settings.orientation_topic, QuaternionStamped
         )
         self._clock = node.create_publisher(Clock, "/clock", 10)
@@ -75,7 +75,7 @@ class Player:
             if kind is Kind.RANGES:
                 self._publish_ranges(payload, arrival, plain)
             else:
-                self._publish_sensor(kind, *payload, arrival)
+                self._publish_sensor(kind, payload[0], payload[1], arrival)
 
     def finish(self) -> None:
         """Let the clock run on a little, so that a listener can close its last set."""

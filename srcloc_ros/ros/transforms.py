@@ -44,7 +44,9 @@ class Transforms:
         self._parents: dict[str, str] = {}  # as others publish them
         self._static: dict[str, Any] = {}
         self._moving: dict[str, History[Any]] = {}
-        self._sent = deque[tuple[float, ...]](maxlen=2000)  # to know our own transforms when they come back
+        self._sent = deque[tuple[float, ...]](
+            maxlen=2000
+        )  # to know our own transforms when they come back
         self._started = time.monotonic()
         inbox.listen("/tf", lambda _: lambda message, _: self._hear(message, False), TF_TYPE)
         inbox.listen(

@@ -67,7 +67,7 @@ class Solver:
         hints: Array,
         flags: int = 0,
     ) -> Array:
-        """Solve one set. Nothing checks that the arrays are float64 and in C order: they must be."""
+        """Solve one set. The arrays must be float64 and in C order, which nothing checks."""
         record = np.empty(self.record_size)
         workspace = np.empty((len(ranges), ANCHOR + self.n))
         flags |= self.flags

@@ -146,7 +146,7 @@ def _swapped(answer: Answer) -> Answer:
 def _choose(
     rows: Array, frame: Frame, hints: Array, flags: int, answer: Answer, budget: int
 ) -> tuple[Answer, bool]:
-    """Let the limits, or else the NEAR hint, choose between two minima. True if it is still open."""
+    """Let the limits, or else the NEAR hint, choose between two minima. True if still open."""
     p, rival, information = answer.position, answer.rival, matrix(answer.position)
     store_information(information, rows, p, 1.0)
     if limits_prefer(frame, hints, information, p, rival):

@@ -1,0 +1,1 @@
+"""Running the product as a user does: shared by the demo, the tests and the benchmarks."""

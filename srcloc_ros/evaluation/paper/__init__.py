@@ -1,0 +1,1 @@
+"""The experiments of section V of the paper, rerun."""
