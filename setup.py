@@ -73,7 +73,7 @@ setup(
     ],
     extras_require={
         "ros": ROS_WHEELS,
-        "test": ["hypothesis", "mypy", "psutil", "pytest", "ruff", "types-PyYAML"],
+        "test": ["hypothesis", "mypy~=2.5.0", "pytest", "ruff~=0.17.0", "types-PyYAML"],
         "test-ros": ROS_WHEELS + ROS_BUILD_TOOLS,
         "bench": ["gtsam", "psutil"],
     },

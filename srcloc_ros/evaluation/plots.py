@@ -83,6 +83,7 @@ def _draw_path(
     for name, (x, y, _) in zip(layout.ids[: 4 * MOST_NAMED], layout.xyz, strict=False):
         axes.annotate(name, (x, y), (6, 6), textcoords="offset points", parse_math=False)
     axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.margins(0.08)
     axes.set_aspect("equal", "datalim")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False)
 

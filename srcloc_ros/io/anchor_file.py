@@ -170,7 +170,7 @@ def _geodetic(record: Record) -> tuple[float, ...]:
     latitude, longitude = record.get("lat", math.nan), record.get("lon", math.nan)
     if not (abs(latitude) <= 90 and abs(longitude) <= 360 and abs(record.get("alt", 0.0)) < 1e7):
         raise InputError("lat and lon must be decimal degrees, within ±90 and ±180, and alt metres")
-    return latitude, longitude, record.get("alt", record.get("z", 0.0))
+    return latitude, longitude, record["alt"] if "alt" in record else record.get("z", 0.0)
 
 
 def _anchor(record: Record, origin: Sequence[float] | None) -> Anchor:

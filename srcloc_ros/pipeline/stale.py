@@ -14,7 +14,7 @@ class _Run:
     value: float
     step: float = math.inf  # the smallest change yet, which bounds the driver's quantization
     distance: float = math.nan  # the tracked distance when the value first repeated
-    stale: bool = False
+    caught: bool = False
 
 
 class StaleDetector:
@@ -34,7 +34,7 @@ class StaleDetector:
                 repeats.append(i)
             elif value == value:
                 run.step = min(run.step, abs(value - run.value))
-                run.value, run.distance, run.stale = value, math.nan, False
+                run.value, run.distance, run.caught = value, math.nan, False
         if len(repeats) == len(readings) > 1:
             return []  # nothing changed, which is what a still tag looks like
         return [i for i in repeats if self._is_stale(readings[i], tracked(readings[i].anchor))]
@@ -45,7 +45,7 @@ class StaleDetector:
             run.distance = distance
         quantum = run.step if run.step < math.inf else 0.0
         allowed = MOVED_SIGMAS * reading.sigma + min(quantum, 10.0 * reading.sigma)
-        moved = distance - run.distance
-        # Coming back to where the value was right makes it right again.
-        run.stale = abs(moved) > allowed or (run.stale and not abs(moved) < 0.5 * allowed)
-        return run.stale
+        moved = abs(distance - run.distance)
+        run.caught |= moved > allowed
+        # Back where the value was right it does no harm, and the track may have been at fault.
+        return run.caught and not moved < reading.sigma

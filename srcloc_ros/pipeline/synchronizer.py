@@ -91,6 +91,9 @@ class Synchronizer:
         same_instant = time == self._newest and anchor not in self._open
         if self._open and not same_instant and self._begins_a_round(reading, cadence):
             sets = self._slide(anchor) if self._can_slide(reading) else self.flush()
+            if time <= self._last_set:
+                self._keep_straggler(reading)
+                return sets
         if not self._open:
             self._opened = self._start = time
             self._awaited = self._due(time)

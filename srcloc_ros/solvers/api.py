@@ -160,7 +160,7 @@ def _hints(solver: Solver, bounds: ArrayLike | None, anchors: Array) -> Array:
 
 def _thread_count(threads: int | None) -> int:
     if threads is None:
-        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+        return int(numba.config.NUMBA_NUM_THREADS)
     if threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}")
     return threads

@@ -33,7 +33,7 @@ def run_experiments(names: Sequence[str], runs: int | None, seed: int, folder: P
     for n in {getattr(item, "dimension", 2) for item in chosen.values()}:
         shared_solver("slnn", "auto", False, n)  # compiled once here, and not by each worker
     total = sum(item.cases * (runs or item.runs) for item in chosen.values())
-    cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    cores = numba.config.NUMBA_NUM_THREADS
     workers = multiprocessing.get_context("spawn").Pool(
         cores, signal.signal, (signal.SIGINT, signal.SIG_IGN)
     )

@@ -1,0 +1,66 @@
+"""The commands that a launch file describes. It accepts only the XML that ours use."""
+
+import re
+import shlex
+from xml.etree import ElementTree
+
+import yaml
+
+ATTRIBUTES = {
+    "launch": set(),
+    "arg": {"name", "default", "value", "description"},
+    "include": {"file"},
+    "node": {"pkg", "exec", "name", "namespace", "output", "args", "if"},
+    "param": {"name", "value", "from"},
+}
+
+
+class Launch:
+    def __init__(self, prefix, scratch, arguments):
+        self._prefix, self._scratch, self._values = prefix, scratch, dict(arguments)
+
+    def commands(self, path):
+        root = ElementTree.parse(path).getroot()
+        assert root.tag == "launch"
+        assert all(set(element.attrib) <= ATTRIBUTES[element.tag] for element in root.iter())
+        for element in root:
+            if element.tag == "arg":
+                if element.get("name") not in self._values:
+                    self._values[element.get("name")] = self._get(element, "default")
+            elif element.tag == "include":
+                self._values |= {child.get("name"): self._get(child, "value") for child in element}
+                yield from self.commands(self._get(element, "file"))
+            elif (
+                "if" not in element.attrib
+                or {"true": True, "false": False}[self._get(element, "if")]
+            ):
+                yield self._command(element)
+
+    def _command(self, node):
+        words = [self._prefix / "lib" / node.get("pkg") / node.get("exec")]
+        words += [
+            *map(self._expand, shlex.split(node.get("args", "").replace("$(var ", "$(var:"))),
+            "--ros-args",
+        ]
+        words += ["-r", f"__node:={node.get('name')}"] * ("name" in node.attrib)
+        words += ["-r", "__ns:=/" + self._get(node, "namespace").lstrip("/")]
+        for number, param in enumerate(node):
+            file = self._scratch / f"{node.get('exec')}_{number}.yaml"
+            if "from" in param.attrib:
+                file = self._get(param, "from")
+            else:
+                value = yaml.safe_load(self._get(param, "value") or "''")
+                file.write_text(
+                    yaml.safe_dump({"/**": {"ros__parameters": {param.get("name"): value}}})
+                )
+            words += ["--params-file", file]
+        return words
+
+    def _get(self, element, attribute):
+        return self._expand(element.attrib[attribute])
+
+    def _expand(self, text):
+        text = text.replace("$(find-pkg-share srcloc_ros)", str(self._prefix / "share/srcloc_ros"))
+        text = re.sub(r"\$\(var[ :](\w+)\)", lambda match: str(self._values[match[1]]), text)
+        assert "$(" not in text
+        return text

@@ -1,0 +1,48 @@
+"""Playing the part of a driver, and reading what the node says."""
+
+import contextlib
+
+import numpy as np
+
+from harness.probe import message_class, position, seconds
+from harness.process import localizer
+from srcloc_ros.io.messages import RANGE_TYPE, fill_range
+
+
+@contextlib.contextmanager
+def running(*ros_args, **parameters):
+    with localizer(*ros_args, **parameters) as node:
+        node.wait_for("ready")
+        yield node
+        assert node.stop() == 0
+        for sign in ("Traceback", "please report"):
+            assert sign not in node.output
+
+
+def send(probe, publisher, rows, start=0.0, pause=0.002):
+    """`publisher` may be a dict by anchor, and then the messages carry no id."""
+    for time, name, distance in rows:
+        message, by_topic = message_class(RANGE_TYPE)(), isinstance(publisher, dict)
+        fill_range(message, start + time, "" if by_topic else name, distance)
+        (publisher[name] if by_topic else publisher).publish(message)
+        probe.spin(pause)
+
+
+def as_rows(messages):
+    return np.array([[seconds(message), *position(message)] for message in messages])
+
+
+def values(status):
+    return {pair.key: pair.value for pair in status.values}
+
+
+def wait_for_status(probe, reports, name, condition):
+    """The first new status whose name ends so and that meets the condition."""
+
+    def find():
+        statuses = (status for report in reports for status in report.status)
+        return next((s for s in statuses if s.name.endswith(name) and condition(s)), None)
+
+    reports.clear()
+    probe.until(find, 30)
+    return find()

@@ -1,0 +1,171 @@
+import dataclasses
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import CEILING, ROOM, bursts, circling, errors, every_tenth, poses_of, run, tracks_of
+
+from srcloc_ros import solve
+from srcloc_ros.evaluation.hard_cases import HARD_CASES
+from srcloc_ros.evaluation.paper.scenes import cramer_rao
+from srcloc_ros.evaluation.scoring import Truth, rmse
+from srcloc_ros.evaluation.simulator import Scenario, simulate
+
+RECORDINGS = ["chemnitz_labyrinth", "hanyang_outdoor", "lias_trolley", "plaza2", "wifi_rtt_canteen"]
+
+
+def run_scenario(scenario, **settings):
+    simulation = simulate(scenario)
+    return simulation, *run(
+        simulation.anchors, simulation.rows(), **{"range_sigma": scenario.sigma, **settings}
+    )
+
+
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_a_real_recording_meets_its_targets(name, shared, srcloc, tmp_path):
+    folder, outputs = shared / "recordings" / name, [tmp_path / "fix.csv", tmp_path / "track.csv"]
+    target = json.loads((folder.parent / "targets.json").read_text())[name]
+    files = ["--anchors", folder / "anchors.csv", "--out", outputs[0], "--track-out", outputs[1]]
+    srcloc(
+        "replay",
+        folder / "ranges.csv",
+        *files,
+        dimension=target["dimension"],
+        range_sigma=target["range_sigma"],
+    )
+    scorer = [sys.executable, shared / "tools/score.py", folder]
+    fix, track = (
+        json.loads(subprocess.check_output([*scorer, path, str(target["dimension"])]))
+        for path in outputs
+    )
+    assert fix["rmse"] <= target["fix_rmse"]
+    assert track["rmse"] <= target["track_rmse"]
+    assert min(fix["available"], track["available"]) >= 0.98
+    assert name == "hanyang_outdoor" or (fix["covered"] >= 0.85 and fix["inflation"] <= 3)
+
+
+@pytest.mark.parametrize(("n", "limit"), [(2, 5.991), (3, 7.815)])
+def test_under_gaussian_noise_the_covariance_is_right(n, limit):
+    simulation, _, results = run_scenario(
+        Scenario(dimension=n, anchors=8, heights=(0, 5), duration=300)
+    )
+    poses, anchors = poses_of(results), np.array([anchor.position for anchor in simulation.anchors])
+    truth = Truth(simulation.truth).at(np.array([pose.time for pose in poses]))
+    misses = np.array([pose.position[:n] for pose in poses]) - truth
+    information = np.linalg.inv([pose.covariance[:n, :n] for pose in poses])
+    assert 0.93 <= np.mean(np.einsum("ij,ijk,ik->i", misses, information, misses) <= limit) <= 0.97
+    bound = rmse(np.array([cramer_rao(anchors, point, 0.05**-2) for point in truth]))
+    assert rmse(np.linalg.norm(misses, axis=1)) <= 1.05 * bound
+
+
+@pytest.mark.parametrize("name", HARD_CASES)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_self_calibration_does_no_harm(name, seed):
+    scenario, sigma = HARD_CASES[name]
+    scores = []
+    for learns in (True, False):
+        simulation, _, results = run_scenario(
+            dataclasses.replace(scenario, seed=seed), range_sigma=sigma, auto_calibrate=learns
+        )
+        scores.append(rmse(errors(poses_of(results), simulation.truth)))
+    assert scores[0] <= 1.05 * scores[1]
+
+
+def test_offset_and_scale_are_learnt():
+    simulation, localizer, results = run_scenario(Scenario(offset=0.4, scale=0.05))
+    calibration = localizer.locator.correction.calibration
+    assert calibration.offset == pytest.approx(0.4, abs=0.06)
+    assert calibration.scale == pytest.approx(0.05, abs=0.01)
+    assert rmse(errors(poses_of(results)[100:], simulation.truth)) < 0.06
+
+
+def test_a_pose_depends_on_no_later_range():
+    simulation = simulate(Scenario(offset=0.3, blocked=0.1, in_turn=True, duration=20))
+    rows = list(simulation.rows())
+    whole, half = (poses_of(run(simulation.anchors, part)[1]) for part in (rows, rows[:600]))
+    np.testing.assert_array_equal(
+        [p.position for p in half], [p.position for p in whole[: len(half)]]
+    )
+
+
+def test_with_every_stage_off_it_is_the_papers_estimator():
+    simulation, _, results = run_scenario(
+        Scenario(offset=0.3, blocked=0.2, duration=3),
+        refine=False,
+        reject_outliers=False,
+        auto_calibrate=False,
+    )
+    anchors = [anchor.position for anchor in simulation.anchors]
+    expected = [
+        solve(anchors, ranges, refine=False).position for ranges in simulation.ranges.reshape(-1, 6)
+    ]
+    np.testing.assert_allclose(
+        [pose.position[:2] for pose in poses_of(results)], expected, atol=1e-6
+    )
+
+
+def test_several_blocked_paths_in_one_set_are_named():
+    simulation = simulate(Scenario(anchors=10, duration=0.1))
+    simulation.ranges[[1, 4, 5]] += [1.0, 2.5, 0.8]
+    (pose,) = poses_of(run(simulation.anchors, simulation.rows(), range_sigma=0.05)[1])
+    assert list(pose.rejected) == ["A1", "A4", "A5"]
+    assert pose.fix.certified
+    assert errors([pose], simulation.truth)[0] < 0.1
+
+
+def test_a_stale_range_is_caught_while_the_tag_moves():
+    rows = bursts(every_tenth(1, 9))
+    rows = [(t, name, rows[121][2] if name == "A1" and t > 4 else r) for t, name, r in rows]
+    localizer, results = run(ROOM, rows)
+    assert poses_of(results)[-1].rejected == {"A1": "stale"}
+    assert errors(poses_of(results)[-30:], circling).max() < 0.1
+    assert "A1 repeats" in localizer.journal.latest["stale"]
+
+
+def test_a_still_tag_with_quantized_ranges_is_not_stale():
+    random, rows = np.random.default_rng(0), bursts(every_tenth(1, 31), path=lambda _: [3, 2])
+    localizer, results = run(
+        ROOM, [(t, name, round(r + random.normal(0, 0.02), 1)) for t, name, r in rows]
+    )
+    assert len(poses_of(results)) == 300
+    assert not localizer.journal.drops
+
+
+@pytest.mark.parametrize(("size", "speed"), [(8, 0.1), (10, 1.0), (80, 5.0)])
+def test_the_track_beats_the_fixes_at_any_speed(size, speed):
+    simulation, _, results = run_scenario(Scenario(size=size, speed=speed, sigma=0.1))
+    tracks, truth = tracks_of(results), Truth(simulation.truth)
+    assert rmse(errors(tracks, simulation.truth)) < 0.85 * rmse(
+        errors(poses_of(results), simulation.truth)
+    )
+    times = np.array([track.time for track in tracks[20:]])
+    velocity = (truth.at(times + 0.05) - truth.at(times - 0.05)) / 0.1
+    misses = np.linalg.norm([track.velocity[:2] for track in tracks[20:]] - velocity, axis=1)
+    assert np.median(misses) < 0.25 * speed
+
+
+def test_the_track_lives_on_ranges_too_few_for_a_fix():
+    rows = [
+        row for k, row in enumerate(bursts(every_tenth(1, 8))) if row[0] < 4 or k % 4 == k // 4 % 4
+    ]
+    _, results = run(ROOM, rows)
+    late = [track for track in tracks_of(results) if track.time > 4]
+    assert late[-1].time > 7.4
+    assert errors(late, circling).max() < 0.2
+
+
+def test_continuity_keeps_the_side_when_the_telling_anchor_goes():
+    anchors = CEILING | {"low": (4, 0, 0.2)}
+    rows = bursts(every_tenth(1, 8), anchors, lambda t: [*circling(t), 4.5])
+    _, results = run(anchors, [row for row in rows if row[1] != "low" or row[0] < 3])
+    assert [pose.position[2] for pose in poses_of(results)] == pytest.approx([4.5] * 70, abs=0.02)
+
+
+def test_the_track_restarts_when_the_tag_is_carried_off():
+    def path(time):
+        return [1, 1] if time < 4 else [6, 5]
+
+    _, results = run(ROOM, bursts(every_tenth(1, 6), path=path))
+    assert errors([track for track in tracks_of(results) if track.time > 4.5], path).max() < 0.01

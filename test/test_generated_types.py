@@ -1,0 +1,74 @@
+"""A driver's own type and /tf, live."""
+
+import importlib.util
+import sys
+from pathlib import Path
+
+import pytest
+from generated import build_package, environment_with
+from helpers import ROOM, write_anchors
+
+from harness.process import COMPILE_TIME, Process, localizer
+
+
+@pytest.fixture(scope="module")
+def env(ros, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("workspace")
+    if importlib.util.find_spec("tf2_msgs") is None:
+        build_package(
+            folder, "tf2_msgs", {"TFMessage": ["geometry_msgs/TransformStamped[] transforms"]}
+        )
+    messages = {
+        "LinktrackNode2": ["uint8 role", "uint8 id", "float32 dis"],
+        "LinktrackNodeframe2": ["uint8 id", "LinktrackNode2[] nodes"],
+    }
+    build_package(folder, "nlink_parser", messages)
+    return environment_with(folder / "install")
+
+
+@pytest.fixture
+def settings(tmp_path):
+    return {"anchors": write_anchors(tmp_path, dict(enumerate(ROOM.values()))), "topics": "[uwb]"}
+
+
+def robot(env, *words):
+    return Process(sys.executable, Path(__file__).with_name("fake_robot.py"), *words, env=env)
+
+
+def test_a_driver_that_starts_later_is_found_and_tf_follows(env, settings):
+    with localizer(env=env, publish_tf=True, **settings) as node:
+        node.wait_for("nothing heard on /uwb")
+        with robot(env) as driver:
+            driver.wait_for('["map", "base_link", 3.0, 2.0]', 60)
+
+
+def test_with_odometry_the_map_is_odoms_parent(env, settings):
+    with robot(env, "--odometry") as driver, localizer(env=env, publish_tf=True, **settings):
+        driver.wait_for('["map", "odom", 2.0, 1.5]')
+        assert '["map", "base' not in driver.output
+
+
+def test_a_frame_gets_no_second_parent(env, settings):
+    with (
+        robot(env, "--odometry", "--rival") as driver,
+        localizer(env=env, publish_tf=True, **settings) as node,
+    ):
+        node.wait_for("another node already links map and base_link")
+        assert {line for line in driver.output.splitlines() if line.startswith('["map"')} == {
+            '["map", "odom", 9.0, 9.0]'
+        }
+
+
+def test_a_type_that_cannot_be_loaded_is_named(env, settings):
+    with robot(env), localizer(**settings) as node:
+        node.wait_for("cannot load nlink_parser/msg/LinktrackNodeframe2")
+        assert node.stop() == 0
+
+
+def test_without_tf2_msgs_publish_tf_is_refused(ros, settings, tmp_path):
+    hidden = "import sys; sys.modules['tf2_msgs'] = None; "
+    hidden += "from srcloc_ros.ros.main import main; sys.exit(main())"
+    words = ["--ros-args", "-p", f"anchors:={settings['anchors']}", "-p", "publish_tf:=true"]
+    with Process(sys.executable, "-c", hidden, *words) as node:
+        assert node.popen.wait(COMPILE_TIME) == 1
+        assert "publish_tf needs the tf2_msgs package" in node.output

@@ -1,0 +1,87 @@
+"""Built with colcon, and started as each installed launch file describes."""
+
+import contextlib
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from generated import environment_with
+from helpers import bursts, every_tenth, write_anchors, write_table
+from launch_files import Launch
+
+from harness.process import COMPILE_TIME, Process
+
+ROOT = Path(__file__).parents[1]
+# File, arguments, the algorithm that must run, and whether poses must come.
+CASES = [
+    ("localizer", {"params_file": "robot.yaml"}, "sr_ls", False),
+    (
+        "localizer",
+        {"params_file": "robot.yaml", "algorithm": "slcp", "use_sim_time": "true"},
+        "slcp",
+        False,
+    ),
+    ("slnn", {"params_file": "robot.yaml", "namespace": "rover"}, "slnn", False),
+    ("sl_l1_ad", {"anchors": "anchors.csv"}, "sl_l1_ad", False),
+    ("demo", {}, "slnn", True),
+    (
+        "replay",
+        {"params_file": "robot.yaml", "input": "my log.csv", "namespace": "rover"},
+        "sr_ls",
+        True,
+    ),
+]
+
+
+@pytest.fixture(scope="module")
+def prefix(ros, tmp_path_factory):
+    workspace = tmp_path_factory.mktemp("colcon")
+    ignored = shutil.ignore_patterns(".*", "out", "build", "install", "*.egg-info", "__pycache__")
+    shutil.copytree(ROOT, workspace / "src/srcloc_ros", ignore=ignored)
+    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=workspace, check=True)
+    return workspace / "install/srcloc_ros"
+
+
+def test_every_installed_launch_file_has_a_case(prefix):
+    installed = {path.name for path in (prefix / "share/srcloc_ros/launch").iterdir()}
+    assert installed == {f"{case[0]}.launch.xml" for case in CASES}
+
+
+@pytest.mark.parametrize(("name", "arguments", "algorithm", "plays"), CASES)
+def test_launch(name, arguments, algorithm, plays, prefix, probe, tmp_path):
+    from live import values, wait_for_status
+
+    from harness.probe import DIAGNOSTICS
+
+    write_anchors(tmp_path)
+    rows = [(t, k, 1000 * r) for t, k, r in bursts(every_tenth(1, 3))]
+    write_table(tmp_path / "my log.csv", ["t", "anchor", "mm"], rows)
+    settings = "anchors: anchors.csv, algorithm: sr_ls, range_field: mm, range_scale: 0.001"
+    (tmp_path / "robot.yaml").write_text(f"/**: {{ros__parameters: {{{settings}}}}}")
+    file = prefix / f"share/srcloc_ros/launch/{name}.launch.xml"
+    commands = list(Launch(prefix, tmp_path, arguments).commands(file))
+    if shutil.which("ros2"):
+        commands = [
+            [
+                "ros2",
+                "launch",
+                "srcloc_ros",
+                file.name,
+                *(f"{k}:={v}" for k, v in arguments.items()),
+            ]
+        ]
+    with contextlib.ExitStack() as stack:
+        started = [
+            stack.enter_context(Process(*words, env=environment_with(prefix), cwd=tmp_path))
+            for words in commands
+        ]
+        started[0].wait_for("ready", COMPILE_TIME)
+        reports = probe.collect("/diagnostics", DIAGNOSTICS)
+        status = wait_for_status(
+            probe, reports, "health", lambda s: int(values(s)["poses"]) >= 20 * plays
+        )
+    assert values(status)["algorithm"] == algorithm
+    assert status.name.startswith(arguments.get("namespace", "localizer"))
+    assert (reports[-1].header.stamp.sec < 1000) == (plays or "use_sim_time" in arguments)
