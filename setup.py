@@ -75,7 +75,7 @@ setup(
         "ros": ROS_WHEELS,
         "test": ["hypothesis", "mypy~=2.5.0", "pytest", "ruff~=0.17.0", "types-PyYAML"],
         "test-ros": ROS_WHEELS + ROS_BUILD_TOOLS,
-        "bench": ["gtsam", "psutil"],
+        "bench": ["gtsam"],
     },
     entry_points={
         "console_scripts": [

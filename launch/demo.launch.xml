@@ -9,9 +9,9 @@
     <arg name="played" value="true"/>
   </include>
   <node pkg="srcloc_ros" exec="srcloc" namespace="$(var namespace)" output="screen"
-        args="play --simulate --loop --wait 300 &quot;--anchors=$(var anchors)&quot;"/>
+        args="play --simulate --loop --wait 300 --anchors=$(var anchors)"/>
   <node pkg="rviz2" exec="rviz2" namespace="$(var namespace)" if="$(var rviz)"
-        args="-d &quot;$(find-pkg-share srcloc_ros)/config/localizer.rviz&quot;">
+        args="-d $(find-pkg-share srcloc_ros)/config/localizer.rviz">
     <param name="use_sim_time" value="true"/>
   </node>
 </launch>

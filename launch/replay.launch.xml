@@ -8,5 +8,5 @@
     <arg name="played" value="true"/>
   </include>
   <node pkg="srcloc_ros" exec="srcloc" namespace="$(var namespace)" output="screen"
-        args="play &quot;$(var input)&quot; --rate $(var rate) --wait 300 &quot;--anchors=$(var anchors)&quot; &quot;--config=$(var params_file)&quot;"/>
+        args="play $(var input) --rate $(var rate) --wait 300 --anchors=$(var anchors) --config=$(var params_file)"/>
 </launch>

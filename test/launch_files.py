@@ -1,7 +1,6 @@
 """The commands that a launch file describes. It accepts only the XML that ours use."""
 
 import re
-import shlex
 from xml.etree import ElementTree
 
 import yaml
@@ -38,10 +37,9 @@ class Launch:
 
     def _command(self, node):
         words = [self._prefix / "lib" / node.get("pkg") / node.get("exec")]
-        words += [
-            *map(self._expand, shlex.split(node.get("args", "").replace("$(var ", "$(var:"))),
-            "--ros-args",
-        ]
+        arguments = node.get("args", "").replace("$(var ", "$(var:")
+        assert not {*arguments} & {*"'\""}  # launch cannot quote a substitution
+        words += [*map(self._expand, arguments.split()), "--ros-args"]
         words += ["-r", f"__node:={node.get('name')}"] * ("name" in node.attrib)
         words += ["-r", "__ns:=/" + self._get(node, "namespace").lstrip("/")]
         for number, param in enumerate(node):

@@ -1,5 +1,6 @@
 """The real node in its own process, over DDS."""
 
+import os
 import shutil
 import time
 from pathlib import Path
@@ -159,6 +160,13 @@ def test_bad_settings_are_refused_in_one_line(parameters, cause, anchors):
         assert node.popen.wait(COMPILE_TIME) == 1
         (line,) = (line for line in node.output.splitlines() if "compiling" not in line)
         assert cause in line
+
+
+def test_ctrl_c_during_the_first_compile_is_clean(anchors, tmp_path):
+    with localizer(anchors=anchors, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) as node:
+        node.wait_for("compiling the solver")
+        assert node.stop() == 0
+        assert "Traceback" not in node.output
 
 
 def test_height_and_orientation_topics(probe, tmp_path):

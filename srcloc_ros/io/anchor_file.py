@@ -120,6 +120,8 @@ def _table_records(path: Path) -> Iterator[tuple[str, Record]]:
                 record[name] = value
         if not table.header and re.fullmatch(r"-?\d*[.,]\d+", row[0]):
             raise table.error(f"{row[0]} looks like a coordinate, not an id: add a header, id,x,y")
+        if str(record.get("id")).lower() in ("total", "sum"):
+            raise table.error("this row looks like a spreadsheet's total: remove it")
         yield f"{path}, line {table.line}", record
 
 

@@ -8,7 +8,6 @@ from collections.abc import Collection
 from srcloc_ros.io.cells import MISSING, is_value
 
 DELIMITERS = ("\t", ";", "|", ",", None)  # None is any run of spaces; the first wins a tie
-COMMENT_MARKS = ("#", "//", "%")
 # To metres, seconds or degrees.
 UNITS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "dm": 0.1, "km": 1e3, "ft": 0.3048, "in": 0.0254}
 UNITS |= {
@@ -22,6 +21,7 @@ UNITS |= {
     "°": 1.0,
 }
 
+_COMMENT = re.compile(r'[ "]*(//|%|```|#(?![A-Z/0]{3,5}[!?]|N/A))')  # #DIV/0! is a bad value
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\S+(?: [AP]M)?|\S+)')
 _UNIT = re.compile(r"(.+?)(?:\s*[(\[]\s*(.+?)\s*[)\]]|[_/ ]+(" + "|".join(UNITS) + "))")
 
@@ -39,7 +39,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(COMMENT_MARKS)
+    return _COMMENT.match(line) is not None
 
 
 def find_delimiter(lines: list[str]) -> str | None:

@@ -116,7 +116,7 @@ class Table:
         for self.line, text in itertools.chain(self._sample, self._lines):  # noqa: B020
             self.characters += len(text)
             row = dialect.split(text, delimiter)
-            if not any(row) or row == header or (row[0][:1] in "#/%" and dialect.is_comment(text)):
+            if not any(row) or row == header or (row[0][:1] in "#/%`" and dialect.is_comment(text)):
                 continue
             if text[-1] != "\n" and self._on_cut is not None and self._was_cut(row, recent):
                 return

@@ -1,5 +1,6 @@
 """The `localizer` executable."""
 
+import os
 import signal
 import sys
 import threading
@@ -13,27 +14,26 @@ from srcloc_ros.pipeline.journal import one_line
 from srcloc_ros.ros import require_ros
 
 USAGE = f"usage: {NODE_NAME} --ros-args -p anchors:=FILE [-p NAME:=VALUE ...] [--params-file FILE]"
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def main() -> int:
     if sys.argv[1:2] in (["-h"], ["--help"]):
         print(USAGE)
         return 0
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.default_int_handler)
+    # An exception raised inside the compiler would crash it, and there is nothing to save yet.
+    _on_stop(lambda *_: os._exit(0))
     try:
         require_ros(NODE_NAME)
         _run()
     except SrclocError as error:
         print(f"{NODE_NAME}: {one_line(str(error))}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        pass
-    finally:
-        for number in STOP_SIGNALS:  # under launch, Ctrl-C comes twice
-            signal.signal(number, signal.SIG_IGN)
     return 0
+
+
+def _on_stop(handler: Any) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
 
 
 def _run() -> None:
@@ -45,11 +45,11 @@ def _run() -> None:
         NODE_NAME, sys.argv, automatically_declare_parameters_from_overrides=True
     ) as node:
         localizer = LocalizerNode(node, sys.argv)
-        for number in STOP_SIGNALS:
-            signal.signal(number, lambda number, _: stops.append(number))
+        _on_stop(lambda number, _: stops.append(number))
         with _spinning(node):
             while not stops:
                 localizer.step()
+            _on_stop(signal.SIG_IGN)  # under launch, Ctrl-C comes twice
 
 
 @contextmanager

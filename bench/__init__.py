@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy. Every ratio is between things timed in the same run."""

@@ -1,0 +1,16 @@
+"""python -m bench [NAME ...]. With no name, all of them: about twenty minutes."""
+
+import importlib
+import sys
+
+from harness.process import keep_to_loopback
+
+NAMES = ("solvers", "scaling", "proof", "outliers", "accuracy", "node", "replay", "soak")
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"no benchmark {', '.join(unknown)}: choose from {', '.join(NAMES)}")
+keep_to_loopback()
+for name in sys.argv[1:] or NAMES:
+    module = importlib.import_module(f"bench.{name}")
+    print(f"\n## {name}\n\n{module.__doc__}", flush=True)
+    module.main()

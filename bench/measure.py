@@ -1,0 +1,47 @@
+"""What the benchmarks share: timing, memory, files and tables."""
+
+import math
+import re
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from srcloc_ros.evaluation.paper.report import markdown_table
+from srcloc_ros.evaluation.simulator import Simulation
+
+Key = TypeVar("Key")
+
+
+def best_times(jobs: Mapping[Key, Callable[[], object]], rounds: int = 7) -> dict[Key, float]:
+    """Each job's shortest time in seconds. They take turns, so a busy moment hits all alike."""
+    best = dict.fromkeys(jobs, math.inf)
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            began = time.perf_counter()
+            job()
+            best[name] = min(best[name], time.perf_counter() - began)
+    return best
+
+
+def megabytes(pid: int, field: str = "VmRSS") -> float:
+    """Resident memory; VmHWM is its peak. 0 once the process has ended."""
+    found = re.search(field + r":\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) * 1024e-6 if found else 0.0
+
+
+def write_anchors(simulation: Simulation, folder: Path | str) -> Path:
+    path = Path(folder, "anchors.csv")
+    rows = (",".join(map(str, (anchor.id, *anchor.position))) for anchor in simulation.anchors)
+    path.write_text("\n".join(["id,x,y,z", *rows]))
+    return path
+
+
+def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print("\n" + markdown_table(header, ([*map(_cell, row)] for row in rows)), flush=True)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)

@@ -1,0 +1,104 @@
+"""The node beside a bare rclpy node that only republishes. The best of three turns each."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.driver import ANCHORS, SIMULATION, Driver
+from bench.measure import megabytes, show, write_anchors
+from harness.probe import DEEP, DIAGNOSTICS, POSE, Probe, message_class, seconds
+from harness.process import Process, localizer
+from srcloc_ros.io.messages import RANGE_TYPE
+
+SETS, FLOOD = 300, 5.0
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        turns = np.array([(_ours(write_anchors(SIMULATION, folder)), _bare()) for _ in range(3)])
+    (ours, bare), (most, bare_most) = turns.min(axis=0), turns.max(axis=0)
+    rows = [
+        ["median delay, last range sent alone (ms)", ours[0], bare[0], ours[0] / bare[0]],
+        ["median delay, ranges in a burst (ms)", ours[1], bare[1], ours[1] / bare[1]],
+        ["ranges taken in per second, in a flood", most[2], bare_most[2], most[2] / bare_most[2]],
+        ["ready after (s)", ours[3], "", ""],
+        ["peak memory (MB)", most[4], "", ""],
+    ]
+    show(["", "localizer", "bare node", "ratio"], rows)
+
+
+def _ours(anchors: Path) -> list[float]:
+    began = time.perf_counter()
+    with localizer(anchors=anchors) as node:
+        node.wait_for("ready")
+        ready = time.perf_counter() - began
+        with Probe() as probe:
+            driver, reports = Driver(probe), probe.collect("/diagnostics", DIAGNOSTICS)
+            delays, (start, end) = _delays(probe, driver, "/pose", POSE, 1), _flood(driver)
+            probe.spin(1.0)
+        counts = [
+            (seconds(r), int(pair.value))
+            for r in reports
+            for pair in r.status[0].values
+            if pair.key == "ranges"
+        ]
+        return [*delays, _rate(counts, start, end), ready, megabytes(node.popen.pid, "VmHWM")]
+
+
+def _bare() -> list[float]:
+    with (
+        Process(sys.executable, Path(__file__).with_name("bare_node.py")) as node,
+        Probe() as probe,
+    ):
+        node.wait_for("ready")
+        driver = Driver(probe)
+        delays, (start, end) = _delays(probe, driver, "/echo", RANGE_TYPE, ANCHORS), _flood(driver)
+        lines = (line.split() for line in node.output.splitlines() if line.startswith("ready"))
+        return [
+            *delays,
+            _rate([(float(at), int(count)) for _, at, count in lines], start, end),
+            0,
+            0,
+        ]
+
+
+def _delays(probe: Probe, driver: Driver, topic: str, type_name: str, replies: int) -> list[float]:
+    """From publishing a set's last range until the middleware here has the reply to it."""
+    arrivals: list[float] = []
+
+    def note(_: Any, info: Any) -> None:
+        arrivals.append(1e-9 * info["received_timestamp"])
+
+    subscription = probe.node.create_subscription(message_class(type_name), topic, note, DEEP)
+    probe.spin(1.0)
+    medians = []
+    for pause in (0.003, 0.0):
+        delays = []
+        for _ in range(SETS):
+            arrivals.clear()
+            driver.send(ANCHORS - 1)
+            if pause:
+                probe.spin(pause)
+            sent = driver.send(1)
+            time.sleep(0.004)
+            probe.spin(0.008)
+            delays.append(arrivals[-1] - sent if len(arrivals) == replies else np.inf)
+        medians.append(1e3 * float(np.median(delays)))
+    probe.node.destroy_subscription(subscription)
+    return medians
+
+
+def _flood(driver: Driver) -> tuple[float, float]:
+    start = time.time()
+    while (now := driver.send(ANCHORS)) < start + FLOOD:
+        pass
+    return start, now
+
+
+def _rate(counts: list[tuple[float, int]], start: float, end: float) -> float:
+    during = [(at, count) for at, count in counts if start < at < end]
+    return (during[-1][1] - during[0][1]) / (during[-1][0] - during[0][0])
