@@ -31,11 +31,11 @@ class SelfCalibration:
 
     def __init__(self, layout: Layout, spots: SpotMap, sigma: float) -> None:
         own = len(layout.ids) if len(layout.ids) <= MOST_OWN_OFFSETS else 0
-        self._prior = np.array([max(OFFSET_PRIOR, sigma), SCALE_PRIOR] + [OWN_PRIOR * sigma] * own)
+        self.prior = np.array([max(OFFSET_PRIOR, sigma), SCALE_PRIOR] + [OWN_PRIOR * sigma] * own)
         self._layout, self._spots = layout, spots
-        self.theta = np.zeros(len(self._prior))  # the correction in force
+        self.theta = np.zeros(len(self.prior))  # the correction in force
         self._fitted = self.theta.copy()  # the richest model's fit, about which all are linearized
-        self._covariance = np.diag(self._prior**2)
+        self._covariance = np.diag(self.prior**2)
         self.active = False
         self.fits = 0
         self.repetition = 0.0  # the share of the errors' variance that repeats at one place
@@ -97,15 +97,15 @@ class SelfCalibration:
             if not freedom.any():
                 return
             trust, self.repetition = _trust(problem, group_sizes, residuals, freedom)
-            design = design * self._prior  # which makes the prior's covariance the identity
-            unbiased = residuals + design @ (self._fitted / self._prior)
+            design = design * self.prior  # which makes the prior's covariance the identity
+            unbiased = residuals + design @ (self._fitted / self.prior)
             information, pull = (design.T * trust) @ design, design.T @ (trust * unbiased)
             fitted = _posterior(information, pull, len(pull))[0]
             if not abs(fitted[SCALE] * SCALE_PRIOR) < LARGEST_SCALE:
                 return
-            self._fitted = fitted * self._prior
+            self._fitted = fitted * self.prior
         precision = information + np.eye(len(pull))
-        self._covariance = np.linalg.inv(precision) * np.outer(self._prior, self._prior)
+        self._covariance = np.linalg.inv(precision) * np.outer(self.prior, self.prior)
         gains = problem.total(trust * (unbiased**2 - (unbiased - design @ fitted) ** 2))
         # An outlier looks like bias in one set only, so the most telling set is not counted.
         self._weigh_models(
@@ -118,7 +118,7 @@ class SelfCalibration:
         shares = np.exp(odds - odds.max())
         self.active = bool(odds.argmax() > 0)
         blend = shares @ np.array([mean for mean, _ in models]) / shares.sum()
-        self.theta = self.active * blend * self._prior
+        self.theta = self.active * blend * self.prior
 
 
 def _trust(

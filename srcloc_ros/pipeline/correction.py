@@ -10,6 +10,7 @@ from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.bias_model import Sample
 from srcloc_ros.pipeline.calibration import SelfCalibration
 from srcloc_ros.pipeline.fitting import Trial
+from srcloc_ros.pipeline.kernels.bias import cost_with_free_bias
 from srcloc_ros.pipeline.kernels.ranges import ANCHOR, HEIGHT_SQUARED, RANGE, correct, tabulate
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.measurement import Measurement
@@ -21,6 +22,7 @@ from srcloc_ros.pipeline.synchronizer import RangeSet
 from srcloc_ros.pipeline.tracker import Tracker
 from srcloc_ros.settings import Settings
 
+QUICK_LOOK_MARGIN = 2.0
 NOTICEABLE = 0.3  # sigmas: a smaller change of calibration can wait for the next set
 
 
@@ -108,8 +110,14 @@ class Correction:
     def _looks_like_bias(self, measurement: Measurement, verdict: Verdict) -> bool:
         kept, whole = verdict.trial, verdict.whole
         outlier_cost = kept.cost + LONG_PENALTY * (whole.freedom - kept.freedom)
-        bias_cost = self.calibration.bias_cost(self._sample(measurement, whole))
-        return bias_cost < outlier_cost and (not self.calibration.active or not whole.fits)
+        if self.calibration.active and whole.fits:
+            return False
+        if self._layout.normal is None:  # the quick look is blind to a thin layout's height
+            like, prior = (0.0,) * self._layout.n, self.calibration.prior
+            arrays = measurement.table, whole.position, whole.ranges, measurement.sigma
+            if cost_with_free_bias(like, *arrays, prior) > QUICK_LOOK_MARGIN * outlier_cost:
+                return False
+        return self.calibration.bias_cost(self._sample(measurement, whole)) < outlier_cost
 
     def _sample(self, measurement: Measurement, trial: Trial) -> Sample:
         return Sample.of(self._layout, measurement, trial.ranges, trial.position)

@@ -94,7 +94,7 @@ class Locator:
         fix = self._solve(measurement, trial, position, settled)
         if verdict.runner_up is not None:
             doubt = verdict.runner_up - fix.position
-            fix.covariance = fix.covariance + 0.5 * np.outer(doubt, doubt)
+            fix.covariance[:] += 0.5 * np.outer(doubt, doubt)
         self._mirror = fix.alternative - fix.position if fix.ambiguous else None  # type: ignore[operator]
         tracker = self.tracker
         tracked = tracker.alive and tracker.follow_fix(measurement, trial, position)
@@ -104,9 +104,7 @@ class Locator:
         if not tracker.alive and reason is None and (fix.certified or trial.record[CERTIFIED]):
             tracker.start(time, position, trial.covariance())
             tracked = True
-        fix.covariance = fix.covariance + self.correction.calibration_error(
-            measurement, trial, spot
-        )
+        fix.covariance[:] += self.correction.calibration_error(measurement, trial, spot)
         self._last_trial = trial
         self._advice.review(measurement, verdict, fix, self.solver, self.correction.noise.factor)
         return Located(time, measurement, rejected | verdict.rejected, fix, reason, tracked)
@@ -179,4 +177,4 @@ class Locator:
                 self._fitter.hints,
                 SETTLED * settled,
             )
-        return self.solver.fix(record, minimal=trial.freedom == 0)
+        return Fix(record.copy(), self._layout.n, trial.freedom == 0)  # a copy, to be widened

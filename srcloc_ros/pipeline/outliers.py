@@ -63,6 +63,6 @@ def _without(
     trial = fitter.attempt(measurement, without(whole.ranges, dropped))
     if trial is None:
         return None
-    residuals = measurement.residuals(trial.position, whole.ranges)
+    residuals = measurement.residuals(trial.position, whole.ranges).tolist()
     penalty = sum(LONG_PENALTY if residuals[i] > 0 else SHORT_PENALTY for i in dropped)
     return Explanation(dropped, trial, trial.cost + penalty)

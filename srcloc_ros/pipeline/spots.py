@@ -45,5 +45,5 @@ class SpotMap:
             if squared.min() <= radius * radius:
                 return self.spots[int(squared.argmin())]
         self.spots = [*self.spots[1 - MOST_SPOTS :], Spot(position.tolist())]
-        self._centres = np.vstack([self._centres[1 - MOST_SPOTS :], position])
+        self._centres = np.concatenate([self._centres[1 - MOST_SPOTS :], position[None]])
         return self.spots[-1]

@@ -32,8 +32,7 @@ from srcloc_ros.ros.outputs import Outputs
 from srcloc_ros.ros.parameters import allow_changes, read_settings
 from srcloc_ros.settings import Settings
 
-TICK = 0.1  # s
-TICKS_PER_REPORT = 10
+TICK, REPORT_INTERVAL = 0.1, 1.0  # s
 LONGEST_BACKLOG = 0.1  # s of solving; older sets are skipped
 
 
@@ -59,7 +58,7 @@ class LocalizerNode:
             transforms.Transforms(node, self._inbox, localizer) if settings.publish_tf else None
         )
         self._pending: list[RangeSet] = []
-        self._solve_time, self._ticks, self._next_tick = 0.0, 0, 0.0
+        self._solve_time = self._next_tick = self._next_report = 0.0
         feeds = self._subscribe(settings)
         self._health = Health(node, localizer, feeds, time.monotonic())
         allow_changes(node, lambda: localizer.settings, self._change_algorithm)
@@ -138,12 +137,12 @@ class LocalizerNode:
 
     def _tick(self) -> None:
         now, intake = time.monotonic(), self._localizer.intake
-        self._ticks += 1
         if intake.has_timed_out(self._clocks.silence()):
             self._pending += intake.flush()
         self._markers.publish(self._health.recent_pose(now))
         self._health.log_warnings(now)
-        if self._ticks % TICKS_PER_REPORT == 1:
+        if now >= self._next_report:
+            self._next_report = now + REPORT_INTERVAL - 0.5 * TICK
             self._health.report(now)
         self._clocks.follow_graph()
         self._inbox.follow_graph()

@@ -18,7 +18,6 @@ from srcloc_ros.solvers.solver import (
     SEARCH_BUDGET,
     Solver,
     shared_solver,
-    with_height,
 )
 
 SETS_PER_TASK = 2048
@@ -52,15 +51,9 @@ def solve(
     hints = solver.no_hints if bounds is None else _hints(solver, bounds, layout)
     record = solver.record(layout, measured, noise, float(tag_height or 0.0), hints)
     minimal = bounds is not None and np.count_nonzero(~np.isnan(measured)) == solver.n
-    fix = solver.fix(record, bool(minimal))
     if tag_height is not None:
-        variance = np.nanmin(noise) ** 2
-        fix.position, fix.covariance = with_height(
-            fix.position, fix.covariance, tag_height, variance
-        )
-        if fix.alternative is not None:
-            fix.alternative = np.append(fix.alternative, tag_height)
-    return fix
+        record = _with_height(record[None], solver.n, tag_height, noise[None])[0]
+    return Fix(record, layout.shape[1], bool(minimal))
 
 
 def solve_many(
@@ -109,7 +102,9 @@ def solve_many(
     else:
         list(map(solve_rows, tasks))
     minimal = bounds is not None and np.sum(~np.isnan(measured), axis=1) == solver.n
-    return _unpack(records, solver.n, minimal, tag_height, noise)
+    if tag_height is not None:
+        records = _with_height(records, solver.n, tag_height, noise)
+    return _unpack(records, layouts.shape[2], minimal)
 
 
 def _as_arrays(
@@ -197,18 +192,25 @@ def _fill(
             records[i] = solver.record(layout, measured, sigma, height, hints)
 
 
-def _unpack(
-    records: Array, n: int, minimal: np.ndarray | bool, tag_height: float | None, noise: Array
-) -> Fixes:
-    vectors = records[:, kernels.POSITION :].reshape(len(records), n + 2, n)
+def _vectors(records: Array, n: int) -> Array:
+    """For each record: the position, the rival, and the covariance's rows."""
+    return records[:, kernels.POSITION :].reshape(len(records), n + 2, n)
+
+
+def _with_height(records: Array, n: int, height: float, noise: Array) -> Array:
+    """The records with the known height as one more axis, as certain as the best range."""
+    vectors = np.zeros((len(records), n + 3, n + 1))
+    vectors[:, : n + 2, :n] = _vectors(records, n)
+    vectors[:, :2, n], vectors[:, n + 2, n] = height, np.fmin.reduce(noise, axis=1) ** 2
+    vectors[np.isnan(records[:, kernels.POSITION])] = math.nan
+    flat = vectors.reshape(len(records), (n + 3) * (n + 1))
+    return np.hstack([records[:, : kernels.POSITION], flat])
+
+
+def _unpack(records: Array, n: int, minimal: np.ndarray | bool) -> Fixes:
+    vectors = _vectors(records, n)
     position, alternative, covariance = vectors[:, 0], vectors[:, 1], vectors[:, 2:]
     ambiguous = records[:, kernels.AMBIGUOUS] > 0
-    alternative[~(ambiguous | minimal)] = math.nan
-    if tag_height is not None:
-        variance = np.fmin.reduce(noise, axis=1) ** 2
-        alternative = with_height(alternative, covariance, tag_height, variance)[0]
-        position, covariance = with_height(position, covariance, tag_height, variance)
-        for values in (position, alternative, covariance):
-            values[np.isnan(values.sum(axis=tuple(range(1, values.ndim))))] = math.nan
+    alternative[~(ambiguous | minimal) | np.isnan(alternative[:, 0])] = math.nan
     ratio, cost, bound, certified = records[:, : kernels.AMBIGUOUS].T
     return Fixes(position, covariance, ratio, cost, bound, certified > 0, ambiguous, alternative)

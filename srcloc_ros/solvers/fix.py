@@ -1,39 +1,87 @@
 """What a solver returns."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from srcloc_ros.jit import Array
+from srcloc_ros.solvers.kernels.fixes import (
+    AMBIGUOUS,
+    CERTIFIED,
+    COST,
+    LOWER_BOUND,
+    POSITION,
+    RATIO,
+    RIVAL_COST,
+)
 
 TIGHT_RATIO = 100.0  # the paper's threshold
 
 
-@dataclass(slots=True, eq=False)
 class Fix:
     """One position from one set of ranges.
 
-    The cost is Σ (residual / sigma)², or Σ |residual| / sigma for the ℓ1 methods.
+    It is a view of the record that the kernels wrote: unpacking that at once would take about as
+    long as solving. A `minimal` set, of n ranges, shows its other answer even if that is ruled out.
     """
 
-    position: Array  # (n,)
-    covariance: Array  # (n, n)
-    eigenvalue_ratio: float  # the paper's test on the relaxed matrix
-    cost: float  # at `position`
-    lower_bound: float  # no position costs less
-    certified: bool  # `position` is proven to be a global minimum
-    ambiguous: bool  # `alternative` explains the ranges about as well
-    alternative: Array | None
+    __slots__ = ("_minimal", "_n", "_record")
+
+    def __init__(self, record: Array, n: int, minimal: bool = False) -> None:
+        self._record, self._n, self._minimal = record, n, minimal
+
+    @property
+    def position(self) -> Array:
+        return self._record[POSITION : POSITION + self._n]
+
+    @property
+    def covariance(self) -> Array:
+        return self._record[POSITION + 2 * self._n :].reshape(self._n, self._n)
+
+    @property
+    def eigenvalue_ratio(self) -> float:
+        """The paper's test on the relaxed matrix."""
+        return self._record.item(RATIO)
 
     @property
     def tight(self) -> bool:
-        return self.eigenvalue_ratio >= TIGHT_RATIO
+        return self._record.item(RATIO) >= TIGHT_RATIO
+
+    @property
+    def cost(self) -> float:
+        """At `position`: Σ (residual / sigma)², or Σ |residual| / sigma for the ℓ1 methods."""
+        return self._record.item(COST)
+
+    @property
+    def lower_bound(self) -> float:
+        """No position costs less."""
+        return self._record.item(LOWER_BOUND)
 
     @property
     def gap(self) -> float:
-        """How much better than `position` any other could be."""
         return self.cost - self.lower_bound
+
+    @property
+    def certified(self) -> bool:
+        """`position` is proven to be a global minimum."""
+        return self._record.item(CERTIFIED) > 0
+
+    @property
+    def ambiguous(self) -> bool:
+        """`alternative` explains the ranges about as well."""
+        return self._record.item(AMBIGUOUS) > 0
+
+    @property
+    def alternative(self) -> Array | None:
+        if self.ambiguous or (self._minimal and self._record.item(RIVAL_COST) < math.inf):
+            return self._record[POSITION + self._n : POSITION + 2 * self._n]
+        return None
+
+    def __repr__(self) -> str:
+        names = (name for name, item in vars(Fix).items() if isinstance(item, property))
+        return "Fix(" + ", ".join(f"{name}={getattr(self, name)!r}" for name in names) + ")"
 
 
 @dataclass(slots=True, eq=False)

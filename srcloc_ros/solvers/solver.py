@@ -10,9 +10,8 @@ from numba.core.types import UniTuple, float64, int64
 
 from srcloc_ros.errors import InputError, SolveError
 from srcloc_ros.jit import Array
-from srcloc_ros.solvers.fix import Fix
 from srcloc_ros.solvers.kernels import fixes as kernels
-from srcloc_ros.solvers.kernels.fixes import POSITION, RATIO, SOLVED, solve_set
+from srcloc_ros.solvers.kernels.fixes import RATIO, SOLVED, solve_set
 from srcloc_ros.solvers.kernels.problem import ANCHOR
 from srcloc_ros.solvers.methods import find_method
 from srcloc_ros.solvers.scene import Estimator, Scene
@@ -45,7 +44,6 @@ class Solver:
         self.flags |= kernels.COMPLEX * method.planar
         self.centre = (0.0,) * n
         self.record_size = kernels.record_size(n)
-        self._vectors_shape = (n + 2, n)
         self.no_hints = self.hints()
         self._solve_set = _compiled_for(n)
         self._estimator: Estimator | None = None
@@ -98,15 +96,6 @@ class Solver:
         record[RATIO] = estimate.eigenvalue_ratio
         return record
 
-    def fix(self, record: Array, minimal: bool = False) -> Fix:
-        """Unpack a record. A `minimal` set, of n ranges, shows its other answer even if settled."""
-        ratio, cost, bound, certified, ambiguous, rival_cost = record[:POSITION].tolist()
-        vectors = np.ndarray(self._vectors_shape, float, record, 8 * POSITION)
-        alternative = vectors[1] if ambiguous or (minimal and rival_cost < math.inf) else None
-        return Fix(
-            vectors[0], vectors[2:], ratio, cost, bound, certified > 0, ambiguous > 0, alternative
-        )
-
     def failure(self, status: int, ranges: Array) -> InputError | SolveError:
         if status in _BAD_INPUT:
             return InputError(_BAD_INPUT[status])
@@ -121,15 +110,3 @@ class Solver:
 
 
 shared_solver = functools.lru_cache(maxsize=256)(Solver)
-
-
-def with_height(
-    position: Array, covariance: Array, height: float, variance: float | Array
-) -> tuple[Array, Array]:
-    """A position and covariance, or rows of them, with the known height as one more axis."""
-    n = position.shape[-1]
-    full_position = np.empty((*position.shape[:-1], n + 1))
-    full_covariance = np.zeros((*position.shape[:-1], n + 1, n + 1))
-    full_position[..., :n], full_position[..., n] = position, height
-    full_covariance[..., :n, :n], full_covariance[..., n, n] = covariance, variance
-    return full_position, full_covariance

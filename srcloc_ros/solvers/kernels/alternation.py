@@ -9,8 +9,9 @@ from srcloc_ros.solvers.kernels.relaxation import relax
 from srcloc_ros.solvers.kernels.rounding import round_to_position
 
 MAX_ALTERNATIONS = 50
-# Both are shares of the anchors' RMS radius. The first is the paper's ε = 0.01 m in its scenes.
+# All are shares of the anchors' RMS radius. The first is the paper's ε = 0.01 m in its scenes.
 STEP_TOLERANCE = 1e-3
+ROUGH_TOLERANCE = 5e-3  # enough where a refinement follows
 RESIDUAL_FLOOR = 1e-5
 
 
@@ -31,15 +32,18 @@ def _reweight(rows: Array, position: Point, floor: float) -> None:
 
 
 @kernel
-def alternate(rows: Array, rank: int, p: Point, lift: float) -> tuple[Point, Point, float]:
+def alternate(
+    rows: Array, rank: int, p: Point, lift: float, rough: bool
+) -> tuple[Point, Point, float]:
     """From the SLNN optimum (p, lift): the estimate, and the last relaxation's optimum."""
     radius = _radius(rows, len(p))
+    tolerance = (ROUGH_TOLERANCE if rough else STEP_TOLERANCE) * radius
     position = round_to_position(rows, p, lift)
     for _ in range(MAX_ALTERNATIONS):
         _reweight(rows, position, RESIDUAL_FLOOR * radius)
         p, lift, _local = relax(rows, rank, position)
         previous, position = position, round_to_position(rows, p, lift)
-        if math.sqrt(separation_squared(position, previous)) <= STEP_TOLERANCE * radius:
+        if math.sqrt(separation_squared(position, previous)) <= tolerance:
             break
     for i in range(len(rows)):
         rows[i, WEIGHT] = rows[i, GIVEN_WEIGHT]

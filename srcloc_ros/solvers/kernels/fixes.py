@@ -242,7 +242,7 @@ def solve_set(
         estimate, record[RATIO] = round_complex(rows, p, lift)
     else:
         if robust:
-            estimate, p, lift = alternate(rows, rank, p, lift)
+            estimate, p, lift = alternate(rows, rank, p, lift, flags & REFINE != 0)
         else:
             estimate = local if flags & REFINE else round_to_position(rows, p, lift)
         record[RATIO] = eigenvalue_ratio(rows, p, lift)
