@@ -1,6 +1,7 @@
 """What the commands share: their settings, their input, and how they speak."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -64,6 +65,7 @@ def open_recording(paths: list[Path], settings: Settings) -> tuple[Localizer, Re
 
 
 def with_progress(recording: Recording, localizer: Localizer) -> Iterator[Result]:
+    gc.freeze()  # or each collection would walk all of numba's objects
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     # In a log, one line every ten seconds is enough.
     pause = 0.2 if sys.stderr.isatty() else 10.0

@@ -30,7 +30,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
     if '"' not in line:
-        return [cell.strip() for cell in line.split(delimiter)]
+        return [*map(str.strip, line.split(delimiter))]
     try:
         cells = next(csv.reader([line.rstrip()], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:

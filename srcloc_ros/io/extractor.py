@@ -18,6 +18,7 @@ class Extractor:
     """`own_id` is the anchor that the topic or file belongs to, if it belongs to one.
 
     `slots` are the ids of ranges that come with none; by default, the anchor file's in order.
+    `plain_text` promises that ids are text, to be taken as they are.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class Extractor:
         label: str,
         own_id: str | None = None,
         slots: Sequence[str] | None = None,
+        plain_text: bool = False,
     ) -> None:
         self._mapping, self._context, self._label, self._own_id = mapping, context, label, own_id
         self._slots = slots or (context.anchors.ids if context.anchors else None)
@@ -47,8 +49,15 @@ class Extractor:
         ]
         self._getters = [(k, getter) for k, getter in enumerate(getters) if callable(getter)]
         self._blank: list[Any] = [None] * len(getters)
+        # A plain t,anchor,range table has nothing to pair or to check, and may be very long.
+        only_time_and_id = [k for k, _ in self._getters] == [0, 1]
+        paths = "".join([*mapping.range, mapping.id or ""])
+        self._is_plain = plain_text and only_time_and_id and len(ranges) == 1 and "[" not in paths
 
     def __call__(self, record: Any) -> list[Range]:
+        if self._is_plain:
+            (_, time), (_, anchor) = self._getters
+            return [(time(record), anchor(record), self._ranges(record) * self._mapping.unit, None)]
         found: list[Range] = []
         try:
             values = self._blank.copy()

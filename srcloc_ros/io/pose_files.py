@@ -53,11 +53,13 @@ def _csv_writer(file: TextIO, kind: type[Pose] | type[Track]) -> Write:
         if isinstance(item, Track):
             writer.writerow(f"{value:.6f}" for value in item.velocity.tolist())
             return
-        fix, rejected = item.fix, as_text_cell(" ".join(item.rejected)) if item.rejected else ""
-        ratio, gap = f"{fix.eigenvalue_ratio:.6g}", f"{fix.gap:.3g}"
-        writer.writerow(
-            (int(fix.tight), ratio, gap, int(fix.certified), int(fix.ambiguous), rejected)
-        )
+        fix = item.fix
+        ratio, gap = fix.eigenvalue_ratio, fix.gap
+        file.write(f"{fix.tight:d},{ratio:.6g},{gap:.3g},{fix.certified:d},{fix.ambiguous:d},")
+        if item.rejected:
+            writer.writerow([as_text_cell(" ".join(item.rejected))])
+        else:
+            file.write("\n")
 
     return write
 

@@ -85,7 +85,9 @@ class RangeTable:
         mapping, slots = self._infer()
         fields = TableFields(table, converts_units=settings.range_scale == 1.0)
         own_id = next(reversed(anchors_named_in(path.stem, context)), None)
-        self._extract = Extractor(fields, mapping, context, str(path), own_id, slots)
+        self._extract = Extractor(
+            fields, mapping, context, str(path), own_id, slots, not mapping.id_is_frame
+        )
         received = table.find("time") if table.is_ros_dump else None
         self._arrival = None if received is None else table.time_reader(received)
         self._is_wide = mapping.id is None or "[]" in mapping.id

@@ -43,7 +43,7 @@ class Recording:
         """What the node would have made of the events, its timeouts included."""
         last_range = math.inf
         for time, arrival, kind, payload, _ in self.events():
-            if localizer.intake.has_timed_out(time - last_range):
+            if time > last_range and localizer.intake.has_timed_out(time - last_range):
                 yield from localizer.flush()
             last_range = time if kind is Kind.RANGES else last_range
             for range_set in deliver(localizer, kind, payload, arrival):

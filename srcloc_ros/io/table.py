@@ -101,8 +101,7 @@ class Table:
                 time = parse_clock(cell) if ":" in cell else None
             except ValueError as cause:
                 raise self.error(cause) from None
-            if time is None:
-                time = self.number(cell) * unit
+            time = self.number(cell) * unit if time is None else time
             if not math.isfinite(time):
                 raise self.error("the time is missing: fill it in or remove the line")
             return time

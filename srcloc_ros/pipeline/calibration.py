@@ -16,6 +16,7 @@ SCALE_PRIOR = 0.04
 OWN_PRIOR = 0.4  # in range sigmas
 LEAN = 0.7  # the first two's mean, in their own sigmas: ranges read long more often than short
 DOUBT = 2.0  # log odds against each richer model
+USUAL_REPETITION, SPOTS_TO_BELIEVE = 0.4, 40.0
 
 MOST_OWN_OFFSETS = 64
 LARGEST_SCALE = 0.25
@@ -108,9 +109,11 @@ class SelfCalibration:
         self._covariance = np.linalg.inv(precision) * np.outer(self.prior, self.prior)
         gains = problem.total(trust * (unbiased**2 - (unbiased - design @ fitted) ** 2))
         # An outlier looks like bias in one set only, so the most telling set is not counted.
-        self._weigh_models(
-            information, pull, 1.0 - np.clip(gains.max() / max(gains.sum(), 1e-9), 0, 1)
-        )
+        credit = 1.0 - np.clip(gains.max() / max(gains.sum(), 1e-9), 0, 1)
+        # Errors that mostly repeat are blocked paths, which look like bias at a few spots only.
+        wanted = SPOTS_TO_BELIEVE * max(self.repetition - USUAL_REPETITION, 0.0)
+        credit *= len(group_sizes) / (len(group_sizes) + wanted)
+        self._weigh_models(information, pull, credit)
 
     def _weigh_models(self, information: Array, pull: Array, credit: float) -> None:
         models = [_posterior(information, pull, size) for size in (0, OWN, len(pull))]

@@ -1,5 +1,6 @@
 """The `localizer` executable."""
 
+import gc
 import os
 import signal
 import sys
@@ -45,6 +46,7 @@ def _run() -> None:
         NODE_NAME, sys.argv, automatically_declare_parameters_from_overrides=True
     ) as node:
         localizer = LocalizerNode(node, sys.argv)
+        gc.freeze()  # a collection that walked all of numba's objects would delay a pose
         _on_stop(lambda number, _: stops.append(number))
         with _spinning(node):
             while not stops:
