@@ -6,7 +6,9 @@ import gtsam
 import numpy as np
 from scipy.optimize import least_squares
 
+from srcloc_ros import solve
 from srcloc_ros.jit import Array
+from srcloc_ros.solvers.sdp import slnn
 
 TAG = 0
 SURVEYED = gtsam.noiseModel.Isotropic.Sigma(3, 1e-5)
@@ -26,6 +28,12 @@ def scipy_fit(anchors: Array, ranges: Array) -> Array:
 def linear_fit(anchors: Array, ranges: Array) -> Array:
     design = np.column_stack([-2.0 * anchors, np.ones(len(anchors))])
     return np.linalg.lstsq(design, ranges**2 - np.sum(anchors**2, axis=1), rcond=None)[0][:-1]
+
+
+def scs_afresh(anchors: Array, ranges: Array) -> Array:
+    """The paper's program as a plain cvxpy script would run it."""
+    slnn._program.cache_clear()
+    return solve(anchors, ranges, backend="scs").position
 
 
 def gtsam_fit(anchors: Array, ranges: Array) -> Array:

@@ -23,6 +23,7 @@ SINGLE: dict[str, tuple[Callable[[Array, Array], Array], int]] = {
     "GTSAM Levenberg-Marquardt": (peers.gtsam_fit, 200),
     SCIPY: (peers.scipy_fit, 200),
     "cvxpy with SCS, program reused": (lambda a, r: solve(a, r, backend="scs").position, 50),
+    "cvxpy with SCS, program built each time": (peers.scs_afresh, 20),
 }
 BATCHED = {
     "`solve_many`, 1 thread": partial(solve_many, threads=1),

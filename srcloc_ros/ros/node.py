@@ -2,6 +2,7 @@
 
 import functools
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -57,7 +58,7 @@ class LocalizerNode:
         self._tf = (
             transforms.Transforms(node, self._inbox, localizer) if settings.publish_tf else None
         )
-        self._pending: list[RangeSet] = []
+        self._pending: deque[RangeSet] = deque()
         self._solve_time = self._next_tick = self._next_report = 0.0
         feeds = self._subscribe(settings)
         self._health = Health(node, localizer, feeds, time.monotonic())
@@ -112,16 +113,16 @@ class LocalizerNode:
         return handle
 
     def _solve_pending(self) -> None:
-        pending, self._pending = self._pending, []
-        affordable = max(int(LONGEST_BACKLOG / max(self._solve_time, 1e-5)), 1)
-        for skipped in pending[:-affordable]:
-            self._journal.drops["skipped"] += len(skipped.readings)
-            self._journal.warn(
-                "skipped", "sets come faster than this algorithm solves them: taking the newest"
-            )
         self._localizer.reports_track = self._tf is not None or self._outputs.wants_track()
-        for range_set in pending[-affordable:]:
-            began = time.thread_time()
+        while self._pending:
+            affordable = max(int(LONGEST_BACKLOG / max(self._solve_time, 1e-5)), 1)
+            range_set, began = self._pending.popleft(), time.thread_time()
+            if len(self._pending) >= affordable:
+                self._journal.drops["skipped"] += len(range_set.readings)
+                self._journal.warn(
+                    "skipped", "sets come faster than they are solved: taking the newest"
+                )
+                continue
             self._guarded(self._solve, range_set)
             self._solve_time += 0.1 * (time.thread_time() - began - self._solve_time)
 

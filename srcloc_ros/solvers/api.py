@@ -1,6 +1,7 @@
 """solve and solve_many."""
 
 import contextlib
+import functools
 import math
 from concurrent.futures import ThreadPoolExecutor
 
@@ -42,18 +43,18 @@ def solve(
     (lower, upper) with n values each, choose between mirror answers.
     """
     layout, measured, noise = _as_arrays(anchors, ranges, sigma)
-    m = len(measured)
-    if layout.ndim != 2 or measured.ndim != 1 or len(layout) != m:
+    shape = layout.shape
+    if len(shape) != 2 or measured.shape != shape[:1]:
         raise _shape_error("anchors (m, n) and ranges (m,)", layout, measured)
-    if noise.shape != (1,) and noise.shape != (m,):
-        raise InputError(f"sigma must be one value or {m}, not of shape {noise.shape}")
-    solver = shared_solver(algorithm, backend, refine, _unknowns(layout, tag_height))
+    if noise.ndim != 1 or len(noise) not in (1, shape[0]):
+        raise InputError(f"sigma must be one value or {shape[0]}, not of shape {noise.shape}")
+    solver = shared_solver(algorithm, backend, refine, _unknowns(shape[1], tag_height))
     hints = solver.no_hints if bounds is None else _hints(solver, bounds, layout)
     record = solver.record(layout, measured, noise, float(tag_height or 0.0), hints)
-    minimal = bounds is not None and np.count_nonzero(~np.isnan(measured)) == solver.n
+    minimal = bounds is not None and int(np.sum(~np.isnan(measured))) == solver.n
     if tag_height is not None:
         record = _with_height(record[None], solver.n, tag_height, noise[None])[0]
-    return Fix(record, layout.shape[1], bool(minimal))
+    return Fix(record, shape[1], minimal)
 
 
 def solve_many(
@@ -83,7 +84,7 @@ def solve_many(
     noise = np.atleast_2d(noise)
     if noise.ndim != 2 or not (noise.size == 1 or _fits(noise, measured)):
         raise InputError(f"sigma must be one value, (m,) or (N, m), not of shape {noise.shape}")
-    solver = shared_solver(algorithm, backend, refine, _unknowns(layouts, tag_height))
+    solver = shared_solver(algorithm, backend, refine, _unknowns(layouts.shape[2], tag_height))
     if len(noise) == 1 and not np.all((noise > 0) & (noise < math.inf)):
         raise solver.failure(kernels.BAD_SIGMA, measured)
     hints, height = _hints(solver, bounds, layouts), float(tag_height or 0.0)
@@ -114,10 +115,15 @@ def _as_arrays(
         return (
             np.ascontiguousarray(anchors, FLOAT),
             np.ascontiguousarray(ranges, FLOAT),
-            np.ascontiguousarray(sigma, FLOAT),
+            _uniform(sigma) if type(sigma) is float else np.ascontiguousarray(sigma, FLOAT),
         )
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"anchors, ranges and sigma must be arrays of numbers: {error}") from None
+
+
+@functools.lru_cache(16)
+def _uniform(sigma: float) -> Array:
+    return np.array([sigma])
 
 
 def _shape_error(expected: str, anchors: Array, ranges: Array) -> InputError:
@@ -128,8 +134,7 @@ def _fits(per_range: Array, ranges: Array) -> bool:
     return len(per_range) in (1, len(ranges)) and per_range.shape[1] == ranges.shape[1]
 
 
-def _unknowns(anchors: Array, tag_height: float | None) -> int:
-    n: int = anchors.shape[-1]
+def _unknowns(n: int, tag_height: float | None) -> int:
     if tag_height is not None:
         if n < 3 or not math.isfinite(tag_height):
             raise InputError("tag_height must be finite, and needs anchors with x, y and z")

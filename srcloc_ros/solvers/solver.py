@@ -66,8 +66,7 @@ class Solver:
         flags: int = 0,
     ) -> Array:
         """Solve one set. The arrays must be float64 and in C order, which nothing checks."""
-        record = np.empty(self.record_size)
-        workspace = np.empty((len(ranges), ANCHOR + self.n))
+        record, workspace = np.empty(self.record_size), np.empty((len(ranges), ANCHOR + self.n))
         flags |= self.flags
         status = self._solve_set(
             self.centre,

@@ -1,0 +1,121 @@
+"""The project's own rules: how modules depend on each other, and docs that match the code."""
+
+import ast
+import dataclasses
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import bursts, write_anchors, write_ranges
+
+from srcloc_ros import Settings, jit
+from srcloc_ros.io.mapping import built_in_mappings
+from srcloc_ros.io.parameter_file import read_parameters
+from srcloc_ros.settings import PARAMETERS
+from srcloc_ros.solvers.methods import METHODS
+
+ROOT = Path(__file__).parents[1]
+LAYERS = {
+    "errors": 0,
+    "jit": 0,
+    "solvers": 1,
+    "settings": 2,
+    "pipeline": 3,
+    "io": 4,
+    "evaluation": 4,
+    "ros": 5,
+    "cli": 5,
+}
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module.split(".")
+
+
+def python(code, *words, **options):
+    return subprocess.run(
+        [sys.executable, "-c", code, *words], capture_output=True, text=True, **options
+    )
+
+
+def test_imports_point_one_way_and_only_ros_imports_ros():
+    for layer, level in LAYERS.items():
+        folder = ROOT / "srcloc_ros" / layer
+        for path in folder.rglob("*.py") if folder.is_dir() else [folder.with_suffix(".py")]:
+            for package, *rest in imports_of(path):
+                assert package != "srcloc_ros" or LAYERS[rest[0]] <= level, path
+                assert layer == "ros" or not re.fullmatch(r"rcl.*|.*_msgs", package), path
+
+
+def test_only_play_needs_ros(tmp_path):
+    code = "import sys; sys.modules['rclpy'] = None; from srcloc_ros.cli.main import main; "
+    files = [write_ranges(tmp_path, bursts([1, 2])), "--anchors", write_anchors(tmp_path)]
+    assert python(code + "sys.exit(main())", "replay", *files).stdout.startswith("2 poses")
+    assert "play needs ROS 2" in python(code + "sys.exit(main())", "play", *files).stderr
+
+
+def test_the_warm_up_compiles_every_kernel_that_the_node_can_reach():
+    code = """
+import gc, numba
+from srcloc_ros.pipeline.warm_up import warm_up_pipeline
+warm_up_pipeline(3)
+kernels = [item for item in gc.get_objects() if isinstance(item, numba.core.dispatcher.Dispatcher)]
+print([k.__name__ for k in kernels if k.targetoptions.get("nogil") and not k.signatures])
+"""
+    assert python(code).stdout.strip() == "['solve_sets']"
+
+
+def test_the_cache_is_outside_the_install_and_survives_a_home_that_cannot_be_written(tmp_path):
+    assert not jit.cache_folder().is_relative_to(ROOT / "srcloc_ros")
+    env = os.environ | {
+        "XDG_CACHE_HOME": os.devnull,
+        "NUMBA_CACHE_DIR": "",
+        "TMPDIR": str(tmp_path),
+    }
+    found = python("from srcloc_ros import jit; print(jit.cache_folder())", env=env).stdout
+    assert found.startswith(str(tmp_path))
+
+
+def test_the_parameter_table_matches_the_code():
+    def shown(value):
+        return "unset" if value is None else f"`{str(value).lower()}`"
+
+    rows = [
+        f"| `{name}` | {shown(field.default)} | {field.metadata['help']} |"
+        for name, field in PARAMETERS.items()
+    ]
+    assert (
+        "| --- | --- | --- |\n" + "\n".join(rows) + "\n\n"
+        in (ROOT / "docs/parameters.md").read_text()
+    )
+
+
+def test_every_algorithm_and_built_in_type_is_documented():
+    for page, names in (("algorithms", METHODS), ("drivers", built_in_mappings())):
+        text = (ROOT / f"docs/{page}.md").read_text()
+        assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_links_between_the_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_the_default_parameter_file_holds_the_defaults():
+    assert Settings.from_mapping(read_parameters(ROOT / "config/localizer.yaml")) == Settings()
+
+
+@pytest.mark.parametrize("name", ["localizer", "uwb", "acoustic"])
+def test_a_shipped_parameter_file_is_valid_with_its_examples_switched_on(name, tmp_path):
+    text = re.sub(r"# (\w+: )", r"\1", (ROOT / f"config/{name}.yaml").read_text())
+    (tmp_path / "on.yaml").write_text(text)
+    values = read_parameters(tmp_path / "on.yaml")
+    assert dataclasses.asdict(Settings.from_mapping(values)) != dataclasses.asdict(Settings())
