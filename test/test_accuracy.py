@@ -120,7 +120,9 @@ def test_a_stale_range_is_caught_while_the_tag_moves():
     rows = [(t, name, rows[121][2] if name == "A1" and t > 4 else r) for t, name, r in rows]
     localizer, results = run(ROOM, rows)
     assert poses_of(results)[-1].rejected == {"A1": "stale"}
-    assert errors(poses_of(results)[-30:], circling).max() < 0.1
+    misses = errors(poses_of(results), circling)
+    assert misses.max() < 0.3  # three sigmas, before the tag has clearly moved
+    assert misses[-15:].max() < 0.01
     assert "A1 repeats" in localizer.journal.latest["stale"]
 
 

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from helpers import CEILING, distances
@@ -58,10 +60,9 @@ def test_a_known_height_works_under_ceiling_anchors(name):
     assert fix.position == pytest.approx([2, 3, 0.4], abs=5e-3)
 
 
-@pytest.mark.parametrize("n", [2, 3, 4])
-def test_the_fast_form_is_the_papers_program(n):
-    random, misses = np.random.default_rng(n), []
-    for trial in range(100):
+def test_the_fast_form_is_the_papers_program():
+    random, misses = np.random.default_rng(0), []
+    for n, trial in itertools.product((2, 3, 4), range(200)):
         scene = draw(random, n + 1 + trial % 5, n, [0.01, 0.1, 1.0][trial % 3])
         anchors, ranges = scene.anchors, scene.ranges
         sigma = random.uniform(0.05, 0.3, len(ranges)) if trial % 2 else np.full(len(ranges), 0.1)

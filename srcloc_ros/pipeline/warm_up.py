@@ -5,6 +5,7 @@ import contextlib
 import numpy as np
 
 from srcloc_ros.errors import SolveError
+from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.solver import Solver
@@ -23,7 +24,7 @@ def warm_up_pipeline(n: int) -> None:
         localizer.add(time, str(i), distance + random.exponential(0.1) + 3.0 * (step == 0))
 
 
-def warm_up_solver(solver: Solver, anchors: np.ndarray) -> None:
+def warm_up_solver(solver: Solver, anchors: Array) -> None:
     """Have cvxpy, if the solver uses it, build its program for these anchors."""
     ranges = np.linalg.norm(anchors - anchors.mean(axis=0), axis=1) + 0.1
     with contextlib.suppress(SolveError):

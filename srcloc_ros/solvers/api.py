@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from srcloc_ros.errors import InputError, SrclocError
 from srcloc_ros.jit import Array
@@ -212,7 +212,7 @@ def _with_height(records: Array, n: int, height: float, noise: Array) -> Array:
     return np.hstack([records[:, : kernels.POSITION], flat])
 
 
-def _unpack(records: Array, n: int, minimal: np.ndarray | bool) -> Fixes:
+def _unpack(records: Array, n: int, minimal: NDArray[np.bool_] | bool) -> Fixes:
     vectors = _vectors(records, n)
     position, alternative, covariance = vectors[:, 0], vectors[:, 1], vectors[:, 2:]
     ambiguous = records[:, kernels.AMBIGUOUS] > 0

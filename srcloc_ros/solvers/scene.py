@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from srcloc_ros.jit import Array
 from srcloc_ros.solvers.kernels.rounding import EXACT_RATIO
@@ -62,7 +63,7 @@ class Estimate(NamedTuple):
 Estimator = Callable[[Scene, str], Estimate]  # the text is the backend
 
 
-def ratio_at_rank(relaxed: np.ndarray, rank: int) -> float:
+def ratio_at_rank(relaxed: NDArray[Any], rank: int) -> float:
     """λ_rank / λ_{rank+1}. An eigenvalue within the conic solvers' accuracy counts as zero."""
     values = np.append(np.linalg.eigvalsh(relaxed)[::-1], 0.0)
     if values[rank] <= 1e-8 * values[0]:

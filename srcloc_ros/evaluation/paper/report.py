@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from srcloc_ros.evaluation.scoring import rmse
 from srcloc_ros.jit import Array
@@ -39,7 +40,7 @@ def rmse_cell(errors: Array, published: float | None = None) -> str:
     return cell if published is None else f"{cell} / *{published:g}*"
 
 
-def share_cell(passed: np.ndarray) -> str:
+def share_cell(passed: NDArray[np.bool_]) -> str:
     share, count = np.sum(passed) / max(len(passed), 1), max(len(passed), 1)
     return f"{100 * share:.1f} ± {196 * np.sqrt(share * (1 - share) / count):.1f} %"
 

@@ -13,6 +13,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from srcloc_ros.jit import Array
@@ -100,7 +101,9 @@ class _Expansion:
     def directions(self, v: Array) -> Array:
         return np.asarray(self._directions[:, : v.shape[1]] + self._epsilon * v)
 
-    def estimate(self, v: Array, beta: Array, factor: np.ndarray, spread: np.ndarray) -> Estimate:
+    def estimate(
+        self, v: Array, beta: Array, factor: NDArray[Any], spread: NDArray[Any]
+    ) -> Estimate:
         """`factor` is W's leading block column, and `spread` what V's block has beyond rank."""
         weights = 1.0 / (np.maximum(beta, 1e-9 * beta.max() + 1e-30) * self._variances)
         rank = factor.shape[1]
