@@ -70,7 +70,11 @@ def test_the_fast_form_is_the_papers_program():
         if flat:
             anchors[:, -1] = 0.0
             ranges = np.abs(distances(anchors, scene.source) + random.normal(0, 0.1, len(ranges)))
-        fast = solve(anchors, ranges, sigma=sigma, refine=False)
+        try:
+            fast = solve(anchors, ranges, sigma=sigma, refine=False)
+        except SrclocError:  # anchors on one line, to within the noise
+            misses.append(np.inf)
+            continue
         normalized = Scene.normalize(anchors, ranges, sigma)
         estimate, value = slnn.relax(normalized, normalized.weights, "clarabel")
         pair = np.array([fast.position, normalized.to_world(estimate.position)])
