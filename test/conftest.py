@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from harness.process import keep_to_loopback
 from harness.ros_source import ros_source
-from srcloc_ros.cli.main import main
+from srcloc_ros.cli.main import STOP_SIGNALS, main
 
 keep_to_loopback()
 settings.register_profile(
@@ -33,12 +33,13 @@ def srcloc(capsys):
 
     def run(*words, **parameters):
         options = [f"--set={name}={value}" for name, value in parameters.items()]
-        handler = signal.getsignal(signal.SIGTERM)
+        handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
         try:
             status = main([*map(str, words), *options])
         except SystemExit as stop:
             status = stop.code
-        signal.signal(signal.SIGTERM, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         out, err = capsys.readouterr()
         lines = [line for line in err.splitlines() if "compiling" not in line]
         return Outcome(status, out, "\n".join(lines))

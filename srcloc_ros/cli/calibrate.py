@@ -70,6 +70,8 @@ def _report(fit: BiasFit, anchors: Anchors, has_truth: bool) -> Iterator[str]:
     )
     if parts:
         advice = "move the tag all over the area" + ("" if has_truth else ", or give --truth")
+        if not fit.scale.determined and len(unknown) < len(anchors):
+            yield "the offsets and their uncertainties assume that scale"
         yield f"the recording cannot determine {' or '.join(parts)}: {advice}"
 
 

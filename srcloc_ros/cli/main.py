@@ -1,9 +1,11 @@
 """`srcloc`. Exit status: 0 done, 1 no result, 2 wrong usage."""
 
 import argparse
+import math
 import os
 import signal
 import sys
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +15,8 @@ from srcloc_ros.errors import SrclocError
 from srcloc_ros.jit import announcing_compilation
 
 COMMANDS = (solve, replay, play, simulate, calibrate, paper)
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+CLEAN_UP_TIME = 1.0  # s
 INTERRUPTED = 128 + signal.SIGINT
 
 
@@ -21,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     own = words.index("--ros-args") if "--ros-args" in words else len(words)  # launch adds these
     arguments = _parser().parse_args(words[:own])
     arguments.ros_args = words[own:]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleaned up
+    _interrupt_on_signals()
     stream: Any = sys.stdout
     stream.reconfigure(errors="backslashreplace")
     try:
@@ -38,6 +42,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     return 0
+
+
+def _interrupt_on_signals() -> None:
+    """So that drafts are cleaned up. Under launch, Ctrl-C comes twice, which must not stop that."""
+    last = -math.inf
+
+    def interrupt(*_: object) -> None:
+        nonlocal last
+        if time.monotonic() - last > CLEAN_UP_TIME:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    for number in STOP_SIGNALS:
+        signal.signal(number, interrupt)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -15,7 +15,7 @@ WILD = 3.0
 OFFSET_BOUND, OFFSET_BOUND_SIGMAS = 5.0, 20.0  # m, or range sigmas if that is more
 PRIOR = 0.5  # of the bounds: too weak to matter, except where the data say nothing
 # A figure is determined if it is this certain, or else clearly not zero.
-CERTAIN_SCALE, CERTAIN_OFFSET_SIGMAS, SIGNIFICANT = 0.015, 1.5, 4.0
+CERTAIN_SCALE, CERTAIN_OFFSET_SIGMAS, SIGNIFICANT = 0.015, 1.0, 3.0
 ITERATIONS = 8
 QUIETEST = 0.05  # in range sigmas
 
@@ -78,18 +78,22 @@ class _Fitter:
             unknowns, residuals = (unknowns + step) * free, residuals - design @ step
             if iteration > 0:  # a wild range must not move its set's position either
                 widening = np.maximum(np.abs(residuals) * widening / WILD, 1.0)
-        return unknowns * self._bounds, self._deviations(design, residuals) * self._bounds
+        # Fitted positions absorb errors, so residuals below range_sigma are not to be believed.
+        doubt = 1.0 if self._known else max(1.0 / level, 1.0)
+        return unknowns * self._bounds, self._deviations(design, residuals, doubt) * self._bounds
 
-    def _deviations(self, design: Array, residuals: Array) -> Array:
+    def _deviations(self, design: Array, residuals: Array, doubt: float) -> Array:
         """The larger of what the noise implies and of how much the places disagree."""
         inliers = design.T * (self._worth * (np.abs(residuals) < WILD))
-        covariance = np.linalg.inv(inliers @ design + np.eye(design.shape[1]) / PRIOR**2)
+        information, prior = inliers @ design, np.eye(design.shape[1]) / PRIOR**2
+        covariance = np.linalg.inv(information + prior)
+        from_noise = np.linalg.inv(information / doubt**2 + prior).diagonal()
         pulls = np.zeros((self._place.max() + 1, design.shape[1]))
         np.add.at(
             pulls, self._place, design * (self._worth * residuals.clip(-HUBER, HUBER))[:, None]
         )
         between_places = np.sum((pulls @ covariance) ** 2, axis=0)
-        return np.asarray(np.sqrt(np.maximum(covariance.diagonal(), between_places)))
+        return np.asarray(np.sqrt(np.maximum(from_noise, between_places)))
 
 
 def _huber_step(design: Array, residuals: Array, weights: Array, start: Array) -> Array:
