@@ -196,10 +196,8 @@ def write_bag(path, types, events, storage="mcap", store_name=Stores.ROS2_JAZZY)
         writer, serialize = rosbag1.Writer(path), store.serialize_ros1
     else:
         plugin = rosbag2.StoragePlugin[storage.upper()]
-        writer, serialize = (
-            rosbag2.Writer(path, version=8, storage_plugin=plugin),
-            store.serialize_cdr,
-        )
+        writer = rosbag2.Writer(path, version=8, storage_plugin=plugin)
+        serialize = store.serialize_cdr
     with writer:
         links = {
             topic: writer.add_connection(topic, name, typestore=store)

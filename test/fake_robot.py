@@ -45,10 +45,8 @@ def report(message):
 
 rclpy.init(args=[])
 node = rclpy.create_node("robot")
-driver, tf = (
-    node.create_publisher(LinktrackNodeframe2, "uwb", 10),
-    node.create_publisher(TFMessage, "/tf", 10),
-)
+driver = node.create_publisher(LinktrackNodeframe2, "uwb", 10)
+tf = node.create_publisher(TFMessage, "/tf", 10)
 static = node.create_publisher(
     TFMessage, "/tf_static", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 )

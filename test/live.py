@@ -12,7 +12,7 @@ from srcloc_ros.io.messages import RANGE_TYPE, fill_range
 @contextlib.contextmanager
 def running(*ros_args, **parameters):
     with localizer(*ros_args, **parameters) as node:
-        node.wait_for("ready")
+        node.wait_for("ready: ")
         yield node
         assert node.stop() == 0
         for sign in ("Traceback", "please report"):

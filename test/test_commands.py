@@ -169,10 +169,8 @@ def calibrate(srcloc, folder, scenario, offsets, with_truth, name="new.csv"):
 def test_calibrate_finds_each_offset_and_the_scale_among_outliers(
     with_truth, name, srcloc, tmp_path
 ):
-    offsets, scenario = (
-        [0.1, -0.2, 0.9, 0.0, 0.3, 0.2],
-        Scenario(scale=0.03, blocked=0.05, duration=30),
-    )
+    offsets = [0.1, -0.2, 0.9, 0.0, 0.3, 0.2]
+    scenario = Scenario(scale=0.03, blocked=0.05, duration=30)
     report, anchors = calibrate(srcloc, tmp_path, scenario, offsets, with_truth, name)
     assert [a.offset for a in anchors] == pytest.approx(offsets, abs=0.05)
     assert [a.scale for a in anchors] == pytest.approx([0.03] * 6, abs=0.007)

@@ -3,7 +3,6 @@
 import os
 import shutil
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,7 +40,8 @@ def anchors(tmp_path):
 
 
 def test_ranges_in_and_every_topic_out(probe, anchors):
-    with running(anchors=anchors, range_sigma=1, frame_id="hall") as node:
+    logs_imports = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    with running(anchors=anchors, range_sigma=1, frame_id="hall", env=logs_imports) as node:
         poses, tracks = probe.collect("/pose", POSE), probe.collect("/odometry", ODOMETRY)
         tightness = probe.collect("/tightness", DIAGNOSTICS)
         markers = probe.collect("/markers", "visualization_msgs/msg/MarkerArray")
@@ -67,9 +67,8 @@ def test_ranges_in_and_every_topic_out(probe, anchors):
             "base_link",
             True,
         )
-        libraries = Path(f"/proc/{node.popen.pid}/maps").read_text()
-        assert "cvxpy" not in libraries
-        assert "matplotlib" not in libraries
+        imported = {line.rpartition("|")[2].strip() for line in node.output.splitlines()}
+        assert imported & {"numba", "cvxpy", "matplotlib"} == {"numba"}
 
 
 def test_a_topic_per_anchor_in_a_namespace_with_a_parameter_file(probe, anchors, tmp_path):
@@ -177,10 +176,8 @@ def test_height_and_orientation_topics(probe, tmp_path):
     }
     with running(anchors=write_anchors(tmp_path, CEILING), **settings):
         poses, ranges = probe.collect("/pose", POSE), probe.advertise("/range", RANGE_TYPE)
-        height, imu = (
-            message_class("std_msgs/msg/Float32")(data=0.75),
-            message_class("sensor_msgs/msg/Imu")(),
-        )
+        height = message_class("std_msgs/msg/Float32")(data=0.75)
+        imu = message_class("sensor_msgs/msg/Imu")()
         imu.orientation.z, imu.orientation.w = 1.0, 0.0
         heights = probe.advertise("/height", "std_msgs/msg/Float32")
         probe.advertise("/imu", "sensor_msgs/msg/Imu").publish(imu)

@@ -13,10 +13,8 @@ class Truth:
     """Rows of t, x, y and perhaps z, in time order."""
 
     def __init__(self, rows: Array) -> None:
-        self.times, self.positions = (
-            np.ascontiguousarray(rows[:, 0]),
-            np.asfortranarray(rows[:, 1:]),
-        )
+        self.times = np.ascontiguousarray(rows[:, 0])
+        self.positions = np.asfortranarray(rows[:, 1:])
         intervals = np.diff(self.times)
         usual = np.median(intervals) if len(intervals) else 0.0
         # Entry k is the stretch just before row k.

@@ -41,9 +41,11 @@ class RangeBag:
         self._context, self._bag = context, Bag(path, context.journal)
         self._channels = [channel for channel, count in self._bag.counts.items() if count]
         self._readers: dict[Channel, tuple[Kind, Callable[[Any], Any]]] = {}
-        self._unchosen = False
         self._read = 0
-        for channel, owner in self._range_channels().items():
+        topics = chosen_topics(context)
+        self._unchosen = not topics
+        owners = self._named_channels(topics) if topics else dict.fromkeys(self._likely_channels())
+        for channel, owner in owners.items():
             reader = TopicReader(channel.topic, channel.type_name, context, owner)
             self._readers[channel] = Kind.RANGES, reader
         settings = context.settings
@@ -104,46 +106,32 @@ class RangeBag:
             )
         return exact or within
 
-    def _range_channels(self) -> dict[Channel, str | None]:
+    def _named_channels(self, topics: dict[str, str | None]) -> dict[Channel, str | None]:
+        """Each with the anchor that it was given to, if any."""
+        found = {channel: owner for name, owner in topics.items() for channel in self._find(name)}
+        missing = listed(name for name in topics if not self._find(name))
+        if found and missing:
+            self._context.journal.warn("no topic", f"{self._bag.path} has nothing on {missing}")
+        return found
+
+    def _likely_channels(self) -> list[Channel]:
+        """For when no topic is named: those that look most like a tag's ranges."""
         context, settings = self._context, self._context.settings
-        topics = chosen_topics(context)
-        if topics:
-            chosen = {
-                channel: owner for topic, owner in topics.items() for channel in self._find(topic)
-            }
-            missing = [topic for topic in topics if not self._find(topic)]
-            if chosen and missing:
-                context.journal.warn(
-                    "no topic", f"{self._bag.path} has nothing on {listed(missing)}"
-                )
-            return chosen
-        self._unchosen = True
         sensors = self._find(settings.height_topic) + self._find(settings.orientation_topic)
-        mappings = {c: built_in(c.type_name) for c in self._channels if c not in sensors}
-        known = [c for c, mapping in mappings.items() if mapping and not mapping.generic]
-        generic = [
-            c
-            for c, mapping in mappings.items()
-            if mapping
-            and mapping.generic
-            and ("[]" in mapping.range[0] or anchors_named_in(c.topic, context))
-        ]
-        custom = [
-            c
-            for c, mapping in mappings.items()
-            if not mapping and not c.type_name.startswith(_NOT_RANGES)
-        ]
+        known, generic, custom = [], [], []
+        for channel in (item for item in self._channels if item not in sensors):
+            mapping = built_in(channel.type_name)
+            if mapping is None:
+                custom += [] if channel.type_name.startswith(_NOT_RANGES) else [channel]
+            elif not mapping.generic:
+                known.append(channel)
+            elif "[]" in mapping.range[0] or anchors_named_in(channel.topic, context):
+                generic.append(channel)
         # A lone type of unknown layout is taken too: reading it says which settings it needs.
-        lone = custom if len({c.type_name for c in custom}) == 1 else []
-        found = (
-            (lone or known or generic)
-            if settings.range_field and not known
-            else known or generic or lone
-        )
-        between_anchors = [c for c in found if len(set(anchors_named_in(c.topic, context))) > 1]
-        return dict.fromkeys(
-            c for c in found if c not in between_anchors or found == between_anchors
-        )
+        lone = custom if len({channel.type_name for channel in custom}) == 1 else []
+        found = known or (lone if settings.range_field else []) or generic or lone
+        # A topic with two anchors in its name has the range between those.
+        return [c for c in found if len(set(anchors_named_in(c.topic, context))) < 2] or found
 
     def _source_of(self, channel: Channel) -> str | None:
         """What one tag's topics have in common, for topics that nobody chose."""

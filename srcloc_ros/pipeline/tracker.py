@@ -94,10 +94,8 @@ class Tracker:
 
     def follow_ranges(self, measurement: Measurement) -> bool:
         """The same for ranges that give no fix."""
-        table, count = (
-            measurement.at_own_times(measurement.ranges),
-            count_present(measurement.ranges),
-        )
+        table = measurement.at_own_times(measurement.ranges)
+        count = count_present(measurement.ranges)
         return count > 0 and self._update(
             table, self.position, 2 * most_plausible_cost(count), self._widest
         )

@@ -70,9 +70,8 @@ class LocalizerNode:
         )
 
     def step(self) -> None:
-        for received, feed, message in self._inbox.take(
-            max(self._next_tick - time.monotonic(), 0.0)
-        ):
+        until_tick = max(self._next_tick - time.monotonic(), 0.0)
+        for received, feed, message in self._inbox.take(until_tick):
             self._guarded(feed.handler, message, received)
         if self._pending:
             self._solve_pending()
@@ -81,10 +80,8 @@ class LocalizerNode:
             self._guarded(self._tick)
 
     def _subscribe(self, settings: Settings) -> list[Feed]:
-        context, listen = (
-            Context(settings, self._localizer.anchors, self._journal),
-            self._inbox.listen,
-        )
+        context = Context(settings, self._localizer.anchors, self._journal)
+        listen = self._inbox.listen
 
         def ranges_on(topic: str, owner: str | None, type_name: str) -> Handler:
             return self._handler(Kind.RANGES, TopicReader(topic, type_name, context, owner))
