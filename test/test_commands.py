@@ -193,6 +193,12 @@ def test_calibrate_says_what_a_still_tag_cannot_show(with_truth, offset, unknown
     )
 
 
+def test_calibrate_takes_no_offset_from_a_range_or_two(srcloc, tmp_path):
+    report, anchors = calibrate(srcloc, tmp_path, Scenario(duration=0.2), [2, 0, 0, 0, 0, 0], True)
+    assert "cannot determine the offset of A0" in report
+    assert anchors.items[0].offset == 0
+
+
 def test_the_papers_experiments_run_and_repeat(srcloc, tmp_path):
     assert srcloc("paper", "--runs", 3, "--out", tmp_path).status == 0
     results = (tmp_path / "results.md").read_text()

@@ -16,6 +16,8 @@ OFFSET_BOUND, OFFSET_BOUND_SIGMAS = 5.0, 20.0  # m, or range sigmas if that is m
 PRIOR = 0.5  # of the bounds: too weak to matter, except where the data say nothing
 # A figure is determined if it is this certain, or else clearly not zero.
 CERTAIN_SCALE, CERTAIN_OFFSET_SIGMAS, SIGNIFICANT = 0.015, 1.0, 3.0
+FEWEST_RANGES = 5  # to an anchor; with fewer, an outlier would pass for its offset
+MOST_WHITENED = 64  # unknowns; more are only scaled, which keeps the program sparse
 ITERATIONS = 8
 QUIETEST = 0.05  # in range sigmas
 
@@ -41,9 +43,11 @@ def fit_bias(groups: list[list[Sample]], layout: Layout, sigma: float, known: bo
     certain = np.r_[CERTAIN_SCALE, np.full(m, CERTAIN_OFFSET_SIGMAS * sigma)]
     fitter, free = _Fitter(groups, layout, known, bounds), np.ones(1 + m, bool)
     values, deviations = fitter.fit(free)
+    heard = np.bincount(np.concatenate([item.anchors for g in groups for item in g]), minlength=m)
+    scarce = np.r_[False, heard < FEWEST_RANGES]
     # The scale goes first: with it held, one surveyed spot still gives the offsets.
     for part in (slice(0, 1), slice(1, None)):
-        unknown = (deviations > certain) & (np.abs(values) < SIGNIFICANT * deviations)
+        unknown = scarce | (deviations > certain) & (np.abs(values) < SIGNIFICANT * deviations)
         if unknown[part].any():
             free[part] &= ~unknown[part]
             values, given_held = fitter.fit(free)
@@ -104,6 +108,8 @@ def _huber_step(design: Array, residuals: Array, weights: Array, start: Array) -
     count, size = design.shape
     # Whitened, the unknowns are all of one size, without which OSQP crawls.
     information = (design.T * weights) @ design + np.eye(size) / PRIOR**2
+    if size > MOST_WHITENED:
+        information = np.diag(information.diagonal())
     whiten = np.linalg.inv(np.linalg.cholesky(information)).T
     norms, ones = np.linalg.norm(whiten, axis=1), sparse.identity(count)
     prior = whiten.T @ whiten / PRIOR**2

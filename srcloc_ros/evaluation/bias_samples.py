@@ -14,7 +14,7 @@ from srcloc_ros.pipeline.spots import SPOT_SIZE
 
 MOST_SETS = 20_000
 MOST_RANGES = 12_000
-MOST_CELLS = 20_000_000  # of the design matrix
+MOST_CELLS, MOST_FILLED = 20_000_000, 600_000  # of the design matrix
 MOST_PER_PLACE = 200
 
 
@@ -53,8 +53,9 @@ class BiasSamples:
         for sample in samples:
             cell = np.round((sample.position - samples[0].position) / size)
             places.setdefault(tuple(cell), []).append(sample)
-        ranges = min(MOST_RANGES, MOST_CELLS // len(self._layout.ids))
-        sets = max(int(ranges / np.mean([len(sample.anchors) for sample in samples])), 1)
+        heard = np.mean([len(sample.anchors) for sample in samples])
+        ranges = min(MOST_RANGES, MOST_CELLS / len(self._layout.ids), MOST_FILLED / heard)
+        sets = max(int(ranges / heard), 1)
         groups = list(places.values())[:: 1 + len(places) // sets]
         each = min(max(sets // len(groups), 1), MOST_PER_PLACE)
         return [group[:: -(-len(group) // each)] for group in groups]
