@@ -1,6 +1,5 @@
 """A ROS node that talks to the product from outside."""
 
-import importlib
 import time
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +10,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
+from srcloc_ros.io.messages import stamp_seconds
 from srcloc_ros.jit import Array
+from srcloc_ros.ros.inbox import message_class
 
 POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
@@ -20,13 +21,8 @@ DEEP = QoSProfile(depth=20_000)
 DISCOVERY = 0.5  # s for the other side to learn what this side knows
 
 
-def message_class(type_name: str) -> Any:
-    module, _, name = type_name.replace("/", ".").rpartition(".")
-    return getattr(importlib.import_module(module), name)
-
-
 def seconds(message: Any) -> float:
-    return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)
+    return stamp_seconds(message.header.stamp)
 
 
 def position(message: Any) -> Array:

@@ -4,9 +4,10 @@ import contextlib
 
 import numpy as np
 
-from harness.probe import message_class, position, seconds
+from harness.probe import position, seconds
 from harness.process import localizer
 from srcloc_ros.io.messages import RANGE_TYPE, fill_range
+from srcloc_ros.ros.inbox import message_class
 
 
 @contextlib.contextmanager

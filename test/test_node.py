@@ -27,7 +27,8 @@ try:
     from rclpy.parameter import Parameter
     from rclpy.qos import qos_profile_sensor_data
 
-    from harness.probe import DIAGNOSTICS, ODOMETRY, POSE, message_class, seconds
+    from harness.probe import DIAGNOSTICS, ODOMETRY, POSE, seconds
+    from srcloc_ros.ros.inbox import message_class
 except ImportError:
     pass  # the `ros` fixture then skips or fails each test
 

@@ -65,9 +65,9 @@ def _report(fit: BiasFit, anchors: Anchors, has_truth: bool) -> Iterator[str]:
     total = _columns(*pairs[0], fit.scale)["scale"]
     yield f"scale {total:+.2%} ± {fit.scale.deviation:.2%}{_remark(fit.scale)}"
     unknown = [anchor.id for anchor, offset in pairs if not offset.determined]
-    parts = [f"the offset of {listed(unknown)}"] * bool(unknown) + ["the scale"] * (
-        not fit.scale.determined
-    )
+    parts = [f"the offset of {listed(unknown)}"] if unknown else []
+    if not fit.scale.determined:
+        parts.append("the scale")
     if parts:
         advice = "move the tag all over the area" + ("" if has_truth else ", or give --truth")
         if not fit.scale.determined and len(unknown) < len(anchors):

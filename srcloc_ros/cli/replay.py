@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
                 take(result.pose)
             for take in take_track if result.track else ():
                 take(result.track)
-        if not summary.poses:
+        if not localizer.journal.poses:
             raise common.no_pose_error(localizer.journal)
         if arguments.plot:
             plots.plot_run(picture, localizer.layout, poses.items, tracks.items, truth)

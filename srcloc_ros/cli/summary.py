@@ -11,15 +11,10 @@ from srcloc_ros.pipeline.results import Pose, Track
 class Summary:
     def __init__(self, localizer: Localizer, truth: Truth | None) -> None:
         self._localizer = localizer
-        self.poses = self._tight = self._certified = self._ambiguous = 0
         n = localizer.layout.n
         self._scorers = {kind: Scorer(truth, n) for kind in ("fix", "track")} if truth else {}
 
     def add_pose(self, pose: Pose) -> None:
-        self.poses += 1
-        self._tight += pose.fix.tight
-        self._certified += pose.fix.certified
-        self._ambiguous += pose.fix.ambiguous
         if self._scorers:
             self._scorers["fix"].add(pose.time, pose.position)
 
@@ -28,11 +23,12 @@ class Summary:
             self._scorers["track"].add(track.time, track.position)
 
     def lines(self) -> Iterator[str]:
-        localizer, journal, poses = self._localizer, self._localizer.journal, self.poses
+        localizer, journal = self._localizer, self._localizer.journal
+        poses = journal.poses
         yield (
             f"{poses:,} poses from {localizer.intake.total:,} ranges: "
-            f"{self._tight / poses:.1%} tight, {self._certified / poses:.1%} certified, "
-            f"{self._ambiguous / poses:.1%} ambiguous"
+            f"{journal.tight / poses:.1%} tight, {journal.certified / poses:.1%} certified, "
+            f"{journal.ambiguous / poses:.1%} ambiguous"
         )
         yield f"ranges dropped: {journal.describe_drops() or 'none'}"
         for count, reason in journal.misses:

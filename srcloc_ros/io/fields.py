@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from srcloc_ros.errors import InputError
+from srcloc_ros.io.messages import stamp_seconds
 from srcloc_ros.pipeline.journal import listed
 
 Getter = Callable[[Any], Any]  # gives a value, or a list of them for each `[]` in its path
@@ -88,7 +89,7 @@ def _is_array(value: Any) -> bool:
 def _seconds(value: Any, scale: float) -> Any:
     if isinstance(value, list):
         return [_seconds(item, scale) for item in value]
-    return value.sec + 1e-9 * value.nanosec if hasattr(value, "nanosec") else float(value) * scale
+    return stamp_seconds(value) if hasattr(value, "nanosec") else float(value) * scale
 
 
 def leaf_paths(value: Any, path: str = "") -> Iterator[str]:

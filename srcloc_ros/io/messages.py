@@ -21,6 +21,10 @@ def nanoseconds(time: float) -> int:
     return max(whole * 10**9 + round((time - whole) * 1e9), 1)
 
 
+def stamp_seconds(stamp: Any) -> float:
+    return stamp.sec + 1e-9 * stamp.nanosec
+
+
 def fill_stamp(stamp: Any, time: float) -> None:
     seconds, stamp.nanosec = divmod(nanoseconds(time), 10**9)
     stamp.sec = min(seconds, 2**31 - 1)

@@ -1,9 +1,11 @@
-"""What happened along the way: counts of dropped ranges, and warnings for the user."""
+"""What happened along the way: counts of poses and dropped ranges, and warnings for the user."""
 
 import re
 from collections import Counter, deque
 from collections.abc import Iterable
 from typing import NamedTuple
+
+from srcloc_ros.solvers.fix import Fix
 
 
 class Notice(NamedTuple):
@@ -15,6 +17,7 @@ class Journal:
     """Its size does not grow with the stream."""
 
     def __init__(self) -> None:
+        self.poses = self.tight = self.certified = self.ambiguous = 0
         self.drops: Counter[str] = Counter()  # ranges, by reason
         self.counts: Counter[str] = Counter()  # warnings, by kind
         self.latest: dict[str, str] = {}
@@ -30,6 +33,12 @@ class Journal:
         self.drops[reason] += 1
         if text is not None:
             self.warn(reason, text)
+
+    def count_pose(self, fix: Fix) -> None:
+        self.poses += 1
+        self.tight += fix.tight
+        self.certified += fix.certified
+        self.ambiguous += fix.ambiguous
 
     def miss(self, reason: str) -> None:
         """Count a set that gave no pose, with those whose reason differs only in its details."""

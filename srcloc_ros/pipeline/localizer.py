@@ -101,7 +101,11 @@ class Localizer:
             position, covariance = self._of_base(fix.position, fix.covariance, height, arm)
             spent = clock.perf_counter() - began
             pose = Pose(time, position, covariance, fix, ranges, rejected, spent, height)
-            result.pose, result.unsettled = (None, pose) if located.reason else (pose, None)
+            if located.reason:
+                result.unsettled = pose
+            else:
+                result.pose = pose
+                self.journal.count_pose(fix)
         return result
 
     def _count_rejections(self, located: Located) -> dict[str, str]:

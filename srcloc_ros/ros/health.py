@@ -40,7 +40,7 @@ class Health:
         self._warned_at: dict[str, float] = {}
         self._reason, self._reason_at = "", -math.inf
         self._pose_at = self._reported_at = now
-        self._poses = self._tight = self._certified = self._poses_reported = 0
+        self._poses_reported = 0
         self._heard = [0] * len(localizer.anchors)
         self._heard_at = [now] * len(localizer.anchors)
         self._silent: list[str] = []
@@ -51,9 +51,6 @@ class Health:
             self._reason, self._reason_at = result.reason or "", now
             return
         self._pose, self._pose_at = result.pose, now
-        self._poses += 1
-        self._tight += result.pose.fix.tight
-        self._certified += result.pose.fix.certified
 
     def recent_pose(self, now: float) -> Pose | None:
         return self._pose if now - self._pose_at <= self._patience() else None
@@ -73,8 +70,8 @@ class Health:
         self._publisher.publish(message)
 
     def _overall_status(self, now: float, elapsed: float) -> Any:
-        localizer, journal, poses = self._localizer, self._localizer.journal, self._poses
-        correction = localizer.locator.correction
+        localizer, journal = self._localizer, self._localizer.journal
+        poses, correction = journal.poses, localizer.locator.correction
         values = {
             "algorithm": localizer.settings.algorithm,
             "backend": localizer.settings.backend,
@@ -83,8 +80,8 @@ class Health:
             "poses": poses,
             "pose_rate": f"{(poses - self._poses_reported) / elapsed:.1f}",
             "round_time": f"{localizer.intake.round_time or math.nan:.3f}",
-            "tight_share": f"{self._tight / max(poses, 1):.3f}",
-            "certified_share": f"{self._certified / max(poses, 1):.3f}",
+            "tight_share": f"{journal.tight / max(poses, 1):.3f}",
+            "certified_share": f"{journal.certified / max(poses, 1):.3f}",
             "range_offset": f"{correction.calibration.offset:.4f}",
             "range_scale_error": f"{correction.calibration.scale:.5f}",
             "noise_factor": f"{correction.noise.factor:.2f}",
@@ -129,10 +126,8 @@ class Health:
 
     def _anchor_status(self, i: int, now: float, elapsed: float) -> Any:
         localizer = self._localizer
-        heard, self._heard[i] = (
-            localizer.intake.heard[i] - self._heard[i],
-            localizer.intake.heard[i],
-        )
+        heard = localizer.intake.heard[i] - self._heard[i]
+        self._heard[i] += heard
         if heard:
             self._heard_at[i] = now
         level, text = DiagnosticStatus.OK, "OK" if self._heard[i] else "not heard yet"

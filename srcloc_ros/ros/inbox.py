@@ -38,7 +38,6 @@ class Feed:
     type_name: str = ""
     subscription: Any = None
     handler: Handler = lambda message, received: None
-    messages: int = 0
     heard_at: float = -1e9  # steady time
 
 
@@ -109,14 +108,13 @@ class Inbox:
             return None
         if taken is None:
             return None
-        feed.messages, feed.heard_at = feed.messages + 1, time.monotonic()
+        feed.heard_at = time.monotonic()
         # Not every middleware notes the time of arrival.
         return 1e-9 * taken[1].get("received_timestamp", 0) or time.time(), feed, taken[0]
 
     def _subscribe(self, feed: Feed, type_name: str) -> None:
-        module, _, class_name = type_name.replace("/", ".").rpartition(".")
         try:
-            message_class = getattr(importlib.import_module(module), class_name)
+            message_type = message_class(type_name)
         except (ImportError, AttributeError, ValueError):
             advice = "source the driver's workspace before starting this node"
             self._journal.warn(
@@ -128,7 +126,7 @@ class Inbox:
             feed.subscription = None
         try:
             feed.subscription = self._node.create_subscription(
-                message_class, feed.name, lambda _: None, feed.qos, callback_group=self._group
+                message_type, feed.name, lambda _: None, feed.qos, callback_group=self._group
             )
             feed.type_name, feed.handler = type_name, feed.handler_for(type_name)
         finally:
@@ -138,6 +136,11 @@ class Inbox:
     def _new_wait_set(self) -> Any:
         size = max(len(self._subscribed), 1)
         return rclpy_implementation.WaitSet(size, 0, 0, 0, 0, 0, self._node.context.handle)
+
+
+def message_class(type_name: str) -> Any:
+    module, _, name = type_name.replace("/", ".").rpartition(".")
+    return getattr(importlib.import_module(module), name)
 
 
 def resolve_topic(node: Node, topic: str) -> str:

@@ -65,9 +65,8 @@ class Player:
     def play(self, events: Iterable[Event], rate: float) -> None:
         due, last = time.monotonic(), None
         for at, arrival, kind, payload, plain in events:
-            if (
-                last is None or not -1.0 < at - last <= 0.0
-            ):  # a late stamp does not turn the clock back
+            # A stamp that is only a little late does not turn the clock back.
+            if last is None or not -1.0 < at - last <= 0.0:
                 due = max(due, time.monotonic() - LONGEST_HURRY)
                 due += 0.0 if last is None else min(max(at - last, 0.0), LONGEST_PAUSE) / rate
                 self._run_clock_to(at, due, rate)
@@ -88,11 +87,8 @@ class Player:
             raise InputError(f"the time {at:g} s is negative, which a ROS stamp cannot be")
         while True:
             left = max(due - time.monotonic(), 0.0)
-            if (
-                time.monotonic() - self._clock_sent_at >= CLOCK_INTERVAL
-                or abs(at - self._time) > 1.0
-                and not left
-            ):
+            ends_a_jump = not left and abs(at - self._time) > 1.0
+            if ends_a_jump or time.monotonic() - self._clock_sent_at >= CLOCK_INTERVAL:
                 fill_stamp(self._tick.clock, max(at - rate * left, min(self._time, at)))
                 self._clock.publish(self._tick)
                 self._clock_sent_at = time.monotonic()

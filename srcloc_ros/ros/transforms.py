@@ -12,7 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from scipy.spatial.transform import Rotation
 
 from srcloc_ros.errors import SettingsError
-from srcloc_ros.io.messages import fill_quaternion, fill_stamp, fill_xyz
+from srcloc_ros.io.messages import fill_quaternion, fill_stamp, fill_xyz, stamp_seconds
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.mounting import History
@@ -86,12 +86,12 @@ class Transforms:
                 continue
             if child not in self._parents and len(self._parents) >= MOST_FRAMES:
                 continue
-            self._parents[child], stamp = parent, stamped.header.stamp
+            self._parents[child] = parent
             if static:
                 self._static[child] = stamped.transform
             elif child in self._chain(self._base):
                 history = self._moving.setdefault(child, History())
-                history.add(stamp.sec + 1e-9 * stamp.nanosec, stamped.transform)
+                history.add(stamp_seconds(stamped.header.stamp), stamped.transform)
 
     def _chain(self, frame: str) -> list[str]:
         """The frame and its ancestors."""
