@@ -61,7 +61,6 @@ setup(
         "lz4>=4.0",
         "numba>=0.60",
         "numpy>=1.26",
-        "osqp>=1.0",
         "pymap3d>=3.0",
         "python-dateutil>=2.8",
         "PyYAML>=5.4",

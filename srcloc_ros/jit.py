@@ -22,6 +22,7 @@ from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Index = NDArray[np.intp]
 Point = tuple[float, ...]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,7 +47,7 @@ def inline(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a kernel that Python calls. It is cached on disk and releases the GIL."""
-    folder = cache_folder()
+    folder = cache_folder(function.__module__.split(".")[1])
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
@@ -55,14 +56,34 @@ def entry(function: Function) -> Function:
         numba.config.CACHE_DIR = previous
 
 
-@functools.cache
-def cache_folder() -> Path | None:
-    """The first writable cache location, or None if there is none.
+class Direct:
+    """Calls an entry without numba's look at each argument's type, which costs microseconds.
 
-    numba notices a change to an entry's own file only, so the folder is named for all kernels.
+    Every call must have the types of the first, and nothing checks that.
     """
-    sources = [Path(__file__), *sorted(Path(__file__).parent.glob("*/kernels/*.py"))]
-    version = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self.call: Callable[..., Any] = self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.call = self._function.compile(tuple(map(numba.typeof, arguments)))
+        return self.call(*arguments)
+
+
+@functools.cache
+def cache_folder(package: str = "solvers") -> Path | None:
+    """The first writable cache location for a package's kernels, or None if there is none.
+
+    numba notices a change to an entry's own file only, so the folder is named for all that the
+    kernels can call.
+    """
+    here = Path(__file__)
+    sources = {here, *here.parent.glob("solvers/kernels/*.py")}
+    sources.update(here.parent.glob(f"{package}/**/kernels/*.py"))
+    sources.update(here.parent.glob(f"{package}/**/tuning.py"))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
+    version = digest.hexdigest()[:16]
     for root in _cache_roots():
         try:
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -103,23 +124,38 @@ def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
         yield
 
 
+def _zeroed_on_stack(shape: tuple[int, ...]) -> tuple[Any, Callable[..., Any]]:
+    """The type of such an array, and the code that makes it."""
+    array_type = types.Array(types.float64, len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        size = math.prod(shape)
+        index = functools.partial(context.get_constant, types.intp)
+        data = cgutils.alloca_once(builder, context.get_data_type(types.float64), size=size)
+        cgutils.memset(builder, data, index(8 * size), 0)
+        array = context.make_array(array_type)(context, builder)
+        strides = [index(8 * math.prod(shape[k + 1 :])) for k in range(len(shape))]
+        populate_array(array, data, [index(size) for size in shape], strides, index(8), None)
+        return array._getvalue()
+
+    return array_type, generate
+
+
+def on_stack(*shape: int) -> Callable[[], Array]:
+    """Make a function giving a zeroed array on its caller's stack."""
+
+    def define(typing_context: Any) -> Any:
+        array_type, generate = _zeroed_on_stack(shape)
+        return array_type(), generate
+
+    return cast(Callable[[], Array], intrinsic(define))
+
+
 def _stack_array(shape_for: Callable[[int], tuple[int, ...]]) -> Callable[[Point], Array]:
-    """Make a function giving a zeroed array, sized for a point, on its caller's stack."""
+    """The same, for an array that is sized for a point."""
 
     def define(typing_context: Any, point: Any) -> Any:
-        shape = shape_for(len(point))
-        array_type = types.Array(types.float64, len(shape), "C")
-
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            size = math.prod(shape)
-            index = functools.partial(context.get_constant, types.intp)
-            data = cgutils.alloca_once(builder, context.get_data_type(types.float64), size=size)
-            cgutils.memset(builder, data, index(8 * size), 0)
-            array = context.make_array(array_type)(context, builder)
-            strides = [index(8 * math.prod(shape[k + 1 :])) for k in range(len(shape))]
-            populate_array(array, data, [index(size) for size in shape], strides, index(8), None)
-            return array._getvalue()
-
+        array_type, generate = _zeroed_on_stack(shape_for(len(point)))
         return array_type(point), generate
 
     return cast(Callable[[Point], Array], intrinsic(define))
@@ -129,8 +165,6 @@ vector = _stack_array(lambda n: (n,))
 matrix = _stack_array(lambda n: (n, n))
 lifted_vector = _stack_array(lambda n: (n + 1,))
 lifted_matrix = _stack_array(lambda n: (n + 1, n + 1))
-state_vector = _stack_array(lambda n: (2 * n,))
-state_matrix = _stack_array(lambda n: (2 * n, 2 * n))
 box_stack = _stack_array(lambda n: (48 * n, 2 * n + 1))
 
 

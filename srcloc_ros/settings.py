@@ -169,6 +169,15 @@ class Settings:
     orientation_topic: str | None = _setting(
         None, _text, "IMU, odometry or pose topic with the base's orientation in the map frame"
     )
+    odometry_topic: str | None = _setting(
+        None,
+        _text,
+        "`nav_msgs/Odometry` in its own frame, from which the heading is learnt. Unset: with "
+        "`publish_tf`, the robot's transform on `/tf`",
+    )
+    initial_yaw: float | None = _setting(
+        None, _number, "The base's heading in the map at start, rad. A hint, as `initialpose` is"
+    )
     frame_id: str = _setting("map", _text, "Frame of the anchors and of every output")
     base_frame_id: str = _setting("base_link", _text, "The robot's frame")
     publish_tf: bool = _setting(False, _switch, "Send the tracked pose on `/tf`")

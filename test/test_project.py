@@ -26,8 +26,9 @@ LAYERS = {
     "pipeline": 3,
     "io": 4,
     "evaluation": 4,
-    "ros": 5,
-    "cli": 5,
+    "site": 5,
+    "ros": 6,
+    "cli": 6,
 }
 
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from srcloc_ros.cli import common
-from srcloc_ros.evaluation.bias_fit import BiasFit, Figure, fit_bias
-from srcloc_ros.evaluation.bias_samples import BiasSamples
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.io.anchor_file import anchor_path, read_records, write_records
 from srcloc_ros.io.atomic import refuse_overwriting, replacing
 from srcloc_ros.io.truth_file import read_truth
 from srcloc_ros.pipeline.anchors import Anchor, Anchors
-from srcloc_ros.pipeline.journal import counted, listed
+from srcloc_ros.pipeline.reporting.journal import counted, listed
+from srcloc_ros.site.calibrate import Bias, Figure, calibrate
+from srcloc_ros.site.drive import Drive
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,18 +28,21 @@ def run(arguments: argparse.Namespace) -> None:
     refuse_overwriting([arguments.out], common.input_files(arguments, settings))
     truth = Truth(read_truth(arguments.truth, common.say)) if arguments.truth else None
     localizer, recording = common.open_recording(arguments.inputs, settings)
-    samples = BiasSamples(localizer, truth)
+    drive = Drive(localizer, truth)
     for _ in common.with_progress(recording, localizer):
-        samples.take_latest()
-    if truth is None and not samples.fixes:
+        drive.take_latest()
+    if truth is None and not localizer.journal.poses:
         raise common.no_pose_error(localizer.journal)
-    fit = fit_bias(samples.groups(), localizer.layout, settings.range_sigma, truth is not None)
+    places = drive.places()
+    fit = calibrate(places, localizer.layout, settings.range_sigma, truth is not None)
     records = read_records(anchor_path(settings))
     for record, anchor, offset in zip(records, localizer.anchors, fit.offsets, strict=True):
         record |= _columns(anchor, offset, fit.scale)
     with replacing(arguments.out) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         write_records(file, records, arguments.out.suffix)
     common.say_warnings(localizer.journal)
+    sets = counted(sum(map(len, places)), "set")
+    print(f"from {sets} at {counted(len(places), 'place')}; ± is one standard deviation")
     print("\n".join(_report(fit, localizer.anchors, truth is not None)))
     print(f"wrote {arguments.out}")
 
@@ -54,9 +57,7 @@ def _columns(anchor: Anchor, offset: Figure, scale: Figure) -> dict[str, float]:
     }
 
 
-def _report(fit: BiasFit, anchors: Anchors, has_truth: bool) -> Iterator[str]:
-    sets, places = counted(fit.sets, "set"), counted(fit.places, "place")
-    yield f"from {sets} at {places}; ± is one standard deviation"
+def _report(fit: Bias, anchors: Anchors, has_truth: bool) -> Iterator[str]:
     width, pairs = max(map(len, anchors.ids)), list(zip(anchors, fit.offsets, strict=True))
     for anchor, offset in pairs:
         total = _columns(anchor, offset, fit.scale)["offset"]
@@ -76,6 +77,4 @@ def _report(fit: BiasFit, anchors: Anchors, has_truth: bool) -> Iterator[str]:
 
 
 def _remark(figure: Figure) -> str:
-    if not figure.determined:
-        return "  (not determined: left as it was)"
-    return "  (at the fit's bound: check the coordinates and units)" if figure.at_bound else ""
+    return "" if figure.determined else "  (not determined: left as it was)"

@@ -14,8 +14,8 @@ from srcloc_ros.io.anchor_file import anchor_path, load_anchors
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.parameter_file import read_parameters, without_ros_own
 from srcloc_ros.io.recording import Recording
-from srcloc_ros.pipeline.journal import Journal, listed, one_line
 from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.reporting.journal import Journal, listed, one_line
 from srcloc_ros.pipeline.results import Result
 from srcloc_ros.settings import Settings
 
@@ -71,7 +71,7 @@ def with_progress(recording: Recording, localizer: Localizer) -> Iterator[Result
     pause = 0.2 if sys.stderr.isatty() else 10.0
     with tqdm(total=1.0, bar_format=layout, leave=False, delay=2 * pause, mininterval=pause) as bar:
         for count, result in enumerate(recording.results(localizer)):
-            if count % 64 == 0 or not localizer.locator.solver.compiled:
+            if count % 64 == 0 or not localizer.estimator.solver.compiled:
                 bar.update(recording.progress() - bar.n)
             yield result
 

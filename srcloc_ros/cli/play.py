@@ -13,7 +13,7 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.pipeline.anchors import Anchors
-from srcloc_ros.pipeline.journal import Journal
+from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.ros import require_ros
 
 SIMULATED = Scenario(duration=600.0, blocked=0.02, loss=0.02)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from srcloc_ros.evaluation.scoring import Scorer, Truth
-from srcloc_ros.pipeline.journal import counted, one_line
 from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.reporting.journal import counted, one_line
 from srcloc_ros.pipeline.results import Pose, Track
 
 
@@ -33,8 +33,8 @@ class Summary:
         yield f"ranges dropped: {journal.describe_drops() or 'none'}"
         for count, reason in journal.misses:
             yield f"no pose from {counted(count, 'set')}: {one_line(reason)}"
-        calibration = localizer.locator.correction.calibration
-        if calibration.active:
+        calibration = localizer.estimator.learner.calibration
+        if localizer.settings.auto_calibrate:
             yield f"learnt bias: offset {calibration.offset:+.3f} m, scale {calibration.scale:+.2%}"
         for kind, scorer in self._scorers.items():
             yield f"{kind} error: {scorer.describe()}"

@@ -26,18 +26,24 @@ class Scenario:
     tag_height: float = 1.2  # in 3D; a moving tag bobs about it
     distance: float = 0.0  # m from the anchors' centre to the middle of the path
     path_size: float | None = None  # unset: most of the anchors' area
+    width: float | None = None  # m of y that the path keeps to, as in a corridor
+    climb: float = 0.0  # m by which the tag rises, halfway through the run
     speed: float = 1.0  # m/s, on average
     stops: int = 0  # above 0, the tag stands at this many spots in turn
     duration: float = 60.0
     rate: float = 10.0  # rounds per second
     in_turn: bool = False  # the anchors are ranged one after another, not in a burst
+    repeats: int = 1  # pings of each anchor in a row
+    reach: float = LARGEST  # m, beyond which an anchor is not heard
     sigma: float = 0.05
+    multipath: float = 0.0  # standard deviation of an error that changes smoothly with place
     offset: float = 0.0
     scale: float = 0.0
     anchor_offsets: float = 0.0  # standard deviation of each anchor's own offset
     blocked: float = 0.0  # share of paths that read long
     blocked_length: float = 2.0  # m, at most
     blocked_by_place: bool = False  # the same paths stay blocked while the tag stays near
+    through_floor: float = 0.0  # m, at most, by which anchors over 3 m above or any below read long
     loss: float = 0.0  # share of ranges that never arrive
 
     def __post_init__(self) -> None:
@@ -86,15 +92,21 @@ def simulate(scenario: Scenario, positions: Array | None = None) -> Simulation:
     positions = _place_anchors(scenario, random) if positions is None else positions
     phases = random.uniform(0, 2 * np.pi, 3)
     m, rounds = scenario.anchors, max(1, round(scenario.duration * scenario.rate))
-    index = np.tile(np.arange(m), rounds)
-    times = 1.0 + (np.arange(m * rounds) // m + scenario.in_turn * index / m) / scenario.rate
+    pings = m * scenario.repeats
+    index, slot = np.tile(np.arange(pings) // scenario.repeats, rounds), np.arange(pings * rounds)
+    spacing = 1.0 if scenario.in_turn else 0.1 * (scenario.repeats > 1)
+    times = 1.0 + (slot // pings + spacing * (slot % pings) / pings) / scenario.rate
     tag = _path(scenario, phases, times)
     distances = np.linalg.norm(tag - positions[index], axis=1)
     ranges = (1.0 + scenario.scale) * distances + scenario.offset
     ranges += random.normal(0.0, scenario.anchor_offsets, m)[index]
     ranges += random.normal(0.0, scenario.sigma, len(times))
     ranges += _blockage(scenario, random, tag, index)
-    arrives = random.random(len(times)) >= scenario.loss
+    arrives = (random.random(len(times)) >= scenario.loss) & (distances < scenario.reach)
+    ranges += _multipath(scenario, random, tag, index)
+    if scenario.through_floor:
+        above = positions[index, 2] - tag[:, 2]
+        ranges += random.uniform(0.0, scenario.through_floor, len(times)) * (abs(above - 1.5) > 1.5)
     truth_times = np.linspace(
         1.0, 1.0 + rounds / scenario.rate, TRUTH_POINTS_PER_ROUND * rounds + 1
     )
@@ -123,12 +135,26 @@ def _path(scenario: Scenario, phases: Array, times: Array) -> Array:
     reach = 0.38 * (scenario.path_size or scenario.size)
     progress = (times - 1.0) * scenario.speed / reach
     if scenario.stops:
-        progress = 2.2 * np.minimum(
-            (times - 1.0) * scenario.stops // scenario.duration, scenario.stops - 1
-        )
+        stage = np.minimum((times - 1.0) * scenario.stops / scenario.duration, scenario.stops - 1)
+        progress = 2.2 * (stage // 1.0)
     waves = np.sin(np.outer(progress, [0.8, 1.27, 0.5]) + phases)
     centre = [0.5 * scenario.size + scenario.distance, 0.5 * scenario.size, scenario.tag_height]
-    return np.asarray(centre + waves * [reach, reach, 0.4])[:, : scenario.dimension]
+    sizes = [reach, reach, 0.4]
+    if scenario.width:
+        centre[1], sizes[1] = 0.5 * scenario.width, 0.38 * scenario.width
+    path = centre + waves * sizes
+    path[:, 2] += scenario.climb * np.clip(10.0 * (times / scenario.duration - 0.5), 0.0, 1.0)
+    return np.asarray(path[:, : scenario.dimension])
+
+
+def _multipath(
+    scenario: Scenario, random: np.random.Generator, tag: Array, index: NDArray[np.intp]
+) -> Array:
+    """For each anchor, a sum of two waves, a few of which fit across the area."""
+    waves = random.normal(0.0, 15.0 / scenario.size, (scenario.anchors, 2, 2))[index]
+    phases = random.uniform(0.0, 2 * np.pi, (scenario.anchors, 2))[index]
+    angles = np.einsum("ijk,ik->ij", waves, tag[:, :2]) + phases
+    return np.asarray(scenario.multipath * np.sin(angles).sum(axis=1))
 
 
 def _blockage(

@@ -12,7 +12,7 @@ from rosbags import rosbag1, rosbag2
 from srcloc_ros.errors import InputError
 from srcloc_ros.io import salvage
 from srcloc_ros.io.salvage import Channel, Message
-from srcloc_ros.pipeline.journal import Journal
+from srcloc_ros.pipeline.reporting.journal import Journal
 
 
 class Bag:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from srcloc_ros.pipeline.anchors import Anchors, HeardId, IdMatcher
-from srcloc_ros.pipeline.journal import Journal
+from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.settings import Settings
 
 

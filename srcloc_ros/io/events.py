@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.synchronizer import RangeSet
-from srcloc_ros.pipeline.timeline import choose_time
+from srcloc_ros.pipeline.stream.synchronizer import RangeSet
+from srcloc_ros.pipeline.stream.timeline import choose_time
 
 
 class Kind(enum.Enum):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.mounting import rotation_matrix
 from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
+from srcloc_ros.pipeline.rotations import rotation_matrix
 from srcloc_ros.settings import LARGEST
 
 RANGE_TYPE = "sensor_msgs/msg/Range"

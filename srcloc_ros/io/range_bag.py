@@ -20,7 +20,7 @@ from srcloc_ros.io.topics import (
     height_reader,
     orientation_reader,
 )
-from srcloc_ros.pipeline.journal import listed
+from srcloc_ros.pipeline.reporting.journal import listed
 
 _NOT_RANGES = (
     "rcl_interfaces/",

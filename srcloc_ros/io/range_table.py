@@ -16,7 +16,7 @@ from srcloc_ros.io.fields import Getter
 from srcloc_ros.io.mapping import Mapping
 from srcloc_ros.io.table import Table
 from srcloc_ros.io.topics import anchors_named_in
-from srcloc_ros.pipeline.journal import listed
+from srcloc_ros.pipeline.reporting.journal import listed
 
 TIME_NAMES = ("header.stamp", "t", "stamp", "timestamp", "time", "datetime", "date_time")
 ID_NAMES = ("anchor", "anchor_id", "beacon", "beacon_id", "id", "header.frame_id", "frame_id")

@@ -7,8 +7,6 @@ from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.settings import Settings
 
-THIN = 0.1  # thickness over width, below which the two sides of a layout look alike
-
 
 class Layout:
     """Positions in n unknown dimensions, with z as one more column if the tag's is known."""
@@ -23,10 +21,9 @@ class Layout:
         self.xyz = np.zeros((len(anchors), 3))
         self.xyz[:, : given.shape[1]] = given
         self.positions = np.ascontiguousarray(self.xyz[:, : self.n + self.knows_height])
+        self.sites = self.xyz * [1.0, 1.0, self.positions.shape[1] == 3]  # z is 0 if ignored
         self.centre = self.xyz[:, : self.n].mean(axis=0)
-        _, spread, axes = np.linalg.svd(self.xyz[:, : self.n] - self.centre, full_matrices=False)
-        self.radius = float(np.linalg.norm(spread) / np.sqrt(len(anchors)))
-        self.normal: Array | None = axes[-1] if spread[-1] <= THIN * spread[0] else None  # if thin
+        self.radius = float(np.sqrt(self.xyz[:, : self.n].var(axis=0).sum()))
         self.lower, self.upper = (np.array(limits[: self.n]) for limits in settings.bounds)
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         _refuse_degrees(given)
@@ -35,16 +32,6 @@ class Layout:
         return bool(
             np.maximum(self.lower - position - slack, position - slack - self.upper).max() <= 0
         )
-
-    def likelier_side(self) -> Array:
-        """A point on the side of the anchors where a tag is more often, or NaN.
-
-        Taking z = 0 for the floor or the water's surface: below anchors that are mounted high,
-        and above those that stand low or lie on the sea bed.
-        """
-        if self.n < 3 or self.centre[2] == 0.0:
-            return np.full(self.n, np.nan)
-        return self.centre + [0.0, 0.0, -self.radius if self.centre[2] > 1.8 else self.radius]
 
 
 def _refuse_degrees(positions: Array) -> None:

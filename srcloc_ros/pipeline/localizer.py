@@ -3,20 +3,36 @@
 import dataclasses
 import math
 import time as clock
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
-
+from srcloc_ros.errors import InputError
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchors, AnchorsLike, HeardId
-from srcloc_ros.pipeline.intake import Intake
-from srcloc_ros.pipeline.journal import Journal
+from srcloc_ros.pipeline.estimation.estimator import Estimate, Estimator
+from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.locator import Located, Locator
-from srcloc_ros.pipeline.mounting import Mounting
-from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Result, Track
-from srcloc_ros.pipeline.synchronizer import RangeSet
+from srcloc_ros.pipeline.reporting.advice import Advice
+from srcloc_ros.pipeline.reporting.heading import HINT, UNKNOWN, Heading, Orientation
+from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.reporting.reporter import Reporter
+from srcloc_ros.pipeline.results import Result
+from srcloc_ros.pipeline.rotations import turned
+from srcloc_ros.pipeline.stream.intake import Intake
+from srcloc_ros.pipeline.stream.mounting import Mounting
+from srcloc_ros.pipeline.stream.odometry import Odometry
+from srcloc_ros.pipeline.stream.synchronizer import RangeSet
+from srcloc_ros.pipeline.stream.timeline import choose_time
 from srcloc_ros.settings import Settings
-from srcloc_ros.solvers.solver import shared_solver
+
+
+class Located(NamedTuple):
+    """The last set, for the offline tools and the transforms."""
+
+    time: float
+    height: float
+    estimate: Estimate
+    orientation: Orientation
 
 
 class Localizer:
@@ -34,18 +50,28 @@ class Localizer:
         settings: Settings | None = None,
         *,
         journal: Journal | None = None,
+        tuning: Tuning = TUNING,
     ) -> None:
         self.settings = settings = settings or Settings()
-        self.anchors = Anchors(anchors)
-        self.journal = journal or Journal()
-        self.layout = Layout(self.anchors, settings)
-        self.intake = Intake(self.anchors, self.layout.n + 1, settings, self.journal)
-        self.mounting = Mounting(settings, self.journal)
-        self.locator = Locator(self.layout, settings, self.journal)
+        self.anchors = anchors if isinstance(anchors, Anchors) else Anchors(anchors)
+        self.journal = journal = journal or Journal()
+        self.layout = layout = Layout(self.anchors, settings)
+        self.intake = Intake(self.anchors, layout.n + 1, settings, journal)
+        self.mounting = Mounting(settings, journal)
+        self.odometry = Odometry(self.mounting.offset, journal)
+        self.estimator = Estimator(layout, settings, tuning)
+        self.heading = Heading(layout.radius, journal)
+        self.reporter = Reporter(layout, settings, self.mounting.offset, journal)
+        self._advice = Advice(layout, settings, tuning, journal)
         self.reports_track = True  # the filter runs either way
-        self.rejections = [0] * len(self.anchors)  # per anchor
-        self.latest: Located | None = None  # the last set, as the stages saw it
-        self._last_time = self._last_track = -math.inf
+        self.latest: Located | None = None
+        self._last_track, self._yaw_hint = -math.inf, settings.initial_yaw
+
+    @property
+    def pose_of(self) -> str:
+        if self.mounting.offset is None:
+            return "the antenna"
+        return f"{self.settings.base_frame_id}, while its heading is known"
 
     def add(
         self,
@@ -60,97 +86,92 @@ class Localizer:
         `arrival` is when it was received. It stands in for a missing, zero or device-clock stamp.
         """
         sets = self.intake.add(stamp, anchor, distance, sigma, arrival)
-        return [self.locate(range_set) for range_set in sets] if sets else []
+        if sets:
+            return [self.locate(range_set) for range_set in sets]
+        if self.estimator.learner.due:
+            self.learn()
+        return []
+
+    def add_odometry(
+        self, stamp: float, position: Sequence[float], orientation: float | Sequence[float]
+    ) -> None:
+        """Take the base's pose in the odometry's own frame: x, y[, z]; a yaw or x, y, z, w."""
+        try:
+            place = [*map(float, position), 0.0][:3]
+            turn = tuple(map(float, orientation)) if hasattr(orientation, "__len__") else None  # type: ignore[arg-type]
+            turn = turned(float(orientation)) if turn is None else turn  # type: ignore[arg-type]
+            if len(position) not in (2, 3) or len(turn) != 4:
+                raise ValueError
+        except (TypeError, ValueError):
+            raise InputError("odometry needs x, y[, z], and a yaw or x, y, z, w") from None
+        if (time := choose_time(stamp, None, self.journal)) is not None:
+            self.odometry.add(time, place, turn)
 
     def flush(self) -> list[Result]:
         """Solve the set that is still waiting for ranges: at the end, or after a silence."""
         return [self.locate(range_set) for range_set in self.intake.flush()]
 
+    def hint_yaw(self, yaw: float) -> None:
+        """The base's present heading in the map, roughly. The ranges can overrule it."""
+        self._yaw_hint = yaw
+
     def use_algorithm(self, algorithm: str, backend: str) -> None:
-        self.locator.solver = shared_solver(algorithm, backend, self.settings.refine, self.layout.n)
-        self.settings = dataclasses.replace(self.settings, algorithm=algorithm, backend=backend)
+        settings = dataclasses.replace(self.settings, algorithm=algorithm, backend=backend)
+        self.estimator.use_solver(settings)
+        self.settings = settings
+
+    def learn(self) -> None:
+        """The slow work that the last set has made due. Results do not depend on when it runs."""
+        self.estimator.learn()
+        self._advice.review_site(self.estimator)
 
     def locate(self, range_set: RangeSet) -> Result:
         """Solve one of the intake's sets. A caller that cannot keep up may skip some."""
-        began, time = clock.perf_counter(), range_set.time
-        if time <= self._last_time:
-            self.locator.restart()
-            self._last_track = -math.inf
-        self._last_time, self.latest = time, None
+        if self.estimator.learner.due:
+            self.learn()
+        began, time, self.latest = clock.perf_counter(), range_set.time, None
         height = self.mounting.height_at(time)
         if height is None:
             reason = f"no recent height on {self.settings.height_topic}: check its sensor"
             self.journal.miss(reason)
             return Result(reason=reason)
-        located = self.latest = self.locator.locate(range_set, height)
-        if located.reason:
-            self.journal.miss(located.reason)
-        orientation = self.mounting.orientation_at(time)
-        arm = self.mounting.lever_arm(orientation)
-        result, rejected = Result(reason=located.reason), self._count_rejections(located)
-        # Stray ranges between rounds feed the filter, but odometry keeps to the rounds' pace.
-        due = time - self._last_track >= 0.75 * (range_set.round_time or 0.0)
-        if self.reports_track and located.tracked and (due or located.fix is not None):
-            self._last_track = time
-            result.track = self._track(time, located, arm)
-            result.track.orientation = orientation
-        if located.fix is not None:
-            fix, measurement = located.fix, located.measurement
-            names = map(self.anchors.ids.__getitem__, measurement.index.tolist())
-            ranges = dict(zip(names, measurement.ranges.tolist(), strict=True))
-            position, covariance = self._of_base(fix.position, fix.covariance, height, arm)
-            spent = clock.perf_counter() - began
-            pose = Pose(time, position, covariance, fix, ranges, rejected, spent, height)
-            if located.reason:
+        travel = self.odometry.travel(range_set) if self.odometry.heard else None
+        estimate = self.estimator.step(range_set, height, travel)
+        orientation = self._orientation(time, estimate.outcome)
+        self.latest = Located(time, height, estimate, orientation)
+        reason = self._advice.review_track(range_set, estimate, self.estimator.tracker.paths)
+        result, rejected = Result(reason=reason), self.reporter.rejected(estimate)
+        if self.reports_track and estimate.outcome is not None and self._is_due(range_set, reason):
+            result.track = self.reporter.track(time, estimate.outcome, orientation)
+        if estimate.record is not None:
+            pose = self.reporter.pose(time, height, estimate, orientation, rejected, began)
+            self._advice.review_fix(pose.fix, estimate, self.estimator.solver.proves)
+            if reason:
                 result.unsettled = pose
             else:
                 result.pose = pose
-                self.journal.count_pose(fix)
+                self.journal.count_pose(pose.fix)
+        if reason:
+            self.journal.miss(reason)
         return result
 
-    def _count_rejections(self, located: Located) -> dict[str, str]:
-        rejected = {}
-        for i, reason in sorted(located.rejected.items()):
-            anchor = int(located.measurement.index[i])
-            name = self.anchors.ids[anchor]
-            rejected[name] = reason
-            self.rejections[anchor] += 1
-            if reason == "stale":
-                self.journal.drop(reason, f"{name} repeats an old range while the tag moves")
-            elif reason != "invalid":  # the intake has counted those
-                self.journal.drop(reason)
-        return rejected
+    def _is_due(self, range_set: RangeSet, reason: str | None) -> bool:
+        """Stray ranges between rounds feed the filter, but the track keeps to the rounds' pace."""
+        if reason and 0.0 <= range_set.time - self._last_track < 0.75 * (range_set.round_time or 0):
+            return False
+        self._last_track = range_set.time
+        return True
 
-    def _track(self, time: float, located: Located, arm: tuple[Array, Array] | None) -> Track:
-        tracker, n = self.locator.tracker, self.layout.n
-        covariance = self.locator.track_covariance()
-        position, covariance = self._of_base(
-            tracker.position, covariance, located.measurement.height, arm
-        )
-        velocity, velocity_covariance = _in_3d(
-            tracker.state[n:], tracker.covariance[n:, n:], 0.0, UNMEASURED_VARIANCE
-        )
-        return Track(time, position, covariance, velocity, velocity_covariance)
-
-    def _of_base(
-        self, position: Array, covariance: Array, height: float, arm: tuple[Array, Array] | None
-    ) -> tuple[Array, Array]:
-        """The antenna's position and covariance as those of the robot's base, in 3D."""
-        known = self.layout.knows_height
-        variance = self.settings.range_sigma**2 if known else UNMEASURED_VARIANCE
-        position, covariance = _in_3d(position, covariance, height, variance)
-        if arm is not None:
-            axes = 3 if known else self.layout.n
-            position[:axes] -= arm[0][:axes]
-            covariance += arm[1]
-        return position, covariance
-
-
-def _in_3d(vector: Array, covariance: Array, z: float, variance: float) -> tuple[Array, Array]:
-    if len(vector) == 3:
-        return vector.copy(), covariance.copy()
-    (xx, xy), (yx, yy) = covariance.tolist()
-    full = np.array((*vector.tolist(), z, xx, xy, 0.0, yx, yy, 0.0, 0.0, 0.0, variance)).reshape(
-        4, 3
-    )
-    return full[0], full[1:]
+    def _orientation(self, time: float, outcome: Array | None) -> Orientation:
+        if outcome is None:
+            return UNKNOWN
+        if heard := self.mounting.orientation_at(time):
+            return self.heading.from_sensor(heard, outcome)
+        if not self.odometry.heard:
+            return UNKNOWN
+        point = self.odometry.at(time)
+        if self._yaw_hint is not None and point is not None:
+            self.estimator.tracker.hint_turn(self._yaw_hint - point.yaw, HINT)
+            self.heading.hinted()
+            self._yaw_hint = None
+        return self.heading.from_odometry(time, point, outcome)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.rotations import yaw_of
 from srcloc_ros.solvers.fix import Fix
 
 UNMEASURED_VARIANCE = 1e6  # large but finite: filters turn the largest double into NaN
@@ -20,6 +21,8 @@ class Pose:
     rejected: dict[str, str]  # anchor id: reason
     solve_time: float  # s
     height: float  # the antenna's z as given; 0 if it was not
+    orientation: tuple[float, ...] | None = None  # x, y, z, w; as in Track
+    yaw_variance: float = UNMEASURED_VARIANCE
 
 
 @dataclass(slots=True, eq=False)
@@ -31,7 +34,13 @@ class Track:
     covariance: Array
     velocity: Array
     velocity_covariance: Array
-    orientation: tuple[float, ...] | None = None  # x, y, z, w, as heard
+    orientation: tuple[float, ...] | None = None  # x, y, z, w: as heard, or learnt from odometry
+    yaw_variance: float = UNMEASURED_VARIANCE
+
+    @property
+    def yaw(self) -> float | None:
+        """The base's heading in the map, in radians; None while it is unknown."""
+        return None if self.orientation is None else yaw_of(self.orientation)
 
 
 @dataclass(slots=True, eq=False)

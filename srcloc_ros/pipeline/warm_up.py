@@ -14,10 +14,9 @@ _ANCHORS = np.array([[0, 0, 0], [9, 0, 3], [9, 8, 0], [0, 8, 3], [4, 0, 1], [4, 
 
 
 def warm_up_pipeline(n: int) -> None:
-    """Run every kernel, on a short stream, ranged in turn, with an outlier and a long tail."""
+    """Run every kernel, on a short stream, ranged in turn, with an outlier."""
     anchors, random = _ANCHORS[:, :n], np.random.default_rng(0)
     localizer = Localizer({str(i): list(anchor) for i, anchor in enumerate(anchors)}, Settings())
-    localizer.locator.correction.noise.long_tailed = True
     for step in range(20 * len(anchors)):
         i, time = step % len(anchors), 0.1 * step
         distance = float(np.linalg.norm(anchors[i] - 0.2 * time - 1.0))

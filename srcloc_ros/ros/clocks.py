@@ -4,8 +4,8 @@ import time
 
 from rclpy.node import Node
 
-from srcloc_ros.pipeline.journal import Journal
-from srcloc_ros.pipeline.timeline import SKEWED_CLOCK
+from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.stream.timeline import SKEWED_CLOCK
 
 STOPPED = 2.0  # s for which /clock must stand still to count as ended
 

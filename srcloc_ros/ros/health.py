@@ -7,8 +7,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from srcloc_ros.pipeline.journal import listed, one_line
 from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.reporting.journal import listed, one_line
 from srcloc_ros.pipeline.results import Pose, Result
 from srcloc_ros.ros.inbox import Feed
 
@@ -71,20 +71,20 @@ class Health:
 
     def _overall_status(self, now: float, elapsed: float) -> Any:
         localizer, journal = self._localizer, self._localizer.journal
-        poses, correction = journal.poses, localizer.locator.correction
+        poses, calibration = journal.poses, localizer.estimator.learner.calibration
         values = {
             "algorithm": localizer.settings.algorithm,
             "backend": localizer.settings.backend,
-            "pose_of": localizer.mounting.describe(),
+            "pose_of": localizer.pose_of,
             "ranges": localizer.intake.total,
             "poses": poses,
             "pose_rate": f"{(poses - self._poses_reported) / elapsed:.1f}",
             "round_time": f"{localizer.intake.round_time or math.nan:.3f}",
             "tight_share": f"{journal.tight / max(poses, 1):.3f}",
             "certified_share": f"{journal.certified / max(poses, 1):.3f}",
-            "range_offset": f"{correction.calibration.offset:.4f}",
-            "range_scale_error": f"{correction.calibration.scale:.5f}",
-            "noise_factor": f"{correction.noise.factor:.2f}",
+            "range_offset": f"{calibration.offset:.4f}",
+            "range_scale_error": f"{calibration.scale:.5f}",
+            "noise_factor": f"{calibration.parameters.noise:.2f}",
             **{f"dropped: {reason}": count for reason, count in journal.drops.items()},
         }
         for kind, at in self._warned_at.items():
@@ -139,8 +139,8 @@ class Health:
         values = {
             "ranges": self._heard[i],
             "rate": f"{heard / elapsed:.1f}",
-            "rejected": localizer.rejections[i],
-            "offset": f"{localizer.locator.correction.calibration.offset_of(i):.4f}",
+            "rejected": localizer.reporter.rejections[i],
+            "offset": f"{localizer.estimator.learner.calibration.offset_of(i):.4f}",
         }
         return self._status(f"anchor {localizer.anchors.ids[i]}", level, text, values)
 

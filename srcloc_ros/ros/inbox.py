@@ -20,7 +20,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from srcloc_ros.errors import SettingsError
-from srcloc_ros.pipeline.journal import Journal
+from srcloc_ros.pipeline.reporting.journal import Journal
 
 # Best effort hears every kind of publisher. The depth rides out a slow solve.
 BEST_EFFORT = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)

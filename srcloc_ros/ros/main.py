@@ -11,7 +11,7 @@ from typing import Any
 
 from srcloc_ros.errors import SrclocError
 from srcloc_ros.io.parameter_file import NODE_NAME
-from srcloc_ros.pipeline.journal import one_line
+from srcloc_ros.pipeline.reporting.journal import one_line
 from srcloc_ros.ros import require_ros
 
 USAGE = f"usage: {NODE_NAME} --ros-args -p anchors:=FILE [-p NAME:=VALUE ...] [--params-file FILE]"

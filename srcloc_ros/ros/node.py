@@ -21,9 +21,9 @@ from srcloc_ros.io.topics import (
     orientation_reader,
 )
 from srcloc_ros.jit import announcing_compilation
-from srcloc_ros.pipeline.journal import listed
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.synchronizer import RangeSet
+from srcloc_ros.pipeline.reporting.journal import listed
+from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.warm_up import warm_up_pipeline, warm_up_solver
 from srcloc_ros.ros.clocks import Clocks
 from srcloc_ros.ros.health import Health
@@ -50,7 +50,7 @@ class LocalizerNode:
         with announcing_compilation(lambda text: self._log.info(text)):
             self._localizer = localizer = Localizer(load_anchors(settings), settings)
             warm_up_pipeline(localizer.layout.n)
-            warm_up_solver(localizer.locator.solver, localizer.layout.positions)
+            warm_up_solver(localizer.estimator.solver, localizer.layout.positions)
         self._journal = localizer.journal
         self._clocks, self._inbox = Clocks(node, self._journal), Inbox(node, self._journal)
         self._outputs = Outputs(node, settings)
@@ -66,7 +66,7 @@ class LocalizerNode:
         self._log.info(
             f"ready: {settings.algorithm} in {localizer.layout.n}D with {len(localizer.anchors)} "
             f"anchors, listening on {listed(feed.topic for feed in feeds)}; "
-            f"poses are of {localizer.mounting.describe()}"
+            f"poses are of {localizer.pose_of}"
         )
 
     def step(self) -> None:
@@ -75,6 +75,7 @@ class LocalizerNode:
             self._guarded(feed.handler, message, received)
         if self._pending:
             self._solve_pending()
+            self._guarded(self._localizer.learn)
         if time.monotonic() >= self._next_tick:
             self._next_tick = max(self._next_tick + TICK, time.monotonic())
             self._guarded(self._tick)

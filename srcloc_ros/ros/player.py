@@ -16,7 +16,7 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.messages import fill_quaternion, fill_range, fill_stamp
 from srcloc_ros.io.topics import DEFAULT_TOPIC
-from srcloc_ros.pipeline.timeline import choose_time
+from srcloc_ros.pipeline.stream.timeline import choose_time
 from srcloc_ros.ros.inbox import resolve_topic
 from srcloc_ros.ros.outputs import RELIABLE
 from srcloc_ros.ros.session import ros_node

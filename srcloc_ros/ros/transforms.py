@@ -15,8 +15,8 @@ from srcloc_ros.errors import SettingsError
 from srcloc_ros.io.messages import fill_quaternion, fill_stamp, fill_xyz, stamp_seconds
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.mounting import History
 from srcloc_ros.pipeline.results import Track
+from srcloc_ros.pipeline.stream.history import History
 from srcloc_ros.ros.inbox import Inbox
 
 TF_TYPE = "tf2_msgs/msg/TFMessage"

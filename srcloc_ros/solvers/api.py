@@ -1,6 +1,5 @@
 """solve and solve_many."""
 
-import contextlib
 import functools
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -9,17 +8,11 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from srcloc_ros.errors import InputError, SrclocError
+from srcloc_ros.errors import InputError
 from srcloc_ros.jit import Array
 from srcloc_ros.solvers.fix import Fix, Fixes
 from srcloc_ros.solvers.kernels import fixes as kernels
-from srcloc_ros.solvers.kernels.problem import ANCHOR
-from srcloc_ros.solvers.solver import (
-    DEFAULT_SIGMA,
-    SEARCH_BUDGET,
-    Solver,
-    shared_solver,
-)
+from srcloc_ros.solvers.solver import DEFAULT_SIGMA, Solver, shared_solver
 
 SETS_PER_TASK = 2048
 FLOAT = np.dtype(np.float64)
@@ -93,7 +86,7 @@ def solve_many(
     def solve_rows(first: int) -> None:
         rows = slice(first, first + SETS_PER_TASK)
         shares = [part if len(part) == 1 else part[rows] for part in (layouts, noise)]
-        _fill(solver, shares[0], measured[rows], shares[1], height, hints, records[rows])
+        records[rows] = solver.records(shares[0], measured[rows], shares[1], height, hints)
 
     tasks = range(0, len(measured), SETS_PER_TASK)
     workers = min(len(tasks), _thread_count(threads)) if solver.compiled else 1
@@ -164,37 +157,6 @@ def _thread_count(threads: int | None) -> int:
     if threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}")
     return threads
-
-
-def _fill(
-    solver: Solver,
-    layouts: Array,
-    ranges: Array,
-    noise: Array,
-    height: float,
-    hints: Array,
-    records: Array,
-) -> None:
-    if solver.compiled:
-        workspace = np.empty((ranges.shape[1], ANCHOR + solver.n))
-        kernels.solve_sets(
-            solver.centre,
-            layouts,
-            ranges,
-            noise,
-            height,
-            hints,
-            solver.flags,
-            SEARCH_BUDGET,
-            workspace,
-            records,
-        )
-        return
-    records.fill(math.nan)
-    for i, measured in enumerate(ranges):
-        with contextlib.suppress(SrclocError):
-            layout, sigma = layouts[i % len(layouts)], noise[i % len(noise)]
-            records[i] = solver.record(layout, measured, sigma, height, hints)
 
 
 def _vectors(records: Array, n: int) -> Array:

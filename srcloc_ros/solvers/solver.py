@@ -1,5 +1,6 @@
 """One algorithm, ready to run: the only Python between a caller and the kernels."""
 
+import contextlib
 import functools
 import math
 import pkgutil
@@ -8,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numba.core.types import UniTuple, float64, int64
 
-from srcloc_ros.errors import InputError, SolveError
+from srcloc_ros.errors import InputError, SolveError, SrclocError
 from srcloc_ros.jit import Array
 from srcloc_ros.solvers.kernels import fixes as kernels
 from srcloc_ros.solvers.kernels.fixes import RATIO, SOLVED, solve_set
@@ -39,6 +40,7 @@ class Solver:
     def __init__(self, algorithm: str, backend: str, refine: bool, n: int) -> None:
         method = find_method(algorithm, backend, n)
         self.n, self.backend, self.robust = n, backend, method.robust
+        self.proves = refine and not method.robust
         self.compiled = method.compiled and backend == "auto"
         self.flags = kernels.ROBUST * method.robust | kernels.REFINE * bool(refine)
         self.flags |= kernels.COMPLEX * method.planar
@@ -94,6 +96,22 @@ class Solver:
         record = self.record(anchors, ranges, sigma, height, hints, flags | kernels.GIVEN)
         record[RATIO] = estimate.eigenvalue_ratio
         return record
+
+    def records(
+        self, layouts: Array, ranges: Array, sigma: Array, height: float, hints: Array
+    ) -> Array:
+        """Solve each row of `ranges`; NaN where that fails. One layout or sigma may serve all."""
+        records = np.full((len(ranges), self.record_size), math.nan)
+        if self.compiled:
+            workspace = np.empty((ranges.shape[1], ANCHOR + self.n))
+            options = hints, self.flags, SEARCH_BUDGET, workspace
+            kernels.solve_sets(self.centre, layouts, ranges, sigma, height, *options, records)
+            return records
+        for i, measured in enumerate(ranges):
+            with contextlib.suppress(SrclocError):
+                layout, noise = layouts[i % len(layouts)], sigma[i % len(sigma)]
+                records[i] = self.record(layout, measured, noise, height, hints)
+        return records
 
     def failure(self, status: int, ranges: Array) -> InputError | SolveError:
         if status in _BAD_INPUT:

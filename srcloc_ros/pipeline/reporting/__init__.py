@@ -1,0 +1,1 @@
+"""What to tell the user: poses, counts, warnings and advice."""

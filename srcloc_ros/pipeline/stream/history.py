@@ -1,0 +1,44 @@
+"""A sensor's recent values, by time."""
+
+import bisect
+from typing import Generic, TypeVar
+
+Value = TypeVar("Value")
+
+OLDEST = 2.0  # s, or ten of the sensor's intervals if that is longer
+KEPT = 4000
+
+
+class History(Generic[Value]):
+    def __init__(self) -> None:
+        self.times: list[float] = []
+        self.values: list[Value] = []
+
+    @property
+    def interval(self) -> float:
+        return (self.times[-1] - self.times[0]) / max(len(self.times) - 1, 1)
+
+    def follows(self, time: float) -> bool:
+        """False for a value that comes late. One from long ago means that time has gone back."""
+        if self.times and time <= self.times[-1]:
+            if time > self.times[-1] - OLDEST:
+                return False
+            self.times, self.values = [], []
+        return True
+
+    def add(self, time: float, value: Value) -> None:
+        if self.follows(time):
+            if len(self.times) >= 2 * KEPT:
+                del self.times[:KEPT], self.values[:KEPT]
+            self.times.append(time)
+            self.values.append(value)
+
+    def nearest(self, time: float) -> Value | None:
+        times = self.times
+        if not times:
+            return None
+        best = min(bisect.bisect(times, time), len(times) - 1)
+        if best and time - times[best - 1] < times[best] - time:
+            best -= 1
+        recent = abs(times[best] - time) <= max(OLDEST, 10 * self.interval)
+        return self.values[best] if recent else None

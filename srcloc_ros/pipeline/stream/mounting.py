@@ -1,0 +1,36 @@
+"""How the antenna sits on the robot: its height, and the orientation that another sensor gives."""
+
+import numpy as np
+
+from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.rotations import Quaternion, normalized
+from srcloc_ros.pipeline.stream.history import History
+from srcloc_ros.settings import LARGEST, Settings
+
+
+class Mounting:
+    def __init__(self, settings: Settings, journal: Journal) -> None:
+        self._settings, self._journal = settings, journal
+        self._heights, self._orientations = History[float](), History[Quaternion]()
+        offset = settings.antenna_offset
+        self.offset = np.array(offset) if any(offset or ()) else None  # in the base frame
+
+    def add_height(self, time: float, value: float) -> None:
+        height = self._settings.height_scale * value + self._settings.height_offset
+        if abs(height) <= LARGEST:
+            self._heights.add(time, height)
+
+    def add_orientation(self, time: float, quaternion: Quaternion) -> None:
+        if unit := normalized(quaternion):
+            self._orientations.add(time, unit)
+        else:
+            self._journal.warn("orientation", "an orientation is not a unit quaternion: ignored")
+
+    def height_at(self, time: float) -> float | None:
+        """The antenna's z; 0 if it is not used, None if it is needed and not known."""
+        if self._settings.height_topic is None:
+            return self._settings.tag_height or 0.0
+        return self._heights.nearest(time)
+
+    def orientation_at(self, time: float) -> Quaternion | None:
+        return self._orientations.nearest(time)

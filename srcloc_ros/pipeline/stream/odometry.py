@@ -1,0 +1,124 @@
+"""Odometry as one unbroken path of the antenna, and the part of it that belongs to a set."""
+
+import bisect
+import cmath
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.rotations import Quaternion, normalized, rotation_matrix, turned, yaw_of
+from srcloc_ros.pipeline.stream.history import History
+from srcloc_ros.pipeline.stream.synchronizer import RangeSet
+from srcloc_ros.settings import LARGEST
+
+# No vehicle leaves its course by more than this, plus this per second: metres, or radians.
+JUMP, JUMP_RATE = 0.3, 6.0
+LONGEST_LAG, LAG_INTERVALS = 0.5, 3.0  # s, or intervals, for which the path is extrapolated
+
+
+class Point(NamedTuple):
+    """Level positions are complex numbers, so that a turn is a product."""
+
+    antenna: complex
+    z: float
+    yaw: float  # not wrapped
+    path: float  # m so far
+    turning: float  # rad so far
+    orientation: Quaternion
+
+
+class Travel(NamedTuple):
+    step: tuple[float, ...]  # since the last set: path, turning, shift x y z, and speed x y now
+    shifts: list[tuple[float, float, float]]  # from the set's time to each range's
+
+
+class Odometry:
+    def __init__(self, offset: Array | None, journal: Journal) -> None:
+        self._offset, self._journal = offset, journal
+        self._points = History[Point]()
+        self._angle, self._shift = 0.0, 0j  # from the driver's frame to the unbroken one
+        self._raw = (0j, 0.0, 0j, 0.0)  # the last position and yaw as given, and their rates
+        self._at_last_set: Point | None = None
+        self._last_set = -math.inf
+
+    @property
+    def heard(self) -> bool:
+        return bool(self._points.times)
+
+    def add(self, time: float, position: Sequence[float], orientation: Quaternion) -> None:
+        unit, points = normalized(orientation), self._points
+        if unit is None or not all(abs(value) < LARGEST for value in position):
+            text = "odometry is not finite, or its orientation is no unit quaternion: ignored"
+            return self._journal.warn("bad odometry", text)
+        if not points.follows(time):
+            return None
+        level, z, yaw = complex(position[0], position[1]), position[2], yaw_of(unit)
+        if self._offset is not None:
+            arm = (rotation_matrix(unit) @ self._offset).tolist()
+            level, z = level + complex(arm[0], arm[1]), z + arm[2]
+        if points.times:
+            self._bridge_a_jump(time, level, yaw)
+        else:
+            self._raw, self._at_last_set = (level, yaw, 0j, 0.0), None
+        level, yaw = cmath.rect(1.0, self._angle) * level + self._shift, yaw + self._angle
+        last = points.values[-1] if points.times else Point(level, z, yaw, 0.0, 0.0, unit)
+        turn = math.remainder(yaw - last.yaw, math.tau)
+        totals = last.path + abs(level - last.antenna), last.turning + abs(turn)
+        return points.add(
+            time, Point(level, z, last.yaw + turn, *totals, turned(self._angle, unit))
+        )
+
+    def at(self, time: float) -> Point | None:
+        """Interpolated, or extrapolated a little. None if there is no odometry near that time."""
+        times, points = self._points.times, self._points.values
+        if len(times) < 2:
+            return None
+        after = min(max(bisect.bisect(times, time), 1), len(times) - 1)
+        start, end = times[after - 1], times[after]
+        reach = max(LONGEST_LAG, LAG_INTERVALS * self._points.interval)
+        if min(abs(time - start), abs(time - end)) > reach:
+            return None
+        first = after - 1
+        if time > end:  # over a longer base, or jitter in the stamps would be magnified
+            first = min(max(bisect.bisect(times, 2.0 * end - time) - 1, 0), first)
+        a, b, share = points[first], points[after], (time - times[first]) / (end - times[first])
+        z, yaw, path, turning = (p + share * (q - p) for p, q in zip(a[1:5], b[1:5], strict=True))
+        level = a.antenna + share * (b.antenna - a.antenna)
+        return Point(level, z, yaw, path, turning, turned(yaw - b.yaw, b.orientation))
+
+    def travel(self, range_set: RangeSet) -> Travel | None:
+        """Call it once for each set. None if the odometry does not cover the way since the last."""
+        time, before = range_set.time, self._at_last_set
+        seconds, self._last_set = time - self._last_set, time
+        now = self._at_last_set = self.at(time)
+        if now is None or before is None or not seconds > 0.0:
+            return None
+        lately = min(seconds, LONGEST_LAG)
+        speed = (now.antenna - (self.at(time - lately) or now).antenna) / lately
+        shifts = []
+        for reading in range_set.readings:
+            then = now if reading.time == time else self.at(reading.time)
+            shifts.append(_shift(now, then or now))
+        totals = max(now.path - before.path, 0.0), max(now.turning - before.turning, 0.0)
+        return Travel((*totals, *_shift(before, now), speed.real, speed.imag), shifts)
+
+    def _bridge_a_jump(self, time: float, level: complex, yaw: float) -> None:
+        """After a reset, move the unbroken frame so that the path goes on as it was going."""
+        old_level, old_yaw, speed, rate = self._raw
+        seconds = time - self._points.times[-1]
+        step, turn = level - old_level, math.remainder(yaw - old_yaw, math.tau)
+        self._raw = level, yaw, step / seconds, turn / seconds
+        swerve = min(abs(step - speed * seconds), abs(step))
+        spin = min(abs(turn - rate * seconds), abs(turn))
+        if max(swerve, spin) > JUMP + JUMP_RATE * seconds:
+            self._journal.warn("odometry jump", "the odometry jumped, as at a reset: bridged")
+            expected = self.at(time) or self._points.values[-1]
+            self._angle = expected.yaw - yaw
+            self._shift = expected.antenna - cmath.rect(1.0, self._angle) * level
+
+
+def _shift(start: Point, end: Point) -> tuple[float, float, float]:
+    level = end.antenna - start.antenna
+    return level.real, level.imag, end.z - start.z

@@ -1,0 +1,263 @@
+"""Gathers readings into sets, one per ranging round, from their stamps alone."""
+
+import itertools
+import math
+import operator
+from collections import deque
+from typing import NamedTuple
+
+from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.stream.timeline import Reading
+
+# In rounds. A round is the time in which enough anchors for a checked fix report.
+GAP = 0.6  # a silence this long lies between two rounds
+IN_TURN = 0.2  # a set spread wider than this is no burst
+SPAN = 1.25
+LONGEST_WAIT = 1.9
+LATE = 2.5
+GONE = 3.5
+ECHO = 0.3  # an anchor that reports again this soon is still in the same round
+MOST_REPEATS = 16  # readings of one anchor in one round
+DELIVERY_ALLOWANCE = 0.2  # s
+
+
+class RangeSet(NamedTuple):
+    time: float  # the mean of its readings' times
+    readings: list[Reading]  # in the anchors' order; one anchor may have several
+    round_time: float | None  # as known when the set left
+
+
+_ANCHOR = operator.attrgetter("anchor")
+
+
+def _mean_time(readings: list[Reading]) -> float:
+    times = [item.time for item in readings]
+    first = min(times)
+    return first if first == max(times) else first + sum(t - first for t in times) / len(times)
+
+
+class Cadence:
+    """When one anchor was last visited, and how often it is. A visit is one or more readings."""
+
+    __slots__ = (
+        "_interval", "_noted", "_repeats", "began", "count", "intervals", "lagging", "last",
+        "period", "usual",
+    )  # fmt: skip
+
+    def __init__(self, reading: Reading) -> None:
+        self.last, self.began = reading, reading.time
+        self.period: float | None = None
+        self.lagging = False  # its readings arrive after the next round has begun
+        self.intervals: deque[float] = deque(maxlen=9)
+        self.count = self.usual = 1  # readings in this visit, and in most
+        self._noted, self._interval, self._repeats = 0, 0.0, MOST_REPEATS
+
+    def begin_visit(self, time: float) -> None:
+        # Two copies of a driver give a short interval and a long one in turn.
+        interval, before = time - self.began, self._interval
+        self.intervals.append(interval + before if interval < ECHO * before else interval)
+        self.usual, self._repeats = min(self.count, self._repeats), self.count
+        self.began, self.count, self._interval = time, 1, interval
+        self._noted += 1
+        # A low quantile, because lost readings only ever lengthen an interval.
+        if self._noted < 20 or self._noted % 3 == 0:
+            self.period = sorted(self.intervals)[len(self.intervals) // 3]
+
+
+class Synchronizer:
+    """A set leaves when every anchor that is due has reported, or when the next round begins."""
+
+    def __init__(self, ids: list[str], enough: int, window: float | None, journal: Journal) -> None:
+        self._ids, self._enough, self._window, self._journal = ids, enough, window, journal
+        self.round_time: float | None = None
+        self._cadences: dict[int, Cadence] = {}
+        self._active: set[int] = set()
+        self._open: dict[int, list[Reading]] = {}
+        self._stragglers: deque[Reading] = deque()  # missed their set, and may join the next
+        self._awaited: set[int] = set()
+        self._steady_sets, self._previous = 0, -1
+        self._opened = self._start = self._newest = self._last_set = -math.inf
+
+    def add(self, reading: Reading) -> list[RangeSet]:
+        time, anchor = reading.time, reading.anchor
+        cadence = self._note(reading)
+        if cadence is None:
+            return []
+        repeat, round_time = cadence.count > 1, self.round_time or math.inf
+        cadence.lagging = time < self._newest - GAP * round_time
+        missed = time <= self._last_set or (repeat and not self._open and self._awaited == set())
+        if missed or time < self._newest - (self._window or SPAN * round_time):
+            self._keep_straggler(reading)
+            return []
+        sets = []
+        if self._open and time != self._newest and self._begins_a_round(reading, cadence):
+            sets = self._slide(anchor) if self._can_slide(reading) else self.flush()
+            if time <= self._last_set:
+                self._keep_straggler(reading)
+                return sets
+        if not self._open:
+            self._opened = self._start = time
+            self._awaited = self._due(time)
+        visit = self._open.setdefault(anchor, [])
+        visit.append(reading)
+        if len(visit) > MOST_REPEATS:
+            self._journal.drop("superseded")
+            del visit[0]
+        if time > self._newest:
+            self._newest = time
+        if cadence.count >= cadence.usual:
+            self._awaited.discard(anchor)
+        if not self._awaited and (self.round_time or self._is_one_round()):
+            sets += self.flush()
+        return sets
+
+    def _note(self, reading: Reading) -> Cadence | None:
+        """Count a reading in its anchor's cadence; None if it is of no use."""
+        time, anchor = reading.time, reading.anchor
+        cadence, follows_itself = self._cadences.get(anchor), anchor == self._previous
+        self._previous = anchor
+        self._active.add(anchor)
+        if cadence is None:
+            return self._cadences.setdefault(anchor, Cadence(reading))
+        last, since = cadence.last, time - cadence.began
+        if time <= last.time:
+            if time < last.time or not 0 < abs(reading.range - last.range) < math.inf:
+                self._journal.drop("duplicate" if time == last.time else "late")
+                return None
+            cadence.count += 1
+        elif self.round_time is None:
+            if follows_itself and cadence.count < MOST_REPEATS:
+                cadence.count += 1
+            else:
+                cadence.begin_visit(time)
+        elif since < (GAP if follows_itself else ECHO) * min(
+            self.round_time, cadence.period or 1e9
+        ):
+            cadence.count += 1
+        else:
+            cadence.begin_visit(time)
+        cadence.last = reading
+        if cadence.period is not None and (self.round_time is None or len(cadence.intervals) == 1):
+            self._learn_round(time)
+        return cadence
+
+    def patience(self) -> float:
+        """How long a silence must last before the open set can be given up as finished."""
+        if self.round_time is not None:
+            unhurried = self._window and len(self._open) < self._enough
+            return max(GAP * self.round_time, unhurried and self._window or 0) + DELIVERY_ALLOWANCE
+        if self._window is None and len(self._open) < self._enough:
+            return math.inf
+        return (self._window or 1.0 + self._newest - self._start) + DELIVERY_ALLOWANCE
+
+    def flush(self) -> list[RangeSet]:
+        """Close the open set, if there is one."""
+        if not self._open:
+            return []
+        readings = [reading for visit in self._open.values() for reading in visit]
+        time = _mean_time(readings)
+        while self._stragglers:
+            straggler = self._stragglers.popleft()
+            if self._too_late(straggler):
+                self._journal.drop("late")
+            else:
+                readings.append(straggler)
+        self._open, self._last_set = {}, time
+        # In a steady stream of complete sets there is little new to learn.
+        self._steady_sets = (
+            0 if self._awaited or len(readings) < self._enough else self._steady_sets + 1
+        )
+        if self._steady_sets < 20 or self._steady_sets % 4 == 0:
+            self._learn_round(self._newest)
+        return [RangeSet(time, sorted(readings, key=_ANCHOR), self.round_time)]
+
+    def period_of(self, anchor: int) -> float | None:
+        cadence = self._cadences.get(anchor)
+        return None if cadence is None else cadence.period
+
+    def _begins_a_round(self, reading: Reading, cadence: Cadence) -> bool:
+        solvable, span = len(self._open) >= self._enough, reading.time - self._start
+        if span > (self._window or SPAN * (self.round_time or math.inf)):
+            return True
+        if self.round_time is None or (self._window and not solvable):
+            return False
+        if reading.time - self._newest > GAP * self.round_time:
+            return True
+        # An anchor much faster than the rest repeats within a round, and does not end it.
+        sets_the_pace = cadence.count == 1 and (cadence.period or 0.0) > GAP * self.round_time
+        return sets_the_pace and reading.anchor in self._open
+
+    def _can_slide(self, reading: Reading) -> bool:
+        """Anchors ranged in turn have no round boundary, so a thin set may wait one round more."""
+        if self._window or self.round_time is None or len(self._open) > self._enough:
+            return False
+        repeated = self._open.get(reading.anchor)
+        return (
+            repeated is not None
+            and repeated[-1].time < self._newest - IN_TURN * self.round_time
+            and reading.time - self._newest < GAP * self.round_time
+            and reading.time - self._opened < LONGEST_WAIT * self.round_time
+        )
+
+    def _slide(self, anchor: int) -> list[RangeSet]:
+        """Let this anchor's reading, and any older, leave as a set of their own."""
+        leaving = self._remove_until(self._open[anchor][-1].time)
+        self._last_set = _mean_time(leaving)
+        return [RangeSet(self._last_set, sorted(leaving, key=_ANCHOR), self.round_time)]
+
+    def _is_one_round(self) -> bool:
+        """Before any anchor has repeated: False if the set is the halves of two bursts."""
+        times = sorted(visit[-1].time for visit in self._open.values())
+        gap = max((b - a for a, b in itertools.pairwise(times)), default=0.0)
+        if len(times) < 3 or gap < max(0.9 * (times[-1] - times[0]), 0.005) or self._window:
+            return True
+        self._journal.drops["superseded"] += len(self._remove_until(times[-1] - gap / 2))
+        return False
+
+    def _remove_until(self, time: float) -> list[Reading]:
+        anchors = [anchor for anchor, visit in self._open.items() if visit[-1].time <= time]
+        removed = [reading for anchor in anchors for reading in self._open.pop(anchor)]
+        self._awaited.update(anchors)
+        self._start = min(visit[0].time for visit in self._open.values())
+        return removed
+
+    def _due(self, start: float) -> set[int]:
+        if self.round_time is None:
+            return set(range(len(self._ids)))
+        due, resting = set(), set()
+        for anchor in self._active:
+            cadence = self._cadences[anchor]
+            period = cadence.period or self.round_time
+            slow = period > 1.5 * self.round_time
+            if slow and cadence.began + period > start + self.round_time / 2:
+                resting.add(anchor)
+            elif not cadence.lagging:
+                due.add(anchor)
+        # Enough anchors report in every round, so with fewer due it is jitter that made them slow.
+        return due if len(due) >= self._enough else due | resting
+
+    def _learn_round(self, now: float) -> None:
+        """Forget the anchors that have gone, and take the round from those that remain."""
+        periods = []
+        for anchor in list(self._active):
+            cadence = self._cadences[anchor]
+            usual = max(cadence.period or 0.0, self.round_time or math.inf)
+            if now - cadence.last.time > GONE * usual:
+                self._active.remove(anchor)
+            elif cadence.period is not None:
+                periods.append(cadence.period)
+        if periods:
+            self.round_time = sorted(periods)[min(self._enough, len(periods)) - 1]
+
+    def _too_late(self, reading: Reading) -> bool:
+        return self._newest - reading.time > (self._window or LATE * (self.round_time or math.inf))
+
+    def _keep_straggler(self, reading: Reading) -> None:
+        if self._too_late(reading):
+            name, delay = self._ids[reading.anchor], self._newest - reading.time
+            self._journal.drop("late", f"a range of {name} came {delay:.2f} s too late to use")
+            return
+        self._stragglers.append(reading)
+        if len(self._stragglers) > MOST_REPEATS * len(self._active):
+            self._journal.drop("late")
+            self._stragglers.popleft()

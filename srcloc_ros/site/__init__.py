@@ -1,0 +1,1 @@
+"""Offline work on the anchors: calibrate, survey and plan."""
