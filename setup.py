@@ -47,11 +47,12 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "io/*.yaml", "evaluation/paper/*.yaml"]},
+    package_data={NAME: ["py.typed", "io/*/*.yaml", "evaluation/paper/*.yaml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.xml")),
+        (f"share/{NAME}/launch/parts", glob("launch/parts/*.py")),
         (f"share/{NAME}/config", glob("config/*")),
     ],
     install_requires=[
@@ -62,6 +63,7 @@ setup(
         "numba>=0.60",
         "numpy>=1.26",
         "pymap3d>=3.0",
+        "pyserial>=3.5",
         "python-dateutil>=2.8",
         "PyYAML>=5.4",
         "rosbags>=0.11",
@@ -72,7 +74,14 @@ setup(
     ],
     extras_require={
         "ros": ROS_WHEELS,
-        "test": ["hypothesis", "mypy~=2.5.0", "pytest", "ruff~=0.17.0", "types-PyYAML"],
+        "test": [
+            "hypothesis",
+            "mypy~=2.5.0",
+            "pytest",
+            "ruff~=0.17.0",
+            "types-pyserial",
+            "types-PyYAML",
+        ],
         "test-ros": ROS_WHEELS + ROS_BUILD_TOOLS,
         "bench": ["gtsam"],
     },

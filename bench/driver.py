@@ -6,7 +6,7 @@ from typing import Any
 
 from harness.probe import Probe
 from srcloc_ros.evaluation.simulator import Scenario, simulate
-from srcloc_ros.io.messages import RANGE_TYPE, fill_range
+from srcloc_ros.io.messages.filling import RANGE_TYPE, fill_range
 from srcloc_ros.ros.inbox import message_class
 
 ANCHORS, RATE = 8, 125.0  # 1,000 ranges a second

@@ -12,7 +12,7 @@ from bench.driver import ANCHORS, SIMULATION, Driver
 from bench.measure import megabytes, show, write_anchors
 from harness.probe import DEEP, DIAGNOSTICS, POSE, Probe, seconds
 from harness.process import Process, localizer
-from srcloc_ros.io.messages import RANGE_TYPE
+from srcloc_ros.io.messages.filling import RANGE_TYPE
 from srcloc_ros.ros.inbox import message_class
 
 SETS, FLOOD = 300, 5.0

@@ -13,9 +13,11 @@ from harness.process import BIN, Process, keep_to_loopback, localizer
 from srcloc_ros.evaluation.plots import plot_path
 from srcloc_ros.evaluation.scoring import Scorer, Truth
 from srcloc_ros.io.anchor_file import load_anchors
-from srcloc_ros.io.truth_file import read_truth
+from srcloc_ros.io.messages.sensors import xyzw
+from srcloc_ros.io.path_file import read_truth
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.settings import Settings
 
 SCENARIO = [
@@ -39,6 +41,7 @@ class Heard:
     time: float
     position: Array
     covariance: Array
+    orientation: tuple[float, ...] | None
 
 
 def main(folder: Path) -> None:
@@ -46,11 +49,22 @@ def main(folder: Path) -> None:
     anchors, truth, picture = (folder / name for name in ("anchors.csv", "truth.csv", "demo.png"))
     if importlib.util.find_spec("rclpy") is None:
         print("ROS 2 is not available here, so the demo replays without it.", flush=True)
-        options = ["--anchors", anchors, "--truth", truth, "--plot", picture]
+        options = [
+            "--anchors",
+            anchors,
+            "--truth",
+            truth,
+            "--plot",
+            picture,
+            "--set=odometry_topic=odom",
+        ]
         subprocess.run([BIN / "srcloc", "replay", folder / "bag", *options], check=True)
     else:
         _report(
-            *_run_live(anchors, folder / "bag"), anchors, Truth(read_truth(truth, print)), picture
+            *_run_live(anchors, folder / "bag"),
+            anchors,
+            Truth(read_truth(truth, Settings(), Journal()).rows),
+            picture,
         )
     print(f"saved {picture}")
 
@@ -59,17 +73,25 @@ def _run_live(anchors: Path, bag: Path) -> tuple[list[Heard], list[Heard]]:
     from harness.probe import ODOMETRY, POSE, Probe, position, seconds
 
     def heard(message: Any) -> Heard:
-        return Heard(
-            seconds(message), position(message), np.reshape(message.pose.covariance, (6, 6))
-        )
+        covariance = np.reshape(message.pose.covariance, (6, 6))
+        orientation = xyzw(message.pose.pose.orientation) if covariance[5, 5] < 1.0 else None
+        return Heard(seconds(message), position(message), covariance, orientation)
 
     keep_to_loopback()
-    print("starting the node (its first start compiles for about a minute)", flush=True)
-    with localizer(anchors=anchors, use_sim_time=True) as node, Probe() as probe:
+    print("starting the node (its first start compiles)", flush=True)
+    with (
+        localizer(anchors=anchors, use_sim_time=True, odometry_topic="odom") as node,
+        Probe() as probe,
+    ):
         node.wait_for("ready")
         poses, tracks = probe.collect("/pose", POSE), probe.collect("/odometry", ODOMETRY)
-        print(f"playing biased and partly blocked ranges at {RATE} times real time", flush=True)
-        with Process(BIN / "srcloc", "play", bag, "--rate", RATE) as player:
+        print(
+            f"playing biased and partly blocked ranges, with odometry, at {RATE} times real time",
+            flush=True,
+        )
+        with Process(
+            BIN / "srcloc", "play", bag, "--set=odometry_topic=odom", "--rate", RATE
+        ) as player:
             probe.until(lambda: player.popen.poll() is not None, timeout=300)
             probe.spin(0.5)
             if player.popen.returncode or not poses:

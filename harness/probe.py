@@ -10,7 +10,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
-from srcloc_ros.io.messages import stamp_seconds
+from srcloc_ros.io.messages.filling import stamp_seconds
 from srcloc_ros.jit import Array
 from srcloc_ros.ros.inbox import message_class
 

@@ -3,13 +3,14 @@
   <arg name="anchors" default="$(find-pkg-share srcloc_ros)/config/anchors.csv" description="Anchor file"/>
   <arg name="rviz" default="false" description="true to open RViz"/>
 
+  <include file="$(find-pkg-share srcloc_ros)/launch/parts/end_together.py"/>
   <include file="$(find-pkg-share srcloc_ros)/launch/localizer.launch.xml">
     <arg name="anchors" value="$(var anchors)"/>
     <arg name="use_sim_time" value="true"/>
     <arg name="played" value="true"/>
   </include>
   <node pkg="srcloc_ros" exec="srcloc" namespace="$(var namespace)" output="screen"
-        args="play --simulate --loop --wait 300 --anchors=$(var anchors)"/>
+        args="play --simulate --wait 300 --anchors=$(var anchors)"/>
   <node pkg="rviz2" exec="rviz2" namespace="$(var namespace)" if="$(var rviz)"
         args="-d $(find-pkg-share srcloc_ros)/config/localizer.rviz">
     <param name="use_sim_time" value="true"/>

@@ -3,6 +3,7 @@
   <arg name="input" description="A ROS 1 or ROS 2 bag, or a table of ranges"/>
   <arg name="rate" default="1.0" description="Times real time"/>
 
+  <include file="$(find-pkg-share srcloc_ros)/launch/parts/end_together.py"/>
   <include file="$(find-pkg-share srcloc_ros)/launch/localizer.launch.xml">
     <arg name="use_sim_time" value="true"/>
     <arg name="played" value="true"/>

@@ -1,28 +1,30 @@
-"""How kernels are compiled and cached, and their stack memory.
+"""How kernels are compiled, and their stack memory.
 
 A point is a tuple, so its length is part of its type: each dimension gets its own machine code,
 with every loop over axes unrolled. Kernels run without numba's allocator and so cannot allocate.
 """
 
 import functools
-import hashlib
 import math
-import os
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar, cast, get_origin, get_type_hints
 
 import numba
 import numpy as np
-from numba.core import cgutils, event, types
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
+from srcloc_ros.jit_cache import cache_folder
+
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
+# An entry's arrays, by their number of axes.
+Vector = Annotated[Array, 1]
+Matrix = Annotated[Array, 2]
+Stack = Annotated[Array, 3]
+Stacks = Annotated[Array, 4]
 Point = tuple[float, ...]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,69 +61,37 @@ def entry(function: Function) -> Function:
 class Direct:
     """Calls an entry without numba's look at each argument's type, which costs microseconds.
 
-    Every call must have the types of the first, and nothing checks that.
+    The entry's annotations give the types, and nothing checks the arguments against them.
     """
 
     def __init__(self, function: Any) -> None:
         self._function = function
-        self.call: Callable[..., Any] = self._first_call
+        self.call: Callable[..., Any] = lambda *arguments: self.compile()(*arguments)
 
-    def _first_call(self, *arguments: Any) -> Any:
-        self.call = self._function.compile(tuple(map(numba.typeof, arguments)))
-        return self.call(*arguments)
-
-
-@functools.cache
-def cache_folder(package: str = "solvers") -> Path | None:
-    """The first writable cache location for a package's kernels, or None if there is none.
-
-    numba notices a change to an entry's own file only, so the folder is named for all that the
-    kernels can call.
-    """
-    here = Path(__file__)
-    sources = {here, *here.parent.glob("solvers/kernels/*.py")}
-    sources.update(here.parent.glob(f"{package}/**/kernels/*.py"))
-    sources.update(here.parent.glob(f"{package}/**/tuning.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
-    version = digest.hexdigest()[:16]
-    for root in _cache_roots():
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds code: never load it from a folder that another user made.
-            if root.stat().st_uid in (0, os.getuid()):
-                (root / version).mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=root / version).close()
-                return root / version
-        except OSError:
-            continue
-    return None
+    def compile(self, n: int = 0) -> Callable[..., Any]:
+        """`n` is the length of any Point among the arguments."""
+        machine_code = self._function.compile(_types_of(self._function.py_func, n))
+        self.call = machine_code
+        return cast(Callable[..., Any], machine_code)
 
 
-def _cache_roots() -> Iterator[Path]:
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
-        if base and not base.startswith("~"):
-            yield Path(base, "srcloc_ros")
-    yield Path(tempfile.gettempdir(), f"srcloc_ros-{os.getuid()}")
+def _types_of(annotated: Any, n: int) -> tuple[Any, ...]:
+    def type_of(hint: Any) -> Any:
+        if get_origin(hint) is Annotated:
+            return types.Array(types.float64, hint.__metadata__[0], "C")
+        if hasattr(hint, "_fields"):
+            return types.BaseTuple.from_types(_types_of(hint, n), hint)
+        if hint == Point:
+            return types.UniTuple(types.float64, n)
+        return {
+            Index: types.intp[::1],
+            float: types.float64,
+            int: types.int64,
+            bool: types.boolean,
+        }[hint]
 
-
-@contextmanager
-def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
-    """Call `say` once if anything inside the block has to be compiled."""
-
-    class Announcer(event.Listener):
-        announced = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.announced:
-                self.announced = True
-                say("compiling the solver: this takes up to a minute, on the first run only")
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield
+    hints = get_type_hints(annotated, include_extras=True)
+    return tuple(type_of(hint) for name, hint in hints.items() if name != "return")
 
 
 def _zeroed_on_stack(shape: tuple[int, ...]) -> tuple[Any, Callable[..., Any]]:

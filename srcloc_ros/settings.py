@@ -6,6 +6,7 @@ import difflib
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from srcloc_ros.solvers.methods import BACKENDS, METHODS
 from srcloc_ros.solvers.solver import DEFAULT_SIGMA
 
 LARGEST = 1e9  # metres: no coordinate, range or noise is meant to be larger
+_OF_ONE_TAG = ("tag_id", "height_topic", "orientation_topic", "odometry_topic", "publish_tf")
 
 
 def _text(value: Any) -> str:
@@ -36,6 +38,28 @@ def _positive(value: Any) -> float:
     if _number(value) < 1e-12:
         raise ValueError("a number above zero")
     return _number(value)
+
+
+def _not_negative(value: Any) -> float:
+    if _number(value) < 0.0:
+        raise ValueError("zero or more")
+    return _number(value)
+
+
+def _whole(value: Any) -> int:
+    if not _positive(value).is_integer():
+        raise ValueError("a whole number")
+    return int(_positive(value))
+
+
+def _pattern(value: Any) -> str:
+    try:
+        groups = re.compile(_text(value)).groupindex
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"a regular expression ({error})") from None
+    if not {"id", "range"} <= groups.keys():
+        raise ValueError("a regular expression with the groups (?P<id>...) and (?P<range>...)")
+    return _text(value)
 
 
 def _switch(value: Any) -> bool:
@@ -105,7 +129,9 @@ def _limit(word: str, axis: str) -> Any:
 class Settings:
     """The parameters of the node and the commands. Values are checked, and text is converted."""
 
-    anchors: str | None = _setting(None, _text, "Path of the anchor file. Required")
+    anchors: str | None = _setting(
+        None, _text, "Path of the anchor file. Required, unless the device prints the positions"
+    )
     origin: tuple[float, ...] | None = _setting(
         None,
         _triple,
@@ -146,7 +172,8 @@ class Settings:
     topics: tuple[str, ...] | None = _setting(
         None,
         _texts,
-        "Range topics; `{id}` stands for each anchor's id. Unset: the anchor file's "
+        "Range topics; `{id}` stands for each anchor's id, and `{tag}` for each of `tags`. "
+        "Unset: the anchor file's "
         "topics, else `range`, or in a replay every topic of a known range type",
     )
     id_field: str | None = _setting(None, _text, "Field or column of the anchor id")
@@ -162,7 +189,23 @@ class Settings:
         "Ranges to metres; the sound speed for travel times. 1 keeps a built-in type's own unit",
     )
     time_scale: float = _setting(1.0, _positive, "Numeric stamps to seconds")
+    time_format: str | None = _setting(
+        None, _text, "`strptime` codes for the times of a table or log, such as `%H%M%S%f`"
+    )
+    port: str | None = _setting(None, _text, "A serial device or pyserial URL that prints ranges")
+    baud: int = _setting(115200, _whole, "Its speed")
+    line_pattern: str | None = _setting(
+        None,
+        _pattern,
+        "For text of no known format: a regular expression with the groups `id`, `range`, and "
+        "perhaps `time` and `tag`",
+    )
+    log_rate: float = _setting(10.0, _positive, "Rounds per second in a log that has no times")
+    truth_topic: str | None = _setting(None, _text, "The pose topic, when `--truth` is a bag")
     tag_id: str | None = _setting(None, _text, "The tag to follow. Unset: the first one heard")
+    tags: tuple[str, ...] | None = _setting(
+        None, _texts, "Tags to follow together, each with its own outputs; `*` for all"
+    )
     antenna_offset: tuple[float, ...] | None = _setting(
         None, _triple, "The antenna's x, y, z in the base frame, m"
     )
@@ -181,6 +224,9 @@ class Settings:
     frame_id: str = _setting("map", _text, "Frame of the anchors and of every output")
     base_frame_id: str = _setting("base_link", _text, "The robot's frame")
     publish_tf: bool = _setting(False, _switch, "Send the tracked pose on `/tf`")
+    transform_tolerance: float = _setting(
+        1.0, _not_negative, "How far ahead the transform to the odometry's frame is stamped, s"
+    )
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -195,14 +241,24 @@ class Settings:
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":
         for name in values.keys() - PARAMETERS.keys():
-            guesses = difflib.get_close_matches(str(name), PARAMETERS, n=1)
-            advice = f"did you mean {guesses[0]}?" if guesses else "see docs/parameters.md"
+            guess = near_miss(str(name), 0.6)
+            advice = f"did you mean {guess}?" if guess else "see docs/parameters.md"
             raise SettingsError(f"unknown setting {name!r:.80}: {advice}")
         return cls(**values)
 
     @property
     def knows_height(self) -> bool:
         return self.tag_height is not None or self.height_topic is not None
+
+    @property
+    def likely_dimension(self) -> int:
+        """While the anchors are not known."""
+        return 2 if self.knows_height else self.dimension or 3
+
+    @property
+    def pose_of(self) -> str:
+        has_arm = any(self.antenna_offset or ())
+        return f"{self.base_frame_id}, while its heading is known" if has_arm else "the antenna"
 
     @property
     def bounds(self) -> tuple[list[float], list[float]]:
@@ -219,6 +275,9 @@ class Settings:
                 raise SettingsError(f"{axis}_min ({lower:g}) is above {axis}_max: swap them")
         if self.tag_height is not None and self.height_topic is not None:
             raise SettingsError("tag_height and height_topic are both set: keep one")
+        for name in _OF_ONE_TAG if self.tags else ():
+            if getattr(self, name) not in (None, False):
+                raise SettingsError(f"{name} is about one robot: unset it or tags")
         if self.height_scale == 0.0:
             raise SettingsError("height_scale is 0: use tag_height for a fixed height")
         if self.frame_id == self.base_frame_id:
@@ -228,3 +287,8 @@ class Settings:
 
 
 PARAMETERS = {field.name: field for field in dataclasses.fields(Settings)}
+
+
+def near_miss(name: str, likeness: float = 0.85) -> str | None:
+    """The parameter that a name was probably meant to be."""
+    return next(iter(difflib.get_close_matches(name, PARAMETERS, 1, likeness)), None)

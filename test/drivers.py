@@ -8,7 +8,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from srcloc_ros.io.bag_writer import blank_message
+from srcloc_ros.io.bags.bag_writer import blank_message
 
 START = 1_700_000_000
 HEADER = "std_msgs/Header header;"

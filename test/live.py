@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.probe import position, seconds
 from harness.process import localizer
-from srcloc_ros.io.messages import RANGE_TYPE, fill_range
+from srcloc_ros.io.messages.filling import RANGE_TYPE, fill_range
 from srcloc_ros.ros.inbox import message_class
 
 

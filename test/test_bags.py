@@ -15,7 +15,7 @@ from helpers import (
 )
 from rosbags.typesys import Stores
 
-from srcloc_ros.io.mapping import built_in, built_in_mappings
+from srcloc_ros.io.messages.mapping import built_in, built_in_mappings
 
 RANGE = "sensor_msgs/Range"
 PLAIN = DRIVERS[RANGE]

@@ -19,7 +19,7 @@ from helpers import (
 )
 
 from harness.process import BIN, COMPILE_TIME, Process, localizer
-from srcloc_ros.io.messages import RANGE_TYPE
+from srcloc_ros.io.messages.filling import RANGE_TYPE
 
 try:
     from live import as_rows, running, send, values, wait_for_status

@@ -12,7 +12,7 @@ import pytest
 from helpers import bursts, write_anchors, write_ranges
 
 from srcloc_ros import Settings, jit
-from srcloc_ros.io.mapping import built_in_mappings
+from srcloc_ros.io.messages.mapping import built_in_mappings
 from srcloc_ros.io.parameter_file import read_parameters
 from srcloc_ros.settings import PARAMETERS
 from srcloc_ros.solvers.methods import METHODS

@@ -14,8 +14,8 @@ from srcloc_ros import Localizer, Settings, SrclocError
 from srcloc_ros.io.anchor_file import load_anchors
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.parameter_file import read_parameters
+from srcloc_ros.io.path_file import read_truth
 from srcloc_ros.io.recording import Recording
-from srcloc_ros.io.truth_file import read_truth
 
 WORDS = "id x y z t lat lon anchor range topic sigma anchors position A0 A1 1 2.5 -3 1e999 nan ü"
 MARKS = [

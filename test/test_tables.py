@@ -15,7 +15,7 @@ from helpers import (
 
 from srcloc_ros import Settings, SrclocError
 from srcloc_ros.io.anchor_file import load_anchors
-from srcloc_ros.io.truth_file import read_truth
+from srcloc_ros.io.path_file import read_truth
 from srcloc_ros.pipeline.anchors import IdMatcher
 
 ROWS = bursts(every_tenth(1, 3))

@@ -2,48 +2,36 @@
 
 import argparse
 from collections.abc import Iterator
-from pathlib import Path
 
-from srcloc_ros.cli import common
-from srcloc_ros.evaluation.scoring import Truth
-from srcloc_ros.io.anchor_file import anchor_path, read_records, write_records
-from srcloc_ros.io.atomic import refuse_overwriting, replacing
-from srcloc_ros.io.truth_file import read_truth
+from srcloc_ros.cli import common, drives
+from srcloc_ros.io.anchor_file import anchor_path, read_records
+from srcloc_ros.io.atomic import refuse_overwriting
 from srcloc_ros.pipeline.anchors import Anchor, Anchors
 from srcloc_ros.pipeline.reporting.journal import counted, listed
 from srcloc_ros.site.calibrate import Bias, Figure, calibrate
-from srcloc_ros.site.drive import Drive
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    common.add_recording_arguments(parser)
-    help_text = "the anchor file to write: .csv or .yaml"
-    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help=help_text)
-    help_text = "where the tag was, as t,x,y[,z]; optional, but much more telling"
-    parser.add_argument("--truth", type=Path, metavar="FILE", help=help_text)
+    drives.add_arguments(parser, "+")
 
 
 def run(arguments: argparse.Namespace) -> None:
     settings = common.read_settings(arguments)
     refuse_overwriting([arguments.out], common.input_files(arguments, settings))
-    truth = Truth(read_truth(arguments.truth, common.say)) if arguments.truth else None
-    localizer, recording = common.open_recording(arguments.inputs, settings)
-    drive = Drive(localizer, truth)
-    for _ in common.with_progress(recording, localizer):
-        drive.take_latest()
-    if truth is None and not localizer.journal.poses:
-        raise common.no_pose_error(localizer.journal)
-    places = drive.places()
-    fit = calibrate(places, localizer.layout, settings.range_sigma, truth is not None)
-    records = read_records(anchor_path(settings))
-    for record, anchor, offset in zip(records, localizer.anchors, fit.offsets, strict=True):
+    anchors = common.anchors_of(arguments, settings)
+    fleet, recording = common.open_recording(arguments, settings, anchors)
+    truth = common.truth_of(arguments, fleet)
+    places = drives.sample(fleet, recording, truth).places()
+    fit = calibrate(places, fleet.layout, settings.range_sigma, truth is not None)
+    printed = [{"id": a.id, **dict(zip("xyz", a.position, strict=False))} for a in anchors]
+    records = read_records(anchor_path(settings)) if settings.anchors else printed
+    for record, anchor, offset in zip(records, anchors, fit.offsets, strict=True):
         record |= _columns(anchor, offset, fit.scale)
-    with replacing(arguments.out) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        write_records(file, records, arguments.out.suffix)
-    common.say_warnings(localizer.journal)
+    drives.write_anchors(arguments.out, records)
+    common.say_warnings(fleet.journal)
     sets = counted(sum(map(len, places)), "set")
     print(f"from {sets} at {counted(len(places), 'place')}; ± is one standard deviation")
-    print("\n".join(_report(fit, localizer.anchors, truth is not None)))
+    print("\n".join(_report(fit, anchors, truth is not None)))
     print(f"wrote {arguments.out}")
 
 

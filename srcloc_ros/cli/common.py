@@ -1,7 +1,9 @@
 """What the commands share: their settings, their input, and how they speak."""
 
 import argparse
+import functools
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,11 +12,17 @@ from typing import Any
 from tqdm import tqdm
 
 from srcloc_ros.errors import SettingsError, SolveError
+from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.io.anchor_file import anchor_path, load_anchors
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.parameter_file import read_parameters, without_ros_own
+from srcloc_ros.io.parameter_file import near_misses, read_parameter_file, without_ros_own
+from srcloc_ros.io.path_file import read_truth
 from srcloc_ros.io.recording import Recording
-from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.jit_cache import COMPILING
+from srcloc_ros.pipeline.anchors import Anchors
+from srcloc_ros.pipeline.compiling import compile_now
+from srcloc_ros.pipeline.fleet import Fleet, Tag
+from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import Journal, listed, one_line
 from srcloc_ros.pipeline.results import Result
 from srcloc_ros.settings import Settings
@@ -24,9 +32,25 @@ def say(text: str) -> None:
     tqdm.write(f"srcloc: {one_line(text)}", sys.stderr)
 
 
+@functools.cache
+def say_compiling() -> None:
+    say(COMPILING)
+
+
+def path(text: str) -> Path:
+    """Launch passes a ~ on as it is."""
+    return Path(os.path.expanduser(text))
+
+
+def add_file(
+    parser: argparse.ArgumentParser, flag: str, help_text: str, required: bool = False
+) -> None:
+    parser.add_argument(flag, type=path, metavar="FILE", help=help_text, required=required)
+
+
 def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--anchors", metavar="FILE", help="the anchor file, CSV or YAML")
-    parser.add_argument("--config", type=Path, metavar="FILE", help="the node's parameter file")
+    add_file(parser, "--config", "the node's parameter file")
     parser.add_argument(
         "--set",
         type=_assignment,
@@ -38,63 +62,99 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser, count: str = "+") -> None:
-    help_text = "ROS 1 or ROS 2 bags, or tables; several are merged by time"
-    parser.add_argument("inputs", nargs=count, type=Path, metavar="INPUT", help=help_text)
+    help_text = "ROS 1 or ROS 2 bags, tables or device logs; several are merged by time"
+    parser.add_argument("inputs", nargs=count, type=path, metavar="INPUT", help=help_text)
+    add_file(parser, "--odometry", "t,x,y[,z] with yaw or qx,qy,qz,qw; a TUM file; or a bag")
     add_settings_arguments(parser)
 
 
 def read_settings(arguments: argparse.Namespace) -> Settings:
-    values: dict[str, Any] = read_parameters(arguments.config) if arguments.config else {}
-    values |= without_ros_own(dict(arguments.set))
-    return Settings.from_mapping(
-        values | ({"anchors": arguments.anchors} if arguments.anchors else {})
-    )
+    values: dict[str, Any] = {}
+    if arguments.config:
+        values, foreign = read_parameter_file(arguments.config)
+        for warning in near_misses(foreign):
+            say(f"warning: {warning}")
+    values |= dict(arguments.set) | ({"anchors": arguments.anchors} if arguments.anchors else {})
+    return Settings.from_mapping(without_ros_own(values))
 
 
 def input_files(arguments: argparse.Namespace, settings: Settings) -> list[Path | None]:
     anchors = settings.anchors and anchor_path(settings) or None
-    return [*arguments.inputs, arguments.config, arguments.truth, anchors]
+    others = (
+        getattr(arguments, name, None) for name in ("config", "truth", "odometry", "distances")
+    )
+    return [*getattr(arguments, "inputs", []), *others, anchors]
 
 
-def open_recording(paths: list[Path], settings: Settings) -> tuple[Localizer, Recording]:
-    if settings.anchors is None:
-        raise SettingsError(f"no anchors: give --anchors FILE{_range_topics(paths, settings)}")
-    anchors, journal = load_anchors(settings), Journal()
-    recording = Recording(paths, Context(settings, anchors, journal))
-    return Localizer(anchors, settings, journal=journal), recording
+def anchors_of(arguments: argparse.Namespace, settings: Settings) -> Anchors:
+    """From the anchor file, or else as the recording's device printed them."""
+    if settings.anchors is not None:
+        return load_anchors(settings)
+    context, topics = Context(settings, None, Journal()), []
+    try:
+        recording = Recording(arguments.inputs, context)
+        topics = recording.range_topics
+        for _ in recording.events() if recording.has_text else ():
+            pass
+    except SettingsError:
+        pass
+    if context.printed.positions:
+        return context.printed.anchors(settings.origin)
+    listing = f". The range topics are {listed(topics, 60)}" if topics else ""
+    raise SettingsError(f"no anchors: give --anchors FILE{listing}")
 
 
-def with_progress(recording: Recording, localizer: Localizer) -> Iterator[Result]:
+def new_fleet(anchors: Anchors, settings: Settings, journal: Journal) -> Fleet:
+    compile_now(Layout(anchors, settings).n, say_compiling)
+    return Fleet(anchors, settings, journal)
+
+
+def open_recording(
+    arguments: argparse.Namespace, settings: Settings, anchors: Anchors
+) -> tuple[Fleet, Recording]:
+    context = Context(settings, anchors, Journal())
+    recording = Recording(arguments.inputs, context, arguments.odometry)
+    return new_fleet(anchors, settings, context.journal), recording
+
+
+def truth_of(arguments: argparse.Namespace, fleet: Fleet) -> Truth | None:
+    if arguments.truth is None:
+        return None
+    rows, origin = read_truth(arguments.truth, fleet.settings, fleet.journal, fleet.anchors.origin)
+    if origin and not fleet.anchors.origin:
+        raise SettingsError("the truth has lat and lon, and the anchors do not: set origin")
+    return Truth(rows)
+
+
+def with_progress(recording: Recording, fleet: Fleet) -> Iterator[tuple[Tag, Result]]:
     gc.freeze()  # or each collection would walk all of numba's objects
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     # In a log, one line every ten seconds is enough.
     pause = 0.2 if sys.stderr.isatty() else 10.0
     with tqdm(total=1.0, bar_format=layout, leave=False, delay=2 * pause, mininterval=pause) as bar:
-        for count, result in enumerate(recording.results(localizer)):
-            if count % 64 == 0 or not localizer.estimator.solver.compiled:
+        for count, item in enumerate(recording.results(fleet)):
+            if count % 256 == 0 or not fleet.solver.compiled:
                 bar.update(recording.progress() - bar.n)
-            yield result
+            yield item
 
 
-def say_warnings(journal: Journal) -> None:
+def say_warnings(journal: Journal, prefix: str = "") -> None:
     for kind, text in journal.latest.items():
         count = journal.counts[kind]
-        say(f"warning: {text}" + (f" (the last of {count:,})" if count > 1 else ""))
+        say(f"warning: {prefix}{text}" + (f" (the last of {count:,})" if count > 1 else ""))
 
 
-def no_pose_error(journal: Journal) -> SolveError:
-    causes = [reason for _, reason in journal.misses[:1]] + list(journal.latest.values())
-    if journal.drops:
-        causes.append(f"ranges dropped: {journal.describe_drops()}")
+def no_pose_error(*journals: Journal) -> SolveError:
+    causes = []
+    for journal in journals[:3]:
+        causes += [reason for _, reason in journal.misses[:1]] + list(journal.latest.values())
+        causes += [f"ranges dropped: {journal.describe_drops()}"] * bool(journal.drops)
     return SolveError("no pose: " + ("; ".join(causes) or "the input holds no range"))
 
 
-def _range_topics(paths: list[Path], settings: Settings) -> str:
-    try:
-        topics = Recording(paths, Context(settings, None, Journal())).range_topics
-    except SettingsError:
-        topics = []
-    return f". The range topics are {listed(topics, 60)}" if topics else ""
+def require_poses(fleet: Fleet) -> None:
+    if not any(journal.poses for journal in fleet.journals().values()):
+        raise no_pose_error(*fleet.journals().values())
 
 
 def _assignment(text: str) -> tuple[str, str]:

@@ -9,12 +9,12 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from srcloc_ros.cli import calibrate, paper, play, replay, simulate, solve
-from srcloc_ros.cli.common import say
+from srcloc_ros.cli import calibrate, compile, listen, paper, play, replay, simulate, solve
+from srcloc_ros.cli.common import say, say_compiling
 from srcloc_ros.errors import SrclocError
-from srcloc_ros.jit import announcing_compilation
+from srcloc_ros.jit_cache import on_compilation
 
-COMMANDS = (solve, replay, play, simulate, calibrate, paper)
+COMMANDS = (listen, replay, solve, play, simulate, calibrate, compile, paper)
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 CLEAN_UP_TIME = 1.0  # s
 INTERRUPTED = 128 + signal.SIGINT
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     stream: Any = sys.stdout
     stream.reconfigure(errors="backslashreplace")
     try:
-        with announcing_compilation(say):
+        with on_compilation(say_compiling):
             arguments.run(arguments)
         sys.stdout.flush()
     except SrclocError as error:

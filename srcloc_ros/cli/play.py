@@ -1,8 +1,10 @@
-"""Publish a recording's ranges, and /clock, on ROS topics."""
+"""Publish a recording's ranges, its other sensors and /clock, on ROS topics."""
 
 import argparse
 import contextlib
+import heapq
 import math
+import operator
 from collections.abc import Iterator
 
 from srcloc_ros.cli import common
@@ -14,9 +16,10 @@ from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.rotations import turned
 from srcloc_ros.ros import require_ros
 
-SIMULATED = Scenario(duration=600.0, blocked=0.02, loss=0.02)
+SIMULATED = Scenario(duration=120.0, blocked=0.02, loss=0.02)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,23 +38,28 @@ def run(arguments: argparse.Namespace) -> None:
     settings = common.read_settings(arguments)
     anchors = load_anchors(settings) if settings.anchors else None
     context = Context(settings, anchors, Journal())
+    if arguments.simulate and settings.tags:
+        raise SettingsError("--simulate has one tag: unset tags")
     if arguments.simulate and anchors is None:
         raise SettingsError("--simulate needs --anchors")
-    recording = None if arguments.simulate else Recording(arguments.inputs, context)
+    recording = (
+        None if arguments.simulate else Recording(arguments.inputs, context, arguments.odometry)
+    )
     require_ros("play")
     from srcloc_ros.ros.player import playing
 
     topics = recording.plain_topics if recording else []
+    has_odometry = recording.has_odometry if recording else True
     with (
         contextlib.suppress(KeyboardInterrupt),
-        playing(context, topics, arguments.ros_args) as player,
+        playing(context, topics, has_odometry, arguments.ros_args) as player,
     ):
         player.wait_for_subscriber(arguments.wait, common.say)
         while True:
             player.play(recording.events() if recording else _simulated(anchors), arguments.rate)
             if not (arguments.loop and player.published):
                 break
-            recording = recording and Recording(arguments.inputs, context)
+            recording = recording and Recording(arguments.inputs, context, arguments.odometry)
         player.finish()
         common.say_warnings(context.journal)
         print(f"played {player.published:,} ranges")
@@ -59,8 +67,16 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _simulated(anchors: Anchors | None) -> Iterator[Event]:
     assert anchors is not None
-    for time, name, distance in simulate_among(anchors, SIMULATED).rows():
-        yield time, None, Kind.RANGES, [(time, name, distance, None)], None
+    simulation = simulate_among(anchors, SIMULATED)
+    ranges: Iterator[Event] = (
+        (time, None, Kind.RANGES, [(time, name, distance, None, None)], None)
+        for time, name, distance in simulation.rows()
+    )
+    odometry: Iterator[Event] = (
+        (time, None, Kind.ODOMETRY, (time, ((x, y, z), turned(yaw))), None)
+        for time, x, y, z, yaw in simulation.odometry.tolist()
+    )
+    return heapq.merge(odometry, ranges, key=operator.itemgetter(0))
 
 
 def _positive(text: str) -> float:

@@ -1,18 +1,24 @@
-"""Write a simulated run: anchors.csv, ranges.csv, truth.csv and a bag."""
+"""Write a simulated run: anchors.csv, ranges.csv, odometry.csv, truth.csv and a bag."""
 
 import argparse
 import csv
 import dataclasses
+import heapq
 import json
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from srcloc_ros.errors import InputError
 from srcloc_ros.evaluation.simulator import Scenario, Simulation, simulate
 from srcloc_ros.io.atomic import replacing
-from srcloc_ros.io.messages import RANGE_TYPE, fill_range
-from srcloc_ros.io.topics import DEFAULT_TOPIC
+from srcloc_ros.io.messages.filling import RANGE_TYPE, fill_placement, fill_range
+from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE
+from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
+from srcloc_ros.io.played import ODOMETRY_TOPIC
+from srcloc_ros.pipeline.rotations import turned
 
 OPTIONS = {
     "seed": "of every random choice",
@@ -27,10 +33,11 @@ OPTIONS = {
     "anchor_offsets": "standard deviation of each anchor's own offset, m",
     "blocked": "share of paths that read long",
     "blocked_length": "by at most this, m",
+    "lever_arm": "by which the antenna is ahead of the base, m",
     "loss": "share of ranges that never arrive",
 }
 RECIPE = "scenario.json"  # also marks the folder's files as ours to replace
-FILES = ("anchors.csv", "ranges.csv", "truth.csv", "bag")
+FILES = ("anchors.csv", "ranges.csv", "odometry.csv", "truth.csv", "bag")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,7 +66,9 @@ def run(arguments: argparse.Namespace) -> None:
         draft.write_text(json.dumps(dataclasses.asdict(scenario), indent=1) + "\n")
     _write_table(folder / "anchors.csv", ["id", *axes], anchors)
     _write_table(folder / "ranges.csv", ["t", "anchor", "range"], simulation.rows())
-    _write_table(folder / "truth.csv", ["t", *axes], simulation.truth.tolist())
+    _write_table(folder / "odometry.csv", ["t", *"xyz", "yaw"], simulation.odometry.tolist())
+    truth = np.column_stack([simulation.truth, simulation.yaws]).tolist()
+    _write_table(folder / "truth.csv", ["t", *axes, "yaw"], truth)
     _write_bag(folder / "bag", simulation)
     print(
         f"wrote {len(simulation.ranges):,} ranges to {len(simulation.anchors)} anchors in {folder}"
@@ -74,14 +83,22 @@ def _write_table(path: Path, header: list[str], rows: Iterable[Iterable[object]]
 
 
 def _write_bag(folder: Path, simulation: Simulation) -> None:
-    from srcloc_ros.io.bag_writer import writing_bag
+    from srcloc_ros.io.bags.bag_writer import writing_bag
 
     with replacing(folder / "bag.mcap") as storage, replacing(folder / "metadata.yaml") as metadata:
         draft = storage.with_name("bag")
         with writing_bag(draft) as bag:
-            message = bag.blank(RANGE_TYPE)
-            for time, name, distance in simulation.rows():
-                fill_range(message, time, name, distance)
-                bag.write("/" + DEFAULT_TOPIC, time, message)
+            message, odometry = bag.blank(RANGE_TYPE), bag.blank(ODOMETRY_TYPE)
+            odometry.header.frame_id, odometry.child_frame_id = "odom", "base_link"
+            rows = heapq.merge(
+                simulation.odometry.tolist(), simulation.rows(), key=lambda row: row[0]
+            )
+            for time, *values in rows:
+                if len(values) == 2:
+                    fill_range(message, time, *values)
+                    bag.write("/" + DEFAULT_TOPIC, time, message)
+                else:
+                    fill_placement(odometry, time, values[:3], turned(values[3]))
+                    bag.write("/" + ODOMETRY_TOPIC, time, odometry)
         shutil.move(next(draft.glob("*.mcap")), storage)
         shutil.move(draft / "metadata.yaml", metadata)

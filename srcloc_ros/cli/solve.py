@@ -7,10 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from srcloc_ros.cli.common import add_settings_arguments, no_pose_error, read_settings
+from srcloc_ros.cli.common import (
+    add_settings_arguments,
+    no_pose_error,
+    read_settings,
+    say_compiling,
+)
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.anchor_file import load_anchors
-from srcloc_ros.io.cells import parse_number
+from srcloc_ros.io.tables.cells import parse_number
+from srcloc_ros.pipeline.compiling import compile_now
+from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.results import Pose
 
@@ -33,6 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
             f"{len(arguments.ranges)} ranges for {len(anchors)} anchors: give one for each, "
             "and nan for a missing one"
         )
+    compile_now(Layout(anchors, settings).n, say_compiling)
     localizer, results = Localizer(anchors, settings), []
     for name, value in zip(anchors.ids, arguments.ranges, strict=True):
         if not math.isnan(value):

@@ -1,6 +1,6 @@
 """The picture of a run: path, error, residuals and tightness."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -13,9 +13,10 @@ from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.results import Pose
+from srcloc_ros.pipeline.rotations import yaw_of
 from srcloc_ros.solvers.fix import TIGHT_RATIO
 
-MOST_NAMED = 24
+MOST_NAMED, MOST_ARROWS = 24, 40
 LARGEST_RATIO_SHOWN = 1e6
 DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3, "rasterized": True}
 
@@ -24,6 +25,7 @@ class Placed(Protocol):
     time: float
     position: Array
     covariance: Array
+    orientation: tuple[float, ...] | None
 
 
 def check_format(path: Path) -> None:
@@ -59,6 +61,16 @@ def plot_run(
     figure.savefig(path, dpi=110)
 
 
+def plot_tags(path: Path, layout: Layout, tracks: Mapping[Any, Sequence[Placed]]) -> None:
+    figure = Figure(figsize=(9, 7.5), layout="constrained")
+    axes = figure.subplots()
+    for tag, items in tracks.items():
+        axes.plot(*_positions(items).T[:2], linewidth=0.9)
+        axes.annotate(tag, tuple(items[-1].position[:2]), parse_math=False)
+    draw_anchors(axes, layout.ids, layout.xyz)
+    figure.savefig(path, dpi=110)
+
+
 def _times(items: Sequence[Placed]) -> Array:
     return np.array([item.time for item in items])
 
@@ -77,15 +89,28 @@ def _draw_path(
     axes.plot(*_positions(poses).T[:2], color="C0", alpha=0.6, label="fixes", **DOTS)
     if tracks:
         axes.plot(*_positions(tracks).T[:2], color="C1", linewidth=0.9, label="track")
+        _draw_headings(axes, tracks)
     if truth is not None:
         axes.plot(*truth.positions.T[:2], color="black", linewidth=0.6, label="truth")
-    axes.plot(*layout.xyz.T[:2], "^", color="C3", markersize=9, label="anchors")
-    for name, (x, y, _) in zip(layout.ids[: 4 * MOST_NAMED], layout.xyz, strict=False):
+    draw_anchors(axes, layout.ids, layout.xyz)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=5, frameon=False)
+
+
+def _draw_headings(axes: Any, tracks: Sequence[Placed]) -> None:
+    headed = [track for track in tracks[:: 1 + len(tracks) // MOST_ARROWS] if track.orientation]
+    if headed:
+        yaws = np.array([yaw_of(track.orientation or ()) for track in headed])
+        style = {"color": "C2", "scale": 25, "width": 0.004, "zorder": 3, "label": "heading"}
+        axes.quiver(*_positions(headed).T[:2], np.cos(yaws), np.sin(yaws), **style)
+
+
+def draw_anchors(axes: Any, ids: Sequence[str], positions: Array) -> None:
+    axes.plot(*positions.T[:2], "^", color="C3", markersize=9, label="anchors")
+    for name, (x, y, *_) in zip(ids[: 4 * MOST_NAMED], positions, strict=False):
         axes.annotate(name, (x, y), (6, 6), textcoords="offset points", parse_math=False)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.margins(0.08)
     axes.set_aspect("equal", "datalim")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False)
 
 
 def _draw_error(

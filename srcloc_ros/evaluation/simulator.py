@@ -45,6 +45,9 @@ class Scenario:
     blocked_by_place: bool = False  # the same paths stay blocked while the tag stays near
     through_floor: float = 0.0  # m, at most, by which anchors over 3 m above or any below read long
     loss: float = 0.0  # share of ranges that never arrive
+    odometry_turn: float = 2.0  # rad from the odometry's frame to the map, at the start
+    odometry_drift: float = 0.01  # rad/m by which that changes
+    lever_arm: float = 0.0  # m by which the antenna is ahead of the base
 
     def __post_init__(self) -> None:
         sizes = (self.seed, self.speed, self.sigma, self.blocked_length, self.anchor_offsets)
@@ -68,7 +71,9 @@ class Simulation:
     times: Array  # one per range
     index: NDArray[np.intp]  # into `anchors`
     ranges: Array
-    truth: Array  # rows of t, x, y[, z]
+    truth: Array  # rows of t, x, y[, z], of the base
+    yaws: Array  # the true heading, for each row of `truth`
+    odometry: Array  # rows of t, x, y, z, yaw
 
     def rows(self) -> Iterator[tuple[float, str, float]]:
         names = (self.anchors[i].id for i in self.index)
@@ -97,6 +102,7 @@ def simulate(scenario: Scenario, positions: Array | None = None) -> Simulation:
     spacing = 1.0 if scenario.in_turn else 0.1 * (scenario.repeats > 1)
     times = 1.0 + (slot // pings + spacing * (slot % pings) / pings) / scenario.rate
     tag = _path(scenario, phases, times)
+    tag[:, :2] += scenario.lever_arm * _as_vectors(np.exp(1j * _heading(scenario, phases, times)))
     distances = np.linalg.norm(tag - positions[index], axis=1)
     ranges = (1.0 + scenario.scale) * distances + scenario.offset
     ranges += random.normal(0.0, scenario.anchor_offsets, m)[index]
@@ -110,12 +116,15 @@ def simulate(scenario: Scenario, positions: Array | None = None) -> Simulation:
     truth_times = np.linspace(
         1.0, 1.0 + rounds / scenario.rate, TRUTH_POINTS_PER_ROUND * rounds + 1
     )
+    path, yaws = _path(scenario, phases, truth_times), _heading(scenario, phases, truth_times)
     return Simulation(
         [Anchor(f"A{i}", tuple(position)) for i, position in enumerate(positions.tolist())],
         times[arrives],
         index[arrives],
         ranges[arrives],
-        np.column_stack([truth_times, _path(scenario, phases, truth_times)]),
+        np.column_stack([truth_times, path]),
+        yaws,
+        np.column_stack([truth_times, _odometry(scenario, path, yaws)]),
     )
 
 
@@ -145,6 +154,24 @@ def _path(scenario: Scenario, phases: Array, times: Array) -> Array:
     path = centre + waves * sizes
     path[:, 2] += scenario.climb * np.clip(10.0 * (times / scenario.duration - 0.5), 0.0, 1.0)
     return np.asarray(path[:, : scenario.dimension])
+
+
+def _heading(scenario: Scenario, phases: Array, times: Array) -> Array:
+    """Along the path."""
+    step = _path(scenario, phases, times + 1e-3) - _path(scenario, phases, times - 1e-3)
+    return np.asarray(np.arctan2(step[:, 1], step[:, 0]))
+
+
+def _as_vectors(level: NDArray[np.complex128]) -> Array:
+    return np.column_stack([level.real, level.imag])
+
+
+def _odometry(scenario: Scenario, path: Array, yaws: Array) -> Array:
+    steps = np.diff(path[:, 0] + 1j * path[:, 1], prepend=complex(*path[0, :2]))
+    turn = scenario.odometry_turn + scenario.odometry_drift * np.cumsum(np.abs(steps))
+    level = np.cumsum(steps * np.exp(-1j * turn))
+    z = path[:, 2] - path[0, 2] if scenario.dimension == 3 else np.zeros(len(path))
+    return np.column_stack([_as_vectors(level), z, np.angle(np.exp(1j * (yaws - turn)))])
 
 
 def _multipath(

@@ -12,9 +12,10 @@ from typing import Any, TextIO
 import yaml
 
 from srcloc_ros.errors import InputError, SettingsError
-from srcloc_ros.io.cells import as_text_cell, from_text_cell, parse_number
-from srcloc_ros.io.dialect import column_name
-from srcloc_ros.io.table import Table
+from srcloc_ros.io.geodesy import to_map
+from srcloc_ros.io.tables.cells import as_text_cell, from_text_cell, parse_number
+from srcloc_ros.io.tables.dialect import UNNAMED, column_name
+from srcloc_ros.io.tables.table import Table
 from srcloc_ros.io.yaml_file import read_yaml
 from srcloc_ros.pipeline.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
 from srcloc_ros.settings import Settings
@@ -45,7 +46,7 @@ def load_anchors(settings: Settings) -> Anchors:
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
     try:
-        return Anchors(anchors)
+        return Anchors(anchors, origin)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -56,8 +57,9 @@ def anchor_path(settings: Settings) -> Path:
     return Path(os.path.expanduser(settings.anchors))
 
 
-def read_records(path: Path) -> list[Record]:
-    return [record for _, record in _located_records(path)]
+def read_records(path: Path, partial: bool = False) -> list[Record]:
+    """A `partial` file need not give positions."""
+    return [record for _, record in _located_records(path, partial)]
 
 
 def write_records(file: TextIO, records: Sequence[Record], suffix: str) -> None:
@@ -76,8 +78,8 @@ def _is_yaml(suffix: str) -> bool:
     return suffix.lower() in (".yaml", ".yml", ".json")
 
 
-def _located_records(path: Path) -> Iterator[tuple[str, Record]]:
-    records = _yaml_records(path) if _is_yaml(path.suffix) else _table_records(path)
+def _located_records(path: Path, partial: bool = False) -> Iterator[tuple[str, Record]]:
+    records = _yaml_records(path) if _is_yaml(path.suffix) else _table_records(path, partial)
     for count, item in enumerate(records, 1):
         if count > MAX_ANCHORS:
             raise InputError(f"{path} has too many anchors: the limit is {MAX_ANCHORS}")
@@ -99,16 +101,18 @@ def _canonical(names: list[str], where: object) -> list[str]:
     return names
 
 
-def _table_records(path: Path) -> Iterator[tuple[str, Record]]:
+def _table_records(path: Path, partial: bool) -> Iterator[tuple[str, Record]]:
     table = Table(path, _KNOWN)
     names = _canonical(table.names, path) if table.header else ["id", "x", "y", "z"][: table.width]
-    has_position = {"x", "y"} <= set(names) or {"lat", "lon"} <= set(names)
+    if "id" not in names and names[0] in UNNAMED:
+        names[0] = "id"
+    has_position = partial or {"x", "y"} <= set(names) or {"lat", "lon"} <= set(names)
     if "id" not in names or not has_position or len(names) != table.width:
         raise InputError(
             f"{path} needs the columns id,x,y[,z] or id,lat,lon[,alt], "
             f"but {table.describe_columns()}"
         )
-    for row in table.rows():
+    for row in table.read(list):
         record: Record = {}
         for k, (name, cell) in enumerate(zip(names, row, strict=True)):
             value = (
@@ -116,7 +120,8 @@ def _table_records(path: Path) -> Iterator[tuple[str, Record]]:
                 if name in _NUMBERS
                 else from_text_cell(cell)
             )
-            if cell and name and not (name in ("sigma", "offset", "scale") and math.isnan(value)):  # type: ignore[arg-type]
+            optional = name in (_NUMBERS if partial else ("sigma", "offset", "scale"))
+            if cell and name and not (optional and math.isnan(float(value))):
                 record[name] = value
         if not table.header and re.fullmatch(r"-?\d*[.,]\d+", row[0]):
             raise table.error(f"{row[0]} looks like a coordinate, not an id: add a header, id,x,y")
@@ -179,11 +184,9 @@ def _anchor(record: Record, origin: Sequence[float] | None) -> Anchor:
     if "x" in record and "y" in record:
         position = tuple(record[axis] for axis in "xyz" if axis in record)
     elif "lat" in record and origin is not None:
-        from pymap3d import geodetic2enu
-
         has_altitude = "alt" in record or "z" in record
         latitude, longitude, altitude = _geodetic(record)
-        local = geodetic2enu(latitude, longitude, altitude if has_altitude else origin[2], *origin)
+        local = to_map(latitude, longitude, altitude if has_altitude else origin[2], origin)
         position = tuple(float(value) for value in local[: 2 + has_altitude])
     else:
         raise InputError("an anchor needs x and y, or lat and lon")

@@ -1,41 +1,58 @@
-"""What all the range sources of one run share, such as the tag that they follow."""
+"""What all the range sources of one run share, such as the tags that they follow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from srcloc_ros.pipeline.anchors import Anchors, HeardId, IdMatcher
+from srcloc_ros.errors import InputError
+from srcloc_ros.pipeline.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
+from srcloc_ros.pipeline.fleet import Tag
 from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.settings import Settings
+from srcloc_ros.settings import LARGEST, Settings
+
+LONGEST_TAG = 40  # characters, so that a topic's name can hold it
+
+Range = tuple[float | None, HeardId, float, float | None, Tag]  # stamp, anchor, metres, sigma, tag
+HeardTag = tuple[HeardId, ...]  # its id, and then the antenna if the driver tells several apart
 
 
 class TagFilter:
-    """Keeps to one tag: `tag_id`, or else the first that is heard."""
+    """Keeps to `tags`, or to one tag: `tag_id`, or else the first that is heard."""
 
-    def __init__(self, tag_id: str | None, journal: Journal) -> None:
-        self._tag_id, self._journal = tag_id, journal
-        self._matcher = None if tag_id is None else IdMatcher([tag_id])
-        self._followed: dict[str, tuple[HeardId, ...]] = {}
+    def __init__(self, settings: Settings, journal: Journal) -> None:
+        self._journal, self._many = journal, bool(settings.tags)
+        wanted = settings.tags or ([settings.tag_id] if settings.tag_id else [])
+        self._wanted = [] if "*" in wanted else list(wanted)
+        self._matcher = IdMatcher(self._wanted)
+        self._followed: dict[str, HeardTag] = {}
 
-    def accepts(self, tag: tuple[HeardId, ...]) -> bool:
-        """A tag is its id, and then the antenna if the driver tells several apart."""
-        if self._followed.get("tag") == tag:
-            return True
+    def name(self, tag: HeardTag) -> Tag | bool:
+        """What the tag's ranges go by, or False if they are to be left out."""
+        if not self._many and (not tag or self._followed.get("tag") == tag):
+            return None
+        if not tag:
+            raise InputError("nothing says which of the tags a range is from: set tag_field")
         name = "/".join(map(str, tag))
-        if (
-            self._matcher is not None
-            and name != self._tag_id
-            and self._matcher.find(tag[0]) is None
-        ):
-            others = self._journal.recent_names("other tag", name)
-            unheard = f"nothing from tag_id {self._tag_id}, only from {others}"
-            self._journal.drop("other tag", None if "tag" in self._followed else unheard)
+        if self._wanted and name not in self._wanted:
+            index = self._matcher.find(tag[0])
+            if index is None:
+                others = self._journal.recent_names("other tag", name)
+                unheard = f"nothing from tag {', '.join(self._wanted[:8])}, only from {others}"
+                self._journal.drop("other tag", None if "tag" in self._followed else unheard)
+                return False
+            name = "/".join(map(str, (self._wanted[index], *tag[1:])))
+        if not self._many:
+            return None if self._keeps_to("tag", tag, "set tag_id to choose, or tags") else False
+        self._followed["tag"] = tag
+        if not 0 < len(name.encode(errors="replace")) <= LONGEST_TAG:
+            self._journal.drop("bad tag", f"a tag's id is empty or over {LONGEST_TAG} characters")
             return False
-        return self._keeps_to("tag", tag, "set tag_id to choose")
+        return name
 
     def accepts_source(self, source: str) -> bool:
         """For topics that nobody chose, and whose messages do not say which tag they are from."""
-        return self._keeps_to("source", (source,), "set topics to choose")
+        return self._many or self._keeps_to("source", (source,), "set topics to choose")
 
-    def _keeps_to(self, kind: str, key: tuple[HeardId, ...], advice: str) -> bool:
+    def _keeps_to(self, kind: str, key: HeardTag, advice: str) -> bool:
         followed = self._followed.setdefault(kind, key)
         if followed != key:
             name, other = ("/".join(map(str, item)) for item in (followed, key))
@@ -47,16 +64,44 @@ class TagFilter:
         return followed == key
 
 
+class PrintedAnchors:
+    """The positions that a device prints. Lines get garbled, so a change must be repeated."""
+
+    def __init__(self) -> None:
+        self.positions: dict[str, tuple[float, ...]] = {}
+        self.changes = 0
+        self._last: dict[str, tuple[float, ...]] = {}
+
+    def note(self, name: str, position: tuple[float, ...]) -> None:
+        if len(self._last) >= MAX_ANCHORS or not all(abs(value) < LARGEST for value in position):
+            return
+        if self._last.get(name, position) == position != self.positions.get(name):
+            self.positions[name], self.changes = position, self.changes + 1
+        self._last[name] = position
+
+    def anchors(self, origin: Sequence[float] | None) -> Anchors:
+        if len({*self.positions.values()}) == 1 < len(self.positions):
+            raise InputError("the device prints one position for all anchors: give an anchor file")
+        return Anchors(self.positions, origin)
+
+
 @dataclass
 class Context:
-    """Only `play` can do without anchors."""
+    """The anchors may be unknown: to `play`, to `survey`, or until a device has printed them."""
 
     settings: Settings
     anchors: Anchors | None
     journal: Journal
 
     def __post_init__(self) -> None:
-        self.tags = TagFilter(self.settings.tag_id, self.journal)
+        self.tags = TagFilter(self.settings, self.journal)
+        self.printed = PrintedAnchors()
 
     def knows(self, heard: HeardId) -> bool:
         return self.anchors is not None and self.anchors.matcher.find(heard) is not None
+
+    def from_hexadecimal(self, heard: str) -> str:
+        """For a device that leaves out the 0x, where the anchor file may or may not."""
+        if self.anchors is None or heard in self.anchors.matcher.exact:
+            return heard
+        return "0x" + heard if self.knows("0x" + heard) else heard

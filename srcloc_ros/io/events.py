@@ -4,15 +4,19 @@ import enum
 from collections.abc import Iterator
 from typing import Any, Protocol
 
+from srcloc_ros.io.context import Range
+from srcloc_ros.pipeline.fleet import Fleet, Tag
 from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.results import Result
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import choose_time
 
 
 class Kind(enum.Enum):
-    RANGES = enum.auto()  # a list of extractor.Range
+    RANGES = enum.auto()  # a list of context.Range
     HEIGHT = enum.auto()  # stamp, value
     ORIENTATION = enum.auto()  # stamp, quaternion
+    ODOMETRY = enum.auto()  # stamp, (position, quaternion)
 
 
 # The time by which sources are merged, the arrival time if recorded, the kind, and its payload.
@@ -25,18 +29,56 @@ class Source(Protocol):
     def progress(self) -> float: ...
 
 
-def deliver(
-    localizer: Localizer, kind: Kind, payload: Any, arrival: float | None
-) -> list[RangeSet]:
-    """Hand a payload over, and return the sets that it completes."""
-    if kind is Kind.RANGES:
-        sets, add = [], localizer.intake.add
-        for stamp, anchor, distance, sigma in payload:
-            sets += add(stamp, anchor, distance, sigma, arrival)
-        return sets
+def by_tag(ranges: list[Range]) -> dict[Tag, list[Range]]:
+    if ranges and ranges[0][4] is None:
+        return {None: ranges}
+    groups: dict[Tag, list[Range]] = {}
+    for item in ranges:
+        groups.setdefault(item[4], []).append(item)
+    return groups
+
+
+def deliver(localizer: Localizer, ranges: list[Range], arrival: float | None) -> list[RangeSet]:
+    """Hand one tag's ranges over, and return the sets that they complete."""
+    sets, add = [], localizer.intake.add
+    for stamp, anchor, distance, sigma, _ in ranges:
+        sets += add(stamp, anchor, distance, sigma, arrival)
+    return sets
+
+
+def deliver_sensor(localizer: Localizer, kind: Kind, payload: Any, arrival: float | None) -> None:
     time = choose_time(payload[0], arrival, localizer.journal)
-    if time is not None and kind is Kind.HEIGHT:
+    if time is None:
+        return
+    if kind is Kind.HEIGHT:
         localizer.mounting.add_height(time, payload[1])
-    elif time is not None:
+    elif kind is Kind.ORIENTATION:
         localizer.mounting.add_orientation(time, payload[1])
-    return []
+    else:
+        localizer.odometry.add(time, *payload[1])
+
+
+def results_of(fleet: Fleet, event: Event) -> Iterator[tuple[Tag, Result]]:
+    """What the node would have made of an event, its timeouts included."""
+    time, arrival, kind, payload, _ = event
+    if kind is not Kind.RANGES:
+        yield from timed_out(fleet, None, time)
+        deliver_sensor(fleet.members[None], kind, payload, arrival)
+        return
+    for tag, ranges in by_tag(payload).items():
+        if time > fleet.heard_at.get(tag, time):
+            yield from timed_out(fleet, tag, time)
+        if localizer := fleet.hear(tag, time):
+            for range_set in deliver(localizer, ranges, arrival):
+                yield tag, localizer.locate(range_set)
+
+
+def timed_out(fleet: Fleet, tag: Tag, now: float) -> list[tuple[Tag, Result]]:
+    localizer = fleet.members[tag]
+    if not localizer.intake.has_timed_out(now - fleet.heard_at.get(tag, now)):
+        return []
+    return [(tag, result) for result in localizer.flush()]
+
+
+def flushed(fleet: Fleet) -> Iterator[tuple[Tag, Result]]:
+    return ((tag, result) for tag, member in fleet.members.items() for result in member.flush())

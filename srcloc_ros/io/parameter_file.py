@@ -3,32 +3,50 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.yaml_file import read_yaml
+from srcloc_ros.settings import PARAMETERS, near_miss
 
 NODE_NAME = "localizer"
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
-def read_parameters(path: Path) -> dict[str, Any]:
+class ParameterFile(NamedTuple):
+    values: dict[str, Any]
+    foreign: list[str]  # unknown names under a wildcard, which may be meant for other nodes
+
+
+def read_parameter_file(path: Path) -> ParameterFile:
     """The wildcard sections and the localizer's; or the only section; or a plain mapping."""
     document = read_yaml(path) or {}
     if not isinstance(document, dict):
         raise InputError(f"{path} must hold names and values, under `/**:` and `ros__parameters:`")
-    sections = dict(_sections(document, "")) or {"*": document}
+    sections = dict(_sections(document, "")) or {"": document}
     names = [name for name in sections if name.endswith(("*", "/" + NODE_NAME))]
     if not names and len(sections) > 1:
         raise InputError(
             f"{path} has no section for /** or {NODE_NAME}, only {', '.join(sections)}"
         )
-    values: dict[str, Any] = {}
+    values, foreign = dict[str, Any](), list[str]()
     for name in sorted(names or sections, key=lambda name: not name.endswith("*")):
         if not isinstance(sections[name] or {}, dict):
             raise InputError(f"{path}: ros__parameters must hold names and values")
-        values |= sections[name] or {}
-    return with_anchors_beside(without_ros_own(values), [path])
+        for key, value in (sections[name] or {}).items():
+            if name.endswith("*") and key not in PARAMETERS and not str(key).startswith(_ROS_OWN):
+                foreign.append(str(key))
+            else:
+                values[key] = value
+    return ParameterFile(with_anchors_beside(values, [path]), foreign)
+
+
+def near_misses(foreign: Iterable[str]) -> Iterator[str]:
+    """A warning for each name that was probably meant for the localizer."""
+    guesses = ((name, near_miss(name)) for name in foreign)
+    return (
+        f"ignoring the parameter {name}: did you mean {guess}?" for name, guess in guesses if guess
+    )
 
 
 def without_ros_own(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,7 +56,7 @@ def without_ros_own(values: Mapping[str, Any]) -> dict[str, Any]:
 def with_anchors_beside(values: dict[str, Any], files: Iterable[Path]) -> dict[str, Any]:
     """Look for a relative anchor file beside the parameter files, if it is not in this folder."""
     name = values.get("anchors")
-    if isinstance(name, str) and name and not os.path.exists(name):
+    if isinstance(name, str) and name and not os.path.exists(os.path.expanduser(name)):
         for candidate in (file.parent / name for file in files):
             if os.path.exists(candidate):
                 return values | {"anchors": str(candidate)}
@@ -48,6 +66,6 @@ def with_anchors_beside(values: dict[str, Any], files: Iterable[Path]) -> dict[s
 def _sections(mapping: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in mapping.items():
         if key == "ros__parameters":
-            yield prefix or "*", value
+            yield prefix, value
         elif isinstance(value, dict):
             yield from _sections(value, f"{prefix}/{str(key).strip('/')}")

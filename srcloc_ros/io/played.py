@@ -2,13 +2,25 @@
 
 import dataclasses
 
-from srcloc_ros.io.topics import DEFAULT_TOPIC
+from srcloc_ros.io.messages.frames import is_tf
+from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
 from srcloc_ros.settings import Settings
 
 _READING = ("id_field", "range_field", "time_field", "valid_field", "tag_field", "tag_id")
+_UNITS = ("range_scale", "time_scale", "time_format")
+ODOMETRY_TOPIC = "odom"
 
 
 def as_played(settings: Settings) -> Settings:
     """The settings for a node that listens to a player which was given the same ones."""
-    unset = dict.fromkeys((*_READING, "height_field", "range_scale", "time_scale"))
-    return dataclasses.replace(settings, topics=(DEFAULT_TOPIC,), **unset)  # type: ignore[arg-type]
+    unset = dict.fromkeys((*_READING, *_UNITS, "height_field", "port", "line_pattern"))
+    topics = {"topics": (DEFAULT_TOPIC,), "odometry_topic": odometry_topic(settings)}
+    return dataclasses.replace(settings, **unset, **topics)  # type: ignore[arg-type]
+
+
+def odometry_topic(settings: Settings) -> str | None:
+    """Where the player publishes odometry, whichever form it was recorded in."""
+    own = settings.odometry_topic
+    if settings.tags:
+        return None
+    return own if own and not is_tf(own) else ODOMETRY_TOPIC

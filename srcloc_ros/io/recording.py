@@ -1,37 +1,44 @@
-"""Any number of bags and tables as one stream of events, merged by time."""
+"""Any number of bags, tables and device logs as one stream of events, merged by time."""
 
 import heapq
-import math
 import operator
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from srcloc_ros.errors import InputError
+from srcloc_ros.io.bags.storage import is_bag
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Kind, Source, deliver
-from srcloc_ros.io.range_table import RangeTable
+from srcloc_ros.io.events import Event, Source, flushed, results_of
+from srcloc_ros.io.lines.log import RangeLog, is_log
+from srcloc_ros.io.path_file import OdometryFile
+from srcloc_ros.io.tables.range_table import RangeTable
 from srcloc_ros.io.text import unreadable
-from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.fleet import Fleet, Tag
 from srcloc_ros.pipeline.results import Result
-
-_BAG_SUFFIXES = (".bag", ".db3", ".mcap", ".active")
 
 
 class Recording:
-    def __init__(self, paths: Sequence[Path], context: Context) -> None:
+    def __init__(
+        self, paths: Sequence[Path], context: Context, odometry: Path | None = None
+    ) -> None:
         self._sources: list[Source] = []
         self.range_topics: list[str] = []
         self.plain_topics: list[str] = []  # those of type sensor_msgs/Range
+        self.has_text = False  # which may give the anchors' positions
         self._idle: list[str] = []
-        self._has_ranges = False
+        self._has_ranges, self.has_odometry = False, odometry is not None
+        if odometry is not None:
+            self._sources.append(OdometryFile(odometry, context))
         for path in dict.fromkeys(paths):
             try:
                 path.stat()
-                self._add(path.parent if path.name == "metadata.yaml" else path, context)
+                self._add(path, context, reads_odometry=odometry is None)
             except OSError as error:
                 raise unreadable(path, error) from None
         if not self._has_ranges:
             raise InputError(f"found no range topic: set topics. {'; '.join(self._idle)}")
+        if (topic := context.settings.odometry_topic) and not self.has_odometry:
+            context.journal.warn("no topic", f"the input has no {topic}: going on without odometry")
 
     def events(self) -> Iterator[Event]:
         streams = [source.events() for source in self._sources]
@@ -39,31 +46,28 @@ class Recording:
             streams[0] if len(streams) == 1 else heapq.merge(*streams, key=operator.itemgetter(0))
         )
 
-    def results(self, localizer: Localizer) -> Iterator[Result]:
-        """What the node would have made of the events, its timeouts included."""
-        last_range = math.inf
-        for time, arrival, kind, payload, _ in self.events():
-            if time > last_range and localizer.intake.has_timed_out(time - last_range):
-                yield from localizer.flush()
-            last_range = time if kind is Kind.RANGES else last_range
-            for range_set in deliver(localizer, kind, payload, arrival):
-                yield localizer.locate(range_set)
-        yield from localizer.flush()
+    def results(self, fleet: Fleet) -> Iterator[tuple[Tag, Result]]:
+        for event in self.events():
+            yield from results_of(fleet, event)
+        yield from flushed(fleet)
 
     def progress(self) -> float:
         return sum(source.progress() for source in self._sources) / len(self._sources)
 
-    def _add(self, path: Path, context: Context) -> None:
-        if not path.is_dir() and path.suffix.lower() not in _BAG_SUFFIXES:
-            self._sources.append(RangeTable(path, context))
-            self._has_ranges = True
+    def _add(self, path: Path, context: Context, reads_odometry: bool) -> None:
+        if not is_bag(path):
+            text = is_log(path, context.settings)
+            self._sources.append(RangeLog(path, context) if text else RangeTable(path, context))
+            self._has_ranges, self.has_text = True, self.has_text or text
             return
-        from srcloc_ros.io.range_bag import RangeBag  # a table need not wait for this import
+        from srcloc_ros.io.bags.range_bag import RangeBag  # a table need not wait for this import
 
-        bag = RangeBag(path, context)
+        bag = RangeBag(path, context, reads_odometry)
         self.range_topics += bag.range_topics
         self.plain_topics += bag.plain_topics
         self._has_ranges |= bool(bag.range_topics)
+        self.has_odometry |= bag.has_odometry
+        self.has_text |= bag.has_text
         if bag.range_topics or bag.has_sensors:
             self._sources.append(bag)
         if not bag.range_topics:

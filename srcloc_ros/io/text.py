@@ -19,6 +19,18 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or zip file: save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
     b"\x1f\x8b": "compressed: unpack it first",
+    b"\xfd7zXZ": "compressed: unpack it first",
+    b"7z\xbc\xaf": "compressed: unpack it first",
+    b"MATLAB 5.0 MAT": "a MATLAB file: save it as CSV, with writematrix",
+    b"MATLAB 7.3 MAT": "a MATLAB file: save it as CSV, with writematrix",
+    b"\x89HDF": "an HDF5 file: save it as CSV",
+    b"\x93NUMPY": "a NumPy array: save it as CSV",
+    b"\x80\x04\x95": "a Python pickle: save it as CSV",
+    b"PAR1\x15": "a Parquet file: save it as CSV",
+    b"ULog\x01": "a PX4 log: convert it with ulog2csv",
+    b"%PDF-": "a PDF document, not a table",
+    b"\x89PNG": "a picture, not a table",
+    b"\xff\xd8\xff": "a picture, not a table",
 }
 
 
@@ -35,6 +47,8 @@ def read_lines(path: Path) -> Iterator[str]:
     try:
         with path.open("rb") as binary:
             encoding = _encoding(path, binary.peek(64)[:64])
+            if encoding == "utf-8-sig" and _is_binary(binary.peek(4096)[:4096]):
+                raise InputError(f"{path} is a binary file of an unknown kind, not a text file")
             errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
             text, number = io.TextIOWrapper(binary, encoding, errors), 0
             while line := text.readline(MAX_LINE_LENGTH + 1):
@@ -54,10 +68,29 @@ def read_lines(path: Path) -> Iterator[str]:
         raise unreadable(path, error) from None
 
 
-def _encoding(path: Path, start: bytes) -> str:
+def read_blocks(path: Path) -> Iterator[str]:
+    """For a device's log, which may hold any bytes."""
+    try:
+        with path.open("rb") as binary:
+            text = io.TextIOWrapper(binary, _encoding(path, binary.peek(64)[:64]), "replace")
+            yield from iter(lambda: text.read(1 << 16), "")
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def refuse_other_formats(path: Path, start: bytes) -> None:
     for mark, advice in _NOT_TEXT.items():
         if start.startswith(mark):
             raise InputError(f"{path} is {advice}")
+
+
+def _is_binary(start: bytes) -> bool:
+    start = start.rstrip(b"\0")
+    return sum(byte < 9 for byte in start) > 4 + len(start) / 50
+
+
+def _encoding(path: Path, start: bytes) -> str:
+    refuse_other_formats(path, start)
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding

@@ -54,7 +54,7 @@ class IdMatcher:
     def __init__(self, known: Sequence[str]) -> None:
         folded = [name.lower() for name in known]
         all_hex = any(re.fullmatch(r"[0-9a-f]*[a-f][0-9a-f]*", name) for name in folded)
-        self._exact = {name: index for index, name in enumerate(known)}
+        self.exact = {name: index for index, name in enumerate(known)}
         self._by_text = {name: index for index, name in enumerate(folded)}
         self._by_value = {_value(name, all_hex): index for index, name in enumerate(folded)}
         self._by_value.pop(None, None)
@@ -74,7 +74,7 @@ class IdMatcher:
         text = str(heard).strip()
         folded = text.lower()
         candidates = [
-            self._exact.get(text),
+            self.exact.get(text),
             self._by_text.get(folded),
             self._by_value.get(_value(folded, False)),
         ]
@@ -92,9 +92,10 @@ def _value(text: str, all_hex: bool) -> int | None:
 
 
 class Anchors:
-    """An ordered, checked list of anchors."""
+    """An ordered, checked list of anchors. `origin` is the map's on the Earth, if it is known."""
 
-    def __init__(self, anchors: AnchorsLike) -> None:
+    def __init__(self, anchors: AnchorsLike, origin: Sequence[float] | None = None) -> None:
+        self.origin = origin
         if isinstance(anchors, Mapping):
             anchors = [Anchor(str(name), _coordinates(name, at)) for name, at in anchors.items()]
         self.items = tuple(anchors)

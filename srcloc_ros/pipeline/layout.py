@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from srcloc_ros.errors import SettingsError
+from srcloc_ros.errors import SettingsError, SolveError
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.settings import Settings
+from srcloc_ros.solvers.methods import find_method
+from srcloc_ros.solvers.solver import shared_solver
+
+TRIED_ANCHORS = 40
 
 
 class Layout:
@@ -27,6 +31,28 @@ class Layout:
         self.lower, self.upper = (np.array(limits[: self.n]) for limits in settings.bounds)
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         _refuse_degrees(given)
+        find_method(settings.algorithm, settings.backend, self.n)
+
+    def refuse_if_unfit(self, settings: Settings) -> None:
+        """Try the algorithm on exact ranges. That also has cvxpy build its program."""
+        tag = (
+            self.positions.mean(axis=0)
+            - 0.1 * self.radius * np.arange(1, 4)[: self.positions.shape[1]]
+        )
+        ranges = np.linalg.norm(self.positions - tag, axis=1)
+        nearest = np.sort(np.argsort(ranges)[:TRIED_ANCHORS])
+        scene = self.positions[nearest], ranges[nearest], np.array([settings.range_sigma]), tag[-1]
+
+        def failure(algorithm: str, backend: str) -> SolveError | None:
+            solver = shared_solver(algorithm, backend, settings.refine, self.n)
+            try:
+                solver.record(*scene, solver.no_hints)
+            except SolveError as error:
+                return error
+            return None
+
+        if (error := failure(settings.algorithm, settings.backend)) and not failure("slnn", "auto"):
+            raise SettingsError(f"{settings.algorithm} cannot work with these anchors: {error}")
 
     def allows(self, position: Array, slack: Array | float = 0.0) -> bool:
         return bool(

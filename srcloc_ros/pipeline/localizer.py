@@ -67,12 +67,6 @@ class Localizer:
         self.latest: Located | None = None
         self._last_track, self._yaw_hint = -math.inf, settings.initial_yaw
 
-    @property
-    def pose_of(self) -> str:
-        if self.mounting.offset is None:
-            return "the antenna"
-        return f"{self.settings.base_frame_id}, while its heading is known"
-
     def add(
         self,
         stamp: float | None,
@@ -132,9 +126,9 @@ class Localizer:
         began, time, self.latest = clock.perf_counter(), range_set.time, None
         height = self.mounting.height_at(time)
         if height is None:
-            reason = f"no recent height on {self.settings.height_topic}: check its sensor"
-            self.journal.miss(reason)
-            return Result(reason=reason)
+            cause = f"no recent height on {self.settings.height_topic}: check its sensor"
+            self.journal.miss(cause)
+            return Result(reason=cause)
         travel = self.odometry.travel(range_set) if self.odometry.heard else None
         estimate = self.estimator.step(range_set, height, travel)
         orientation = self._orientation(time, estimate.outcome)

@@ -12,7 +12,8 @@ Quaternion = tuple[float, ...]
 def normalized(quaternion: Quaternion) -> Quaternion | None:
     """None if it is too far from a unit quaternion to be meant as one."""
     norm = math.hypot(*quaternion)
-    return tuple(value / norm for value in quaternion) if 0.9 < norm < 1.1 else None
+    is_unit = len(quaternion) == 4 and 0.9 < norm < 1.1
+    return tuple(value / norm for value in quaternion) if is_unit else None
 
 
 def yaw_of(quaternion: Quaternion) -> float:
@@ -22,12 +23,17 @@ def yaw_of(quaternion: Quaternion) -> float:
 
 def turned(angle: float, quaternion: Quaternion = (0.0, 0.0, 0.0, 1.0)) -> Quaternion:
     """The orientation after a further turn about the vertical."""
-    (x, y, z, w), sine, cosine = quaternion, math.sin(0.5 * angle), math.cos(0.5 * angle)
+    return product((0.0, 0.0, math.sin(0.5 * angle), math.cos(0.5 * angle)), quaternion)
+
+
+def product(first: Quaternion, second: Quaternion) -> Quaternion:
+    """The turn `second`, and then `first`."""
+    (a, b, c, d), (x, y, z, w) = first, second
     return (
-        cosine * x - sine * y,
-        cosine * y + sine * x,
-        cosine * z + sine * w,
-        cosine * w - sine * z,
+        d * x + a * w + b * z - c * y,
+        d * y - a * z + b * w + c * x,
+        d * z + a * y - b * x + c * w,
+        d * w - a * x - b * y - c * z,
     )
 
 

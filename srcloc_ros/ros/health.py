@@ -1,46 +1,30 @@
-"""How the node is doing: the log's warnings and `/diagnostics`. All times here are steady."""
+"""How one tag is doing, and why it has no pose if it has none. All times here are steady."""
 
 import math
 from collections.abc import Callable
-from typing import Any
-
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.node import Node
 
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.journal import listed, one_line
+from srcloc_ros.pipeline.reporting.journal import listed
 from srcloc_ros.pipeline.results import Pose, Result
-from srcloc_ros.ros.inbox import Feed
+from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Status, Warnings
 
 SHORTEST_SILENCE, SILENT_ROUNDS = 2.0, 4.0
-FIRST_PAUSE, LONGEST_PAUSE = 5.0, 60.0  # s between log lines of one kind; it doubles
-FRESH = 5.0  # s for which a warning sets the level
-
-
-class Repeats:
-    """Lets each kind of message through at first, and then ever less often while it lasts."""
-
-    def __init__(self, log: Callable[[str], object]) -> None:
-        self._log = log
-        self._schedule: dict[str, tuple[float, float]] = {}
-
-    def say(self, kind: str, text: str, now: float) -> None:
-        due, pause = self._schedule.get(kind, (-math.inf, 0.0))
-        if now >= due:
-            pause = FIRST_PAUSE if now > due + LONGEST_PAUSE else min(2 * pause, LONGEST_PAUSE)
-            self._schedule[kind] = now + pause, pause
-            self._log(one_line(text))
 
 
 class Health:
-    def __init__(self, node: Node, localizer: Localizer, feeds: list[Feed], now: float) -> None:
-        self._node, self._localizer, self._feeds = node, localizer, feeds
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._repeats = Repeats(lambda text: node.get_logger().warning(text))
-        self._warned_at: dict[str, float] = {}
+    """`silence` says, given the time and a patience, that nothing has come in."""
+
+    def __init__(
+        self,
+        localizer: Localizer,
+        warnings: Warnings,
+        silence: Callable[[float, float], str | None],
+        now: float,
+    ) -> None:
+        self._localizer, self._warnings, self._silence = localizer, warnings, silence
         self._reason, self._reason_at = "", -math.inf
         self._pose_at = self._reported_at = now
-        self._poses_reported = 0
+        self._poses_reported = localizer.journal.poses
         self._heard = [0] * len(localizer.anchors)
         self._heard_at = [now] * len(localizer.anchors)
         self._silent: list[str] = []
@@ -55,27 +39,21 @@ class Health:
     def recent_pose(self, now: float) -> Pose | None:
         return self._pose if now - self._pose_at <= self._patience() else None
 
-    def log_warnings(self, now: float) -> None:
-        for kind, text in self._localizer.journal.take():
-            self._warned_at[kind] = now
-            self._repeats.say(kind, text, now)
-
-    def report(self, now: float) -> None:
+    def statuses(self, now: float) -> list[Status]:
+        """The overall one, and then each anchor's."""
         elapsed, self._reported_at = max(now - self._reported_at, 1e-3), now
         anchors = [self._anchor_status(i, now, elapsed) for i in range(len(self._heard))]
         self._watch_anchors(now)
-        self.log_warnings(now)
-        message = DiagnosticArray(status=[self._overall_status(now, elapsed), *anchors])
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(message)
+        self._warnings.log(now)
+        return [self._overall_status(now, elapsed), *anchors]
 
-    def _overall_status(self, now: float, elapsed: float) -> Any:
+    def _overall_status(self, now: float, elapsed: float) -> Status:
         localizer, journal = self._localizer, self._localizer.journal
         poses, calibration = journal.poses, localizer.estimator.learner.calibration
         values = {
             "algorithm": localizer.settings.algorithm,
             "backend": localizer.settings.backend,
-            "pose_of": localizer.pose_of,
+            "pose_of": localizer.settings.pose_of,
             "ranges": localizer.intake.total,
             "poses": poses,
             "pose_rate": f"{(poses - self._poses_reported) / elapsed:.1f}",
@@ -85,34 +63,26 @@ class Health:
             "range_offset": f"{calibration.offset:.4f}",
             "range_scale_error": f"{calibration.scale:.5f}",
             "noise_factor": f"{calibration.parameters.noise:.2f}",
-            **{f"dropped: {reason}": count for reason, count in journal.drops.items()},
+            "heading": localizer.heading.state,
+            **self._warnings.values(now),
         }
-        for kind, at in self._warned_at.items():
-            count, age = journal.counts[kind], now - at
-            values[f"warning: {kind}"] = f"{journal.latest[kind]} ({count}×, {age:.0f} s ago)"
         self._poses_reported = poses
-        return self._status("health", *self._verdict(now), values)
+        return ("health", *self._level(now), values)
 
-    def _verdict(self, now: float) -> tuple[bytes, str]:
-        latest = self._localizer.journal.latest
-        fresh = [latest[kind] for kind, at in self._warned_at.items() if now - at < FRESH]
+    def _level(self, now: float) -> tuple[bytes, str]:
+        fresh = self._warnings.fresh(now)
         if self.recent_pose(now):
-            return (
-                (DiagnosticStatus.WARN, "; ".join(fresh)) if fresh else (DiagnosticStatus.OK, "OK")
-            )
+            return (WARN, "; ".join(fresh)) if fresh else (OK, "OK")
         kind, cause = self._why_quiet(now, fresh)
         if now - self._pose_at <= self._patience():
-            return DiagnosticStatus.WARN, f"starting: {cause}"
-        self._repeats.say(kind, f"no pose: {cause}", now)
-        return DiagnosticStatus.ERROR, f"no pose: {cause}"
+            return WARN, f"starting: {cause}"
+        self._warnings.repeats.say(kind, f"no pose: {cause}", now)
+        return ERROR, f"no pose: {cause}"
 
     def _why_quiet(self, now: float, fresh: list[str]) -> tuple[str, str]:
         patience, journal = self._patience(), self._localizer.journal
-        if all(now - feed.heard_at > patience for feed in self._feeds):
-            published = any(self._node.count_publishers(feed.topic) for feed in self._feeds)
-            advice = "check the driver" if published else "start the driver, or set topics"
-            topics = listed(feed.topic for feed in self._feeds)
-            return "no input", "; ".join([f"nothing heard on {topics}: {advice}", *fresh])
+        if silence := self._silence(now, patience):
+            return "no input", "; ".join([silence, *fresh])
         if now - self._reason_at <= patience:
             return "no fix", "; ".join([self._reason, *fresh])
         ids = [
@@ -124,15 +94,15 @@ class Health:
         waiting = f"waiting for a full set; anchors heard: {listed(ids) or 'none'}; {dropped}"
         return "no set", "; ".join(fresh) or waiting
 
-    def _anchor_status(self, i: int, now: float, elapsed: float) -> Any:
+    def _anchor_status(self, i: int, now: float, elapsed: float) -> Status:
         localizer = self._localizer
         heard = localizer.intake.heard[i] - self._heard[i]
         self._heard[i] += heard
         if heard:
             self._heard_at[i] = now
-        level, text = DiagnosticStatus.OK, "OK" if self._heard[i] else "not heard yet"
+        level, text = OK, "OK" if self._heard[i] else "not heard yet"
         if self._is_silent(i, now):
-            level = DiagnosticStatus.WARN
+            level = WARN
             text = (
                 f"silent for {now - self._heard_at[i]:.0f} s" if self._heard[i] else "never heard"
             )
@@ -142,7 +112,7 @@ class Health:
             "rejected": localizer.reporter.rejections[i],
             "offset": f"{localizer.estimator.learner.calibration.offset_of(i):.4f}",
         }
-        return self._status(f"anchor {localizer.anchors.ids[i]}", level, text, values)
+        return (f"anchor {localizer.anchors.ids[i]}", level, text, values)
 
     def _watch_anchors(self, now: float) -> None:
         ids, warn = self._localizer.anchors.ids, self._localizer.journal.warn
@@ -159,12 +129,3 @@ class Health:
 
     def _patience(self) -> float:
         return max(SHORTEST_SILENCE, SILENT_ROUNDS * (self._localizer.intake.round_time or 0.0))
-
-    def _status(self, name: str, level: bytes, text: str, values: dict[str, Any]) -> Any:
-        return DiagnosticStatus(
-            level=level,
-            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: {name}",
-            message=one_line(text),
-            hardware_id=self._node.get_fully_qualified_name(),
-            values=[KeyValue(key=key, value=one_line(str(value))) for key, value in values.items()],
-        )

@@ -49,27 +49,46 @@ class _NotForExecutors(ReentrantCallbackGroup):
 class Inbox:
     def __init__(self, node: Node, journal: Journal) -> None:
         self._node, self._journal, self._group = node, journal, _NotForExecutors()
-        self._feeds: list[Feed] = []
+        self._feeds: dict[tuple[str, str], Feed] = {}
         self._subscribed: list[Feed] = []
-        self._wait_set = self._new_wait_set()
+        self._alarm = node.create_guard_condition(lambda: None, self._group)
+        self._renew_wait_set()
 
     def listen(
         self,
+        purpose: str,
         topic: str,
         handler_for: Callable[[str], Handler],
         type_name: str = "",
         qos: Any = BEST_EFFORT,
     ) -> Feed:
-        """`type_name` is assumed until a publisher shows another."""
+        """`type_name` is assumed until a publisher shows another.
+
+        For the same purpose and topic as before, only the handler changes.
+        """
+        if feed := self._feeds.get((purpose, topic)):
+            feed.handler_for = handler_for
+            feed.handler = handler_for(feed.type_name) if feed.type_name else feed.handler
+            return feed
         feed = Feed(topic, resolve_topic(self._node, topic), handler_for, qos)
-        self._feeds.append(feed)
+        self._feeds[purpose, topic] = feed
         if type_name:
             self._subscribe(feed, type_name)
         return feed
 
+    def close(self, purpose: str, topic: str) -> None:
+        feed = self._feeds.pop((purpose, topic))
+        if feed.subscription is not None:
+            self._node.destroy_subscription(feed.subscription)
+        self._renew_wait_set()
+
+    def wake(self) -> None:
+        """End the wait in `take`, from another thread."""
+        self._alarm.trigger()
+
     def follow_graph(self) -> None:
         """Give each silent topic the type that its publisher has."""
-        silent = [feed for feed in self._feeds if time.monotonic() - feed.heard_at > 1.0]
+        silent = [feed for feed in self._feeds.values() if time.monotonic() - feed.heard_at > 1.0]
         types = dict(self._node.get_topic_names_and_types()) if silent else {}
         for feed in silent:
             if types.get(feed.topic, [feed.type_name]) != [feed.type_name]:
@@ -91,10 +110,8 @@ class Inbox:
 
     def _ready(self, timeout: float) -> list[Feed]:
         wait_set, feeds = self._wait_set, self._subscribed
-        if not feeds:
-            time.sleep(timeout)
-            return []
         wait_set.clear_entities()
+        wait_set.add_guard_condition(self._alarm.handle)
         for feed in feeds:
             wait_set.add_subscription(feed.subscription.handle)
         wait_set.wait(int(1e9 * timeout))
@@ -130,12 +147,14 @@ class Inbox:
             )
             feed.type_name, feed.handler = type_name, feed.handler_for(type_name)
         finally:
-            self._subscribed = [item for item in self._feeds if item.subscription is not None]
-            self._wait_set = self._new_wait_set()
+            self._renew_wait_set()
 
-    def _new_wait_set(self) -> Any:
+    def _renew_wait_set(self) -> None:
+        self._subscribed = [item for item in self._feeds.values() if item.subscription is not None]
         size = max(len(self._subscribed), 1)
-        return rclpy_implementation.WaitSet(size, 0, 0, 0, 0, 0, self._node.context.handle)
+        self._wait_set = rclpy_implementation.WaitSet(
+            size, 1, 0, 0, 0, 0, self._node.context.handle
+        )
 
 
 def message_class(type_name: str) -> Any:

@@ -21,7 +21,7 @@ def main() -> int:
     if sys.argv[1:2] in (["-h"], ["--help"]):
         print(USAGE)
         return 0
-    # An exception raised inside the compiler would crash it, and there is nothing to save yet.
+    # There is nothing to save yet.
     _on_stop(lambda *_: os._exit(0))
     try:
         require_ros(NODE_NAME)
@@ -45,10 +45,11 @@ def _run() -> None:
     with ros_node(
         NODE_NAME, sys.argv, automatically_declare_parameters_from_overrides=True
     ) as node:
-        localizer = LocalizerNode(node, sys.argv)
-        gc.freeze()  # a collection that walked all of numba's objects would delay a pose
+        localizer = LocalizerNode(node, sys.argv, lambda: stops)
         _on_stop(lambda number, _: stops.append(number))
         with _spinning(node):
+            localizer.step()
+            gc.freeze()  # a collection that walked all of numba's objects would delay a pose
             while not stops:
                 localizer.step()
             _on_stop(signal.SIG_IGN)  # under launch, Ctrl-C comes twice

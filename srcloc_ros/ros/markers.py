@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from geometry_msgs.msg import Point, Vector3
-from rclpy.node import Node
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -16,24 +15,21 @@ BLUE, WHITE, GREEN, RED = (0.2, 0.5, 1.0), (1.0, 1.0, 1.0), (0.2, 0.8, 0.3), (1.
 
 
 class Markers:
-    def __init__(self, node: Node, layout: Layout, frame_id: str) -> None:
-        self._publisher = node.create_publisher(MarkerArray, "markers", 10)
+    def __init__(self, layout: Layout, frame_id: str) -> None:
         self._layout, self._frame_id = layout, frame_id
         self._size = 0.04 * layout.radius
         self._positions = dict(zip(layout.ids, layout.xyz, strict=True))
         self._anchors: list[Any] = []
 
-    def publish(self, pose: Pose | None) -> None:
+    def draw(self, pose: Pose | None) -> Any:
         """With no pose, the anchors alone."""
-        if not self._publisher.get_subscription_count():
-            return
         self._anchors = self._anchors or self._draw_anchors()
         used = [name for name in pose.ranges if name not in pose.rejected] if pose else []
         lines = [
             self._draw_ranges("ranges", GREEN, pose, used),
             self._draw_ranges("rejected", RED, pose, pose.rejected if pose else []),
         ]
-        self._publisher.publish(MarkerArray(markers=self._anchors + lines))
+        return MarkerArray(markers=self._anchors + lines)
 
     def _draw_anchors(self) -> list[Any]:
         spheres = self._marker("anchors", Marker.SPHERE_LIST, BLUE)

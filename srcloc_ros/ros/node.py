@@ -1,6 +1,5 @@
-"""The `localizer` node: messages to the Localizer, and its results to topics."""
+"""The `localizer` node: messages to the Localizers, and their results to topics."""
 
-import functools
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -10,145 +9,205 @@ from rclpy.node import Node
 
 from srcloc_ros.errors import SrclocError
 from srcloc_ros.io.anchor_file import load_anchors
-from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Kind, deliver
-from srcloc_ros.io.messages import RANGE_TYPE
-from srcloc_ros.io.topics import (
-    DEFAULT_TOPIC,
-    TopicReader,
-    chosen_topics,
-    height_reader,
-    orientation_reader,
-)
-from srcloc_ros.jit import announcing_compilation
-from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.journal import listed
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
-from srcloc_ros.pipeline.warm_up import warm_up_pipeline, warm_up_solver
+from srcloc_ros.io.context import Context, Range
+from srcloc_ros.io.events import Kind, deliver_sensor
+from srcloc_ros.io.messages.frames import is_tf
+from srcloc_ros.io.messages.sensors import xyzw
+from srcloc_ros.io.messages.topics import chosen_topics
+from srcloc_ros.jit_cache import COMPILING
+from srcloc_ros.pipeline.anchors import Anchors
+from srcloc_ros.pipeline.compiling import compiling
+from srcloc_ros.pipeline.fleet import Fleet
+from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.rotations import normalized, yaw_of
 from srcloc_ros.ros.clocks import Clocks
-from srcloc_ros.ros.health import Health
-from srcloc_ros.ros.inbox import Feed, Handler, Inbox
-from srcloc_ros.ros.markers import Markers
-from srcloc_ros.ros.outputs import Outputs
-from srcloc_ros.ros.parameters import allow_changes, read_settings
+from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Diagnostics, Status, Warnings
+from srcloc_ros.ros.followers import Followers
+from srcloc_ros.ros.health import SHORTEST_SILENCE
+from srcloc_ros.ros.inbox import Inbox, resolve_topic
+from srcloc_ros.ros.inputs import Inputs
+from srcloc_ros.ros.parameters import Parameters
+from srcloc_ros.ros.transforms import Transforms, require_tf2_msgs
 from srcloc_ros.settings import Settings
 
 TICK, REPORT_INTERVAL = 0.1, 1.0  # s
-LONGEST_BACKLOG = 0.1  # s of solving; older sets are skipped
+POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 
 class LocalizerNode:
     """Call `step` in a loop. An executor must spin `node` too, for its parameters and /clock."""
 
-    def __init__(self, node: Node, argv: Sequence[str]) -> None:
-        self._node, self._log = node, node.get_logger()
-        settings = read_settings(node, argv)
-        if settings.publish_tf:
-            from srcloc_ros.ros import transforms  # SciPy's rotations are slow to import
-
-            transforms.require_tf2_msgs()
-        with announcing_compilation(lambda text: self._log.info(text)):
-            self._localizer = localizer = Localizer(load_anchors(settings), settings)
-            warm_up_pipeline(localizer.layout.n)
-            warm_up_solver(localizer.estimator.solver, localizer.layout.positions)
-        self._journal = localizer.journal
-        self._clocks, self._inbox = Clocks(node, self._journal), Inbox(node, self._journal)
-        self._outputs = Outputs(node, settings)
-        self._markers = Markers(node, localizer.layout, settings.frame_id)
-        self._tf = (
-            transforms.Transforms(node, self._inbox, localizer) if settings.publish_tf else None
+    def __init__(self, node: Node, argv: Sequence[str], stopping: Callable[[], object]) -> None:
+        self._node, self._log, self._stopping = node, node.get_logger(), stopping
+        parameters, journal = Parameters(node, argv), Journal()
+        settings, self._journal = parameters.settings, journal
+        may_be_printed = settings.anchors is None and (settings.port or settings.topics)
+        self._context = Context(
+            settings, None if may_be_printed else load_anchors(settings), journal
         )
-        self._pending: deque[RangeSet] = deque()
-        self._solve_time = self._next_tick = self._next_report = 0.0
-        feeds = self._subscribe(settings)
-        self._health = Health(node, localizer, feeds, time.monotonic())
-        allow_changes(node, lambda: localizer.settings, self._change_algorithm)
-        self._log.info(
-            f"ready: {settings.algorithm} in {localizer.layout.n}D with {len(localizer.anchors)} "
-            f"anchors, listening on {listed(feed.topic for feed in feeds)}; "
-            f"poses are of {localizer.pose_of}"
+        self._anchors: Anchors | None = None  # the latest that were accepted
+        self._changes: deque[tuple[Settings, Anchors | None]] = deque()
+        self._change(settings, self._context.anchors)
+        self._clocks, self._inbox = Clocks(node, journal), Inbox(node, journal)
+        self._diagnostics, self._warnings = Diagnostics(node), Warnings(node, journal)
+        self._inputs = Inputs(node, self._inbox, self._clocks, self._take_ranges, self._take_sensor)
+        self._tf = None
+        if settings.publish_tf or is_tf(settings.odometry_topic):
+            require_tf2_msgs()
+            self._tf = Transforms(node, self._inbox, settings, journal, self._take_tf_odometry)
+        on_track = self._tf.follow if self._tf else None
+        self._followers = Followers(
+            node, settings, self._clocks, self._inputs, self._warnings, on_track
         )
+        self._inbox.listen("hint", "initialpose", lambda _: self._take_hint, POSE_TYPE)
+        self._next_tick = self._next_report = 0.0
+        self._printed, self._started = 0, False
+        parameters.allow_changes(self._change_parameters)
 
     def step(self) -> None:
-        until_tick = max(self._next_tick - time.monotonic(), 0.0)
-        for received, feed, message in self._inbox.take(until_tick):
+        if self._changes:
+            self._apply_changes()
+        followers = self._followers
+        for received, feed, message in self._inbox.take(
+            max(self._next_tick - time.monotonic(), 0.0)
+        ):
             self._guarded(feed.handler, message, received)
-        if self._pending:
-            self._solve_pending()
-            self._guarded(self._localizer.learn)
+        self._guarded(self._inputs.take_lines)
         if time.monotonic() >= self._next_tick:
+            self._solve_pending()
             self._next_tick = max(self._next_tick + TICK, time.monotonic())
             self._guarded(self._tick)
-
-    def _subscribe(self, settings: Settings) -> list[Feed]:
-        context = Context(settings, self._localizer.anchors, self._journal)
-        listen = self._inbox.listen
-
-        def ranges_on(topic: str, owner: str | None, type_name: str) -> Handler:
-            return self._handler(Kind.RANGES, TopicReader(topic, type_name, context, owner))
-
-        if height := settings.height_topic:
-            listen(height, lambda _: self._handler(Kind.HEIGHT, height_reader(height, settings)))
-        if orientation := settings.orientation_topic:
-            listen(
-                orientation,
-                lambda _: self._handler(Kind.ORIENTATION, orientation_reader(orientation)),
-            )
-        topics = chosen_topics(context) or {DEFAULT_TOPIC: None}
-        return [
-            listen(topic, functools.partial(ranges_on, topic, owner), RANGE_TYPE)
-            for topic, owner in topics.items()
-        ]
-
-    def _handler(self, kind: Kind, read: Callable[[Any], Any]) -> Handler:
-        def handle(message: Any, received: float) -> None:
-            payload = read(message)
-            if payload:
-                stamp = payload[0][0] if kind is Kind.RANGES else payload[0]
-                arrival = self._clocks.arrival(received, stamp, kind is Kind.RANGES)
-                self._pending += deliver(self._localizer, kind, payload, arrival)
-
-        return handle
+        if followers.busy:
+            self._solve_pending()
 
     def _solve_pending(self) -> None:
-        self._localizer.reports_track = self._tf is not None or self._outputs.wants_track()
-        while self._pending:
-            affordable = max(int(LONGEST_BACKLOG / max(self._solve_time, 1e-5)), 1)
-            range_set, began = self._pending.popleft(), time.thread_time()
-            if len(self._pending) >= affordable:
-                self._journal.drops["skipped"] += len(range_set.readings)
-                self._journal.warn(
-                    "skipped", "sets come faster than they are solved: taking the newest"
-                )
-                continue
-            self._guarded(self._solve, range_set)
-            self._solve_time += 0.1 * (time.thread_time() - began - self._solve_time)
+        busy, self._followers.busy = self._followers.busy, {}
+        for follower in busy:
+            while follower.pending:
+                self._guarded(follower.solve_next)
+        for follower in busy:
+            self._guarded(follower.localizer.learn)
 
-    def _solve(self, range_set: RangeSet) -> None:
-        result = self._localizer.locate(range_set)
-        if result.pose is not None:
-            self._outputs.publish_pose(result.pose, self._localizer.settings.algorithm)
-        if result.track is not None:
-            self._outputs.publish_track(result.track)
+    def _change_parameters(self, settings: Settings, reload: bool) -> None:
+        """In the executor's thread, which only checks the change and queues it."""
+        from_file = reload and (settings.anchors or self._context.settings.anchors)
+        anchors = load_anchors(settings) if from_file else self._anchors
+        fleet = self._followers.fleet
+        if anchors and fleet and (layout := Layout(anchors, settings)).n == fleet.layout.n:
+            layout.refuse_if_unfit(settings)
+        self._change(settings, anchors)
+
+    def _change(self, settings: Settings, anchors: Anchors | None) -> None:
+        if anchors is not None:
+            Layout(anchors, settings)
+        for topic in chosen_topics(Context(settings, anchors, self._journal)):
+            resolve_topic(self._node, topic)
+        self._anchors = anchors
+        self._changes.append((settings, anchors))
+
+    def _apply_changes(self) -> None:
+        while self._changes:
+            settings, anchors = self._changes.popleft()
+        fleet = self._followers.fleet
+        if (
+            fleet
+            and anchors
+            and (anchors.items, anchors.origin) == (fleet.anchors.items, fleet.anchors.origin)
+        ):
+            if settings != fleet.settings:
+                fleet.use_algorithm(settings)
+                self._log.info(f"now using {settings.algorithm}, with backend {settings.backend}")
+            return
+        layout = anchors and Layout(anchors, settings)
+        if not self._compile(layout.n if layout else settings.likely_dimension):
+            return
+        if layout and not self._started:
+            layout.refuse_if_unfit(settings)
+        self._context.settings, self._context.anchors = settings, anchors
+        self._inputs.open(self._context)
+        self._started, site = True, "waiting for the anchors' positions"
+        if anchors is not None:
+            self._followers.start(fleet := Fleet(anchors, settings, self._journal))
+            site = f"in {fleet.layout.n}D with {len(anchors)} anchors"
             if self._tf is not None:
-                self._tf.publish(result.track)
-        self._health.note(result, time.monotonic())
+                self._tf.has_z = fleet.layout.positions.shape[1] == 3
+        self._log.info(
+            f"ready: {settings.algorithm} {site}, listening on {self._inputs.names()}; "
+            f"poses are of {settings.pose_of}"
+        )
+
+    def _compile(self, n: int) -> bool:
+        """False if the node was stopped meanwhile."""
+        for count, _ in enumerate(compiling(n)):
+            if not count:
+                self._log.info(COMPILING)
+            if self._stopping():
+                return False
+            if self._report_is_due(time.monotonic()):
+                values = {
+                    "algorithm": self._context.settings.algorithm,
+                    "poses": self._journal.poses,
+                }
+                self._diagnostics.publish([("health", WARN, COMPILING, values)])
+        return True
+
+    def _take_ranges(self, ranges: list[Range], arrival: float | None) -> None:
+        context = self._context
+        if context.settings.anchors is None and context.printed.changes != self._printed:
+            self._printed = context.printed.changes
+            self._change(context.settings, context.printed.anchors(context.settings.origin))
+            self._apply_changes()
+        self._followers.take(ranges, arrival)
+
+    def _take_sensor(self, kind: Kind, payload: Any, arrival: float | None) -> None:
+        if follower := self._followers.by_tag.get(None):
+            deliver_sensor(follower.localizer, kind, payload, arrival)
+
+    def _take_tf_odometry(self, payload: Any, received: float) -> None:
+        if not self._inputs.has_odometry:
+            self._take_sensor(Kind.ODOMETRY, payload, self._clocks.arrival(received, payload[0]))
+
+    def _take_hint(self, message: Any, _: float) -> None:
+        frame, orientation = (
+            message.header.frame_id.lstrip("/"),
+            normalized(xyzw(message.pose.pose.orientation)),
+        )
+        if orientation is None or frame not in ("", self._context.settings.frame_id):
+            text = f"initialpose needs a unit quaternion in {self._context.settings.frame_id}"
+            self._journal.warn("hint", f"{text}: ignored")
+        elif follower := self._followers.by_tag.get(None):
+            follower.localizer.hint_yaw(yaw_of(orientation))
 
     def _tick(self) -> None:
-        now, intake = time.monotonic(), self._localizer.intake
-        if intake.has_timed_out(self._clocks.silence()):
-            self._pending += intake.flush()
-        self._markers.publish(self._health.recent_pose(now))
-        self._health.log_warnings(now)
-        if now >= self._next_report:
-            self._next_report = now + REPORT_INTERVAL - 0.5 * TICK
-            self._health.report(now)
+        now = time.monotonic()
+        self._followers.tick(now)
+        self._warnings.log(now)
+        if self._report_is_due(now):
+            own = [] if None in self._followers.by_tag else [self._own_status(now)]
+            self._diagnostics.publish(own + self._followers.statuses(now))
         self._clocks.follow_graph()
         self._inbox.follow_graph()
 
-    def _change_algorithm(self, settings: Settings) -> None:
-        self._localizer.use_algorithm(settings.algorithm, settings.backend)
-        self._log.info(f"now using {settings.algorithm}, with backend {settings.backend}")
+    def _report_is_due(self, now: float) -> bool:
+        if due := now >= self._next_report:
+            self._next_report = now + REPORT_INTERVAL - 0.5 * TICK
+        return due
+
+    def _own_status(self, now: float) -> Status:
+        """With many tags, or while the anchors are unknown."""
+        tags, fresh = self._followers.by_tag, self._warnings.fresh(now)
+        values = {"tags": len(tags), **self._warnings.values(now)}
+        values["poses"] = sum(follower.localizer.journal.poses for follower in tags.values())
+        values["ranges"] = sum(follower.localizer.intake.total for follower in tags.values())
+        if tags:
+            return "health", WARN if fresh else OK, "; ".join(fresh) or "OK", values
+        waiting = (
+            "no tag is heard" if self._anchors else "the ranges come with no positions: set anchors"
+        )
+        cause = "; ".join([self._inputs.silence(now, SHORTEST_SILENCE) or waiting, *fresh])
+        self._warnings.repeats.say("no tag", f"no pose: {cause}", now)
+        return "health", ERROR, f"no pose: {cause}", values
 
     def _guarded(self, action: Callable[..., None], *arguments: Any) -> None:
         """No message may end the node."""

@@ -7,30 +7,59 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from sensor_msgs.msg import NavSatFix, NavSatStatus
+from visualization_msgs.msg import MarkerArray
 
-from srcloc_ros.io.messages import fill_odometry, fill_pose
+from srcloc_ros.io.geodesy import Origin, to_geodetic
+from srcloc_ros.io.messages.filling import fill_odometry, fill_pose
+from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.results import Pose, Track
+from srcloc_ros.ros.markers import Markers
 from srcloc_ros.settings import Settings
 
 RELIABLE = QoSProfile(depth=1000)
 
 
 class Outputs:
-    def __init__(self, node: Node, settings: Settings) -> None:
-        self._poses = node.create_publisher(PoseWithCovarianceStamped, "pose", RELIABLE)
-        self._tightnesses = node.create_publisher(DiagnosticArray, "tightness", RELIABLE)
-        self._odometries = node.create_publisher(Odometry, "odometry", RELIABLE)
+    def __init__(self, node: Node, settings: Settings, prefix: str) -> None:
+        self._node, self._prefix, self._frame_id = node, prefix, settings.frame_id
+        self._poses = node.create_publisher(PoseWithCovarianceStamped, prefix + "pose", RELIABLE)
+        self._tightnesses = node.create_publisher(DiagnosticArray, prefix + "tightness", RELIABLE)
+        self._odometries = node.create_publisher(Odometry, prefix + "odometry", RELIABLE)
+        self._marker_arrays = node.create_publisher(MarkerArray, prefix + "markers", 10)
+        self._fixes: Any = None
+        self._markers: Markers | None = None
+        self._origin: Origin | None = None
+        self.wants_track = False
+        self._fix = NavSatFix(position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN)
+        self._fix.header.frame_id, self._fix.status.status = (
+            settings.base_frame_id,
+            NavSatStatus.STATUS_FIX,
+        )
         # Making a message takes longer than a fix, so each is made once and refilled.
         self._pose, self._odometry = PoseWithCovarianceStamped(), Odometry()
         self._pose.header.frame_id = self._odometry.header.frame_id = settings.frame_id
         self._odometry.child_frame_id = settings.base_frame_id
         self._status = DiagnosticStatus(
-            name=f"{node.get_name()}: tightness", hardware_id=node.get_fully_qualified_name()
+            name=f"{node.get_name()}: {prefix}tightness",
+            hardware_id=node.get_fully_qualified_name(),
         )
         self._tightness = DiagnosticArray(header=self._pose.header, status=[self._status])
 
-    def wants_track(self) -> bool:
-        return bool(self._odometries.get_subscription_count())
+    def use_site(self, layout: Layout, origin: Origin | None) -> None:
+        self._markers, self._origin = Markers(layout, self._frame_id), origin
+        if origin and self._fixes is None:
+            self._fixes = self._node.create_publisher(NavSatFix, self._prefix + "fix", RELIABLE)
+
+    def close(self) -> None:
+        own = self._poses, self._tightnesses, self._odometries, self._marker_arrays, self._fixes
+        for publisher in filter(None, own):
+            self._node.destroy_publisher(publisher)
+
+    def tick(self, pose: Pose | None) -> None:
+        self.wants_track = bool(self._odometries.get_subscription_count())
+        if self._markers is not None and self._marker_arrays.get_subscription_count():
+            self._marker_arrays.publish(self._markers.draw(pose))
 
     def publish_pose(self, pose: Pose, algorithm: str) -> None:
         fill_pose(self._pose, pose)
@@ -38,6 +67,14 @@ class Outputs:
         if self._tightnesses.get_subscription_count():
             self._describe(pose, algorithm)
             self._tightnesses.publish(self._tightness)
+        if self._origin and self._fixes.get_subscription_count():
+            fix = self._fix
+            fix.header.stamp, fix.position_covariance = (
+                self._pose.header.stamp,
+                pose.covariance.ravel(),
+            )
+            fix.latitude, fix.longitude, fix.altitude = to_geodetic(pose.position, self._origin)
+            self._fixes.publish(fix)
 
     def publish_track(self, track: Track) -> None:
         fill_odometry(self._odometry, track)

@@ -1,7 +1,9 @@
 """Settings as ROS parameters."""
 
+import contextlib
 import dataclasses
 import itertools
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,57 +12,96 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from srcloc_ros.errors import SrclocError
-from srcloc_ros.io.parameter_file import with_anchors_beside, without_ros_own
+from srcloc_ros.errors import InputError, SrclocError
+from srcloc_ros.io.parameter_file import (
+    near_misses,
+    read_parameter_file,
+    with_anchors_beside,
+    without_ros_own,
+)
 from srcloc_ros.io.played import as_played
 from srcloc_ros.settings import PARAMETERS, Settings, parse_switch
 
 # XML cannot leave a parameter out, so launch arguments come under this prefix, empty if not given.
 LAUNCH_PREFIX = "launch."
-CHANGEABLE = ("algorithm", "backend")
+CHANGEABLE = ("algorithm", "backend", "anchors")
 
 
-def read_settings(node: Node, argv: Sequence[str]) -> Settings:
-    """From a node that has declared its overrides. Afterwards it shows the values in force."""
-    given = {name: item.value for name, item in node.get_parameters_by_prefix("").items()}
-    values = {name: value for name, value in given.items() if not name.startswith(LAUNCH_PREFIX)}
-    for name in given.keys() - values.keys():
-        node.undeclare_parameter(name)
-        if given[name] not in (None, ""):
-            values[name.removeprefix(LAUNCH_PREFIX)] = given[name]
-    played = parse_switch("played", values.pop("played", False))
-    simulated = parse_switch("use_sim_time", values["use_sim_time"])
-    files = [Path(file) for flag, file in itertools.pairwise(argv) if flag == "--params-file"]
-    settings = Settings.from_mapping(with_anchors_beside(without_ros_own(values), files))
-    settings = as_played(settings) if played else settings
-    node.set_parameters([Parameter("use_sim_time", value=simulated)])
-    for name, field in PARAMETERS.items():
-        if node.has_parameter(name):
-            node.undeclare_parameter(name)
-        value = getattr(settings, name)
-        descriptor = ParameterDescriptor(description=field.metadata["help"], dynamic_typing=True)
-        value = list(value) if isinstance(value, tuple) else value
-        node.declare_parameter(name, value, descriptor, ignore_override=True)
-    return settings
+class Parameters:
+    """Of a node that has declared its overrides. Afterwards it shows the values in force."""
 
+    def __init__(self, node: Node, argv: Sequence[str]) -> None:
+        self._node, pairs = node, list(itertools.pairwise(argv))
+        self._files = [Path(file) for flag, file in pairs if flag == "--params-file"]
+        values = self._given()
+        addressed = {word.partition(":=")[0] for flag, word in pairs if flag in ("-p", "--param")}
+        foreign = self._foreign(values, addressed)
+        for warning in near_misses(foreign):
+            node.get_logger().warning(warning)
+        values = {name: value for name, value in values.items() if name not in foreign}
+        played = parse_switch("played", values.pop("played", False))
+        simulated = parse_switch("use_sim_time", values["use_sim_time"])
+        settings = Settings.from_mapping(with_anchors_beside(without_ros_own(values), self._files))
+        self.settings = as_played(settings) if played else settings
+        node.set_parameters([Parameter("use_sim_time", value=simulated)])
+        self._declare()
 
-def allow_changes(
-    node: Node, current: Callable[[], Settings], apply: Callable[[Settings], None]
-) -> None:
-    """`apply` may raise SrclocError to refuse a change."""
+    def allow_changes(self, apply: Callable[[Settings, bool], None]) -> None:
+        """`apply` is told whether `anchors` was set, and may raise SrclocError to refuse."""
 
-    def on_set(parameters: list[Any]) -> Any:
-        changes = without_ros_own({parameter.name: parameter.value for parameter in parameters})
-        try:
-            old = current()
-            new = Settings.from_mapping(dataclasses.asdict(old) | changes)
-            for name in changes.keys() - CHANGEABLE:
-                if getattr(new, name) != getattr(old, name):
-                    raise SrclocError(f"{name} is read at start: restart the node to change it")
-            if new != old:
-                apply(new)
-        except SrclocError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        return SetParametersResult(successful=True)
+        def on_set(parameters: list[Any]) -> Any:
+            changes = without_ros_own({parameter.name: parameter.value for parameter in parameters})
+            try:
+                old, changes = self.settings, with_anchors_beside(changes, self._files)
+                new = Settings.from_mapping(dataclasses.asdict(old) | changes)
+                for name in changes.keys() - CHANGEABLE:
+                    if getattr(new, name) != getattr(old, name):
+                        raise SrclocError(f"{name} is read at start: restart the node to change it")
+                if new != old or "anchors" in changes:
+                    apply(new, "anchors" in changes)
+                self.settings = new
+            except SrclocError as error:
+                return SetParametersResult(successful=False, reason=str(error))
+            return SetParametersResult(successful=True)
 
-    node.add_on_set_parameters_callback(on_set)
+        self._node.add_on_set_parameters_callback(on_set)
+
+    def _given(self) -> dict[str, Any]:
+        given = {name: item.value for name, item in self._node.get_parameters_by_prefix("").items()}
+        for name in without_ros_own(given):
+            self._node.undeclare_parameter(name)
+        values = {
+            name: value for name, value in given.items() if not name.startswith(LAUNCH_PREFIX)
+        }
+        launched = {
+            name.removeprefix(LAUNCH_PREFIX): given[name]
+            for name in given.keys() - values.keys()
+            if given[name] not in (None, "")
+        }
+        # Launch passes over a file that it does not find, and does not expand a ~.
+        file = str(launched.pop("params_file", ""))
+        if file and not Path(file).is_file():
+            self._files.append(Path(os.path.expanduser(file)))
+            if not self._files[-1].is_file():
+                raise InputError(f"there is no params_file {file}: check its path")
+            own, foreign = read_parameter_file(self._files[-1])
+            values |= dict.fromkeys(foreign) | own
+        return values | launched
+
+    def _foreign(self, values: dict[str, Any], addressed: set[str]) -> list[str]:
+        """Unknown names, but for those that were given to this node alone."""
+        for file in self._files:
+            with contextlib.suppress(InputError):  # ROS has read it, and may accept more
+                addressed |= read_parameter_file(file).values.keys()
+        unknown = without_ros_own(values).keys() - PARAMETERS.keys() - {"played"}
+        return sorted(name for name in unknown if name.partition(".")[0] not in addressed)
+
+    def _declare(self) -> None:
+        """What is unset shows as empty text, which unlike no value can be dumped and loaded."""
+        for name, field in PARAMETERS.items():
+            value = getattr(self.settings, name)
+            value = "" if value is None else list(value) if isinstance(value, tuple) else value
+            descriptor = ParameterDescriptor(
+                description=field.metadata["help"], dynamic_typing=True
+            )
+            self._node.declare_parameter(name, value, descriptor, ignore_override=True)

@@ -1,21 +1,25 @@
 """Publishes a recording in its own rhythm: plain messages in metres, and /clock."""
 
+import json
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from geometry_msgs.msg import PointStamped, QuaternionStamped
+from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Range
+from std_msgs.msg import String
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
-from srcloc_ros.io.messages import fill_quaternion, fill_range, fill_stamp
-from srcloc_ros.io.topics import DEFAULT_TOPIC
+from srcloc_ros.io.messages.filling import fill_placement, fill_quaternion, fill_range, fill_stamp
+from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
+from srcloc_ros.io.played import odometry_topic
 from srcloc_ros.pipeline.stream.timeline import choose_time
 from srcloc_ros.ros.inbox import resolve_topic
 from srcloc_ros.ros.outputs import RELIABLE
@@ -28,14 +32,22 @@ LONGEST_HURRY = 0.1  # s of delay that is made up for by playing faster
 
 
 class Player:
-    """Every range goes out on `range`. One whose topic is of type Range goes out there too."""
+    """Every range goes out on `range`. One whose topic is of type Range goes out there too.
 
-    def __init__(self, node: Node, context: Context, plain_topics: Sequence[str]) -> None:
+    With `tags` the ranges are JSON text, since a Range cannot name its tag.
+    """
+
+    def __init__(
+        self, node: Node, context: Context, plain_topics: Sequence[str], has_odometry: bool
+    ) -> None:
         self._node, self._context, settings = node, context, context.settings
         self._publishers: dict[str, Any] = {}
-        self._ranges = self._advertise(DEFAULT_TOPIC, Range)
+        self._ranges = self._advertise(DEFAULT_TOPIC, String if settings.tags else Range)
+        plain_topics = [] if settings.tags else plain_topics
         self._own = {topic: self._advertise(topic, Range) for topic in plain_topics}
-        owned = [] if plain_topics else [a for a in context.anchors or () if a.topic]
+        owned = (
+            [] if plain_topics or settings.tags else [a for a in context.anchors or () if a.topic]
+        )
         self._by_anchor = {a.id: self._advertise(a.topic or "", Range) for a in owned}
         self._range_publishers = list(self._publishers.values())
         self._heights: Any = settings.height_topic and self._advertise(
@@ -44,6 +56,8 @@ class Player:
         self._orientations: Any = settings.orientation_topic and self._advertise(
             settings.orientation_topic, QuaternionStamped
         )
+        topic = odometry_topic(settings)
+        self._odometries: Any = topic and has_odometry and self._advertise(topic, Odometry)
         self._clock = node.create_publisher(Clock, "/clock", 10)
         self._range, self._tick = Range(), Clock()
         self._clock_sent_at, self._time = 0.0, 0.0
@@ -99,18 +113,28 @@ class Player:
 
     def _publish_ranges(self, ranges: list[Any], arrival: float | None, plain: Any) -> None:
         message, anchors = self._range, self._context.anchors
-        for stamp, heard, distance, sigma in ranges:
+        for stamp, heard, distance, sigma, tag in ranges:
             at = choose_time(stamp, arrival, self._context.journal)
             if at is None:
                 continue
             index = anchors.matcher.find(heard) if anchors else None
             name = anchors.ids[index] if anchors and index is not None else str(heard)
+            self.published += 1
+            if tag is not None:
+                record = {
+                    "t": at,
+                    "tag": tag,
+                    "anchor": name,
+                    "range": distance,
+                    "sigma": sigma or 0,
+                }
+                self._ranges.publish(String(data=json.dumps(record)))
+                continue
             fill_range(message, at, name, distance, sigma)
             self._ranges.publish(message)
-            self.published += 1
             if self._by_anchor.get(name, self._ranges) is not self._ranges:
                 self._by_anchor[name].publish(message)
-        if plain is not None and self._own[plain[0]] is not self._ranges:
+        if plain is not None and self._own.get(plain[0], self._ranges) is not self._ranges:
             self._own[plain[0]].publish(_copy_of(plain[1]))
 
     def _publish_sensor(
@@ -119,6 +143,13 @@ class Player:
         if kind is Kind.HEIGHT:
             message, publisher = PointStamped(), self._heights
             message.point.z = value
+        elif kind is Kind.ODOMETRY:
+            message, publisher = (
+                Odometry(child_frame_id=self._context.settings.base_frame_id),
+                self._odometries,
+            )
+            fill_placement(message, 0.0, [float(part) for part in value[0]], value[1])
+            message.header.frame_id = "odom"
         else:
             message, publisher = QuaternionStamped(), self._orientations
             fill_quaternion(message.quaternion, value)
@@ -143,6 +174,8 @@ def _copy_of(recorded: Any) -> Any:
 
 
 @contextmanager
-def playing(context: Context, plain_topics: Sequence[str], argv: Sequence[str]) -> Iterator[Player]:
+def playing(
+    context: Context, plain_topics: Sequence[str], has_odometry: bool, argv: Sequence[str]
+) -> Iterator[Player]:
     with ros_node("player", argv, start_parameter_services=False) as node:
-        yield Player(node, context, plain_topics)
+        yield Player(node, context, plain_topics, has_odometry)

@@ -1,28 +1,31 @@
-"""`publish_tf`. As REP 105 asks, the map becomes the parent of the top of the robot's own tree."""
+"""`/tf`: the robot's odometry in, and the map as the parent of its tree out, as REP 105 asks."""
 
+import cmath
 import importlib.util
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from scipy.spatial.transform import Rotation
 
 from srcloc_ros.errors import SettingsError
-from srcloc_ros.io.messages import fill_quaternion, fill_stamp, fill_xyz, stamp_seconds
+from srcloc_ros.io.messages.filling import IDENTITY, fill_quaternion, fill_stamp, fill_xyz
+from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree, is_tf
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.results import Track
-from srcloc_ros.pipeline.stream.history import History
+from srcloc_ros.pipeline.rotations import Quaternion, product, rotation_matrix, turned
+from srcloc_ros.pipeline.stream.odometry import Odometry, Point
 from srcloc_ros.ros.inbox import Inbox
+from srcloc_ros.settings import Settings
 
-TF_TYPE = "tf2_msgs/msg/TFMessage"
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-LISTEN_FIRST = 1.0  # s
-MOST_FRAMES = 10_000
+LISTEN_FIRST, RIVAL_GONE = 1.0, 3.0  # s
+RESEND = 0.05  # s of odometry
 
 
 def require_tf2_msgs() -> None:
@@ -34,90 +37,101 @@ def require_tf2_msgs() -> None:
 
 
 class Transforms:
-    def __init__(self, node: Node, inbox: Inbox, localizer: Localizer) -> None:
+    def __init__(
+        self,
+        node: Node,
+        inbox: Inbox,
+        settings: Settings,
+        journal: Journal,
+        on_odometry: Callable[[Any, float], None],
+    ) -> None:
         from tf2_msgs.msg import TFMessage
 
+        topic = settings.odometry_topic if is_tf(settings.odometry_topic) else "/tf"
         self._message = TFMessage(transforms=[TransformStamped()])
-        self._publisher = node.create_publisher(TFMessage, "/tf", 100)
-        self._map, self._base = localizer.settings.frame_id, localizer.settings.base_frame_id
-        self._warn, self._has_z = localizer.journal.warn, localizer.layout.positions.shape[1] == 3
-        self._parents: dict[str, str] = {}  # as others publish them
-        self._static: dict[str, Any] = {}
-        self._moving: dict[str, History[Any]] = {}
-        self._sent = deque[tuple[float, ...]](
-            maxlen=2000
-        )  # to know our own transforms when they come back
-        self._started = time.monotonic()
-        inbox.listen("/tf", lambda _: lambda message, _: self._hear(message, False), TF_TYPE)
-        inbox.listen(
-            "/tf_static", lambda _: lambda message, _: self._hear(message, True), TF_TYPE, LATCHED
+        self._publisher = settings.publish_tf and node.create_publisher(TFMessage, "/tf", 100)
+        self._settings, self._warn, self._on_odometry = settings, journal.warn, on_odometry
+        self._tree, self._odometry = (
+            FrameTree(settings.frame_id, settings.base_frame_id),
+            Odometry(None, Journal()),
         )
+        self._ours = deque[tuple[float, ...]](maxlen=500)  # to know them when they come back
+        self._quiet_until, self._rivals = time.monotonic() + LISTEN_FIRST, dict[str, float]()
+        self._match: tuple[Array, Point] | None = None  # a position in the map, and by odometry
+        self._turn = self._odometry_at = self._sent_at = 0.0
+        self.has_z = False
+        inbox.listen("tf", str(topic), lambda _: self._hear, TF_TYPE)
+        inbox.listen("tf", f"{topic}_static", lambda _: self._hear_static, TF_TYPE, LATCHED)
 
-    def publish(self, track: Track) -> None:
-        if time.monotonic() - self._started < LISTEN_FIRST:
-            return
-        *links, top = self._chain(self._base)
-        if top in self._chain(self._map):
-            self._warn(
-                "tf", f"not sending /tf: another node already links {self._map} and {self._base}"
+    def follow(self, track: Track) -> None:
+        if not self._tree.moves:
+            return self._send_base(track)
+        point = self._odometry.at(track.time)
+        if point is None:
+            top, base = (
+                self._tree.chain(self._settings.base_frame_id)[-1],
+                self._settings.base_frame_id,
             )
-            return
-        base = self._base_in_top(links, track.time)
-        if base is None:
-            self._warn("tf", f"not sending /tf: no recent transform from {top} to {self._base}")
-            return
-        # With no orientation, the top frame's axes are taken to be the map's.
-        turn = Rotation.identity()
-        if track.orientation is not None:
-            turn = Rotation.from_quat(track.orientation) * base[1].inv()
-        shift = (track.position - turn.apply(base[0])) * [1.0, 1.0, self._has_z]
-        stamped = self._message.transforms[0]
-        stamped.header.frame_id, stamped.child_frame_id = self._map, top
-        fill_stamp(stamped.header.stamp, track.time)
-        fill_xyz(stamped.transform.translation, shift)
-        fill_quaternion(stamped.transform.rotation, tuple(turn.as_quat().tolist()))
-        self._sent.append(_signature(stamped))
-        self._publisher.publish(self._message)
+            return self._warn("tf", f"not sending /tf: no recent transform from {top} to {base}")
+        # While the heading is unknown the last turn stays. At first that is none at all.
+        self._turn = self._turn if track.yaw is None else track.yaw - point.yaw
+        self._match = track.position, point
+        return self._send_odometry_frame()
 
-    def _hear(self, message: Any, static: bool) -> None:
+    def _hear(self, message: Any, received: float) -> None:
+        self._note_rivals(message, time.monotonic() + RIVAL_GONE)
+        if payload := self._tree.hear(message):
+            stamp, (position, orientation) = payload
+            self._odometry.add(stamp, position.tolist(), orientation)
+            self._on_odometry((stamp, (position.tolist(), orientation)), received)
+            self._odometry_at = stamp
+            if abs(stamp - self._sent_at) >= RESEND:
+                self._send_odometry_frame()
+
+    def _hear_static(self, message: Any, _: float) -> None:
+        self._note_rivals(message, np.inf)
+        self._tree.hear_static(message)
+
+    def _note_rivals(self, message: Any, until: float) -> None:
         for stamped in message.transforms:
-            parent, child = stamped.header.frame_id.lstrip("/"), stamped.child_frame_id.lstrip("/")
-            if parent == self._map and _signature(stamped) in self._sent:
-                continue
-            if child not in self._parents and len(self._parents) >= MOST_FRAMES:
-                continue
-            self._parents[child] = parent
-            if static:
-                self._static[child] = stamped.transform
-            elif child in self._chain(self._base):
-                history = self._moving.setdefault(child, History())
-                history.add(stamp_seconds(stamped.header.stamp), stamped.transform)
+            from_map = stamped.header.frame_id.lstrip("/") == self._settings.frame_id
+            child = stamped.child_frame_id.lstrip("/")
+            if from_map and _signature(stamped) not in self._ours and len(self._rivals) < 1000:
+                self._rivals[child] = until
 
-    def _chain(self, frame: str) -> list[str]:
-        """The frame and its ancestors."""
-        chain = [frame]
-        while (parent := self._parents.get(chain[-1])) and parent not in chain:
-            chain.append(parent)
-        return chain
+    def _send_odometry_frame(self) -> None:
+        if self._match is None:
+            return
+        (position, point), self._sent_at = self._match, self._odometry_at
+        level, yaw = self._odometry.as_given(point)
+        turn = self._turn + point.yaw - yaw
+        level *= cmath.rect(1.0, turn)
+        stamp = self._odometry_at + self._settings.transform_tolerance
+        self._send(stamp, position - [level.real, level.imag, point.z], turned(turn))
 
-    def _base_in_top(self, links: list[str], at: float) -> tuple[Array, Any] | None:
-        position, rotation = np.zeros(3), Rotation.identity()
-        for frame in links:
-            link = (
-                self._moving[frame].nearest(at)
-                if frame in self._moving
-                else self._static.get(frame)
-            )
-            if link is None:
-                return None
-            t, q = link.translation, link.rotation
-            if not (
-                np.isfinite(t.x + t.y + t.z) and 0.9 < np.linalg.norm([q.x, q.y, q.z, q.w]) < 1.1
-            ):
-                return None
-            turn = Rotation.from_quat([q.x, q.y, q.z, q.w])
-            position, rotation = turn.apply(position) + [t.x, t.y, t.z], turn * rotation
-        return position, rotation
+    def _send_base(self, track: Track) -> None:
+        """With no odometry, a transform is a measurement, and keeps that one's stamp."""
+        position, (x, y, z, w) = self._tree.base_in_top()
+        turn = product(track.orientation, (-x, -y, -z, w)) if track.orientation else IDENTITY
+        self._send(track.time, track.position - rotation_matrix(turn) @ position, turn)
+
+    def _send(self, stamp: float, shift: Array, turn: Quaternion) -> None:
+        frame, base, now = self._settings.frame_id, self._settings.base_frame_id, time.monotonic()
+        if not self._publisher or now < self._quiet_until or not np.isfinite(shift).all():
+            return
+        chain = self._tree.chain(base)
+        if chain[-1] in self._tree.chain(frame) or any(
+            self._rivals.get(link, 0.0) > now for link in chain
+        ):
+            self._warn("tf", f"not sending /tf: another node already links {frame} and {base}")
+            return
+        stamped = self._message.transforms[0]
+        stamped.header.frame_id, stamped.child_frame_id = frame, chain[-1]
+        fill_stamp(stamped.header.stamp, stamp)
+        fill_xyz(stamped.transform.translation, shift * [1.0, 1.0, self.has_z])
+        fill_quaternion(stamped.transform.rotation, turn)
+        self._ours.appendleft(_signature(stamped))
+        self._publisher.publish(self._message)
 
 
 def _signature(stamped: Any) -> tuple[float, ...]:

@@ -63,7 +63,7 @@ class SiteProblem:
         self.problem = self._problem_of(places)
         self.own: Index = self.problem.own_terms(len(layout.ids), len(layout.ids))
         self.heard = np.bincount(self.problem.anchors, minlength=len(layout.ids))
-        self.size = OWN + (4 if move else 1) * np.count_nonzero(self.heard)
+        self.size = OWN + (4 if move else 1) * int(np.count_nonzero(self.heard))
         self.shifts = self.own[:, None] + np.arange(1, 4)  # where each anchor's are
 
     def priors(self, *shifts: Array, needs_own: bool = False) -> Priors:

@@ -4,13 +4,12 @@ import contextlib
 import functools
 import math
 import pkgutil
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from numba.core.types import UniTuple, float64, int64
 
 from srcloc_ros.errors import InputError, SolveError, SrclocError
-from srcloc_ros.jit import Array
+from srcloc_ros.jit import Array, Direct
 from srcloc_ros.solvers.kernels import fixes as kernels
 from srcloc_ros.solvers.kernels.fixes import RATIO, SOLVED, solve_set
 from srcloc_ros.solvers.kernels.problem import ANCHOR
@@ -27,13 +26,6 @@ _BAD_INPUT = {
 }
 
 
-def _compiled_for(n: int) -> Callable[..., int]:
-    """solve_set's machine code. Calling it directly saves numba's look at each argument's type."""
-    real, whole, line, table = float64, int64, float64[::1], float64[:, ::1]
-    signature = (UniTuple(real, n), table, line, line, real, table, whole, whole, table, line)
-    return solve_set.compile(signature)  # type: ignore[attr-defined, no-any-return]
-
-
 class Solver:
     """Solves sets in n dimensions. With a known height, anchors have z as one more column."""
 
@@ -47,7 +39,7 @@ class Solver:
         self.centre = (0.0,) * n
         self.record_size = kernels.record_size(n)
         self.no_hints = self.hints()
-        self._solve_set = _compiled_for(n)
+        self._solve_set = Direct(solve_set).compile(n)
         self._estimator: Estimator | None = None
         if not self.compiled:
             self._estimator = pkgutil.resolve_name(f"srcloc_ros.solvers.{method.estimator}")

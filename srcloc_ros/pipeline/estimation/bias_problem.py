@@ -29,7 +29,7 @@ from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.solvers.kernels.fixes import POSITION
 from srcloc_ros.solvers.solver import shared_solver
 
-_linearize = Direct(kernels.linearize)
+LINEARIZE = Direct(kernels.linearize)
 NO_RIVALS = np.empty((0, 3))
 
 
@@ -102,7 +102,7 @@ class BiasProblem:
         self._move_anchors(about.bias, own)
         weights, errors = np.zeros((count, WEIGHT_COLUMNS)), np.zeros(count)
         normal, paths = np.zeros((size + 1, size)), np.zeros((size, PATH_COLUMNS))
-        likelihood = _linearize.call(
+        likelihood = LINEARIZE.call(
             *(
                 self.table,
                 self.edges,
@@ -161,7 +161,7 @@ class BiasProblem:
         others = np.bincount(path, errors)[path] - errors
         pairs = errors**2 @ (np.bincount(path)[path] - 1)
         usual = 1.0 / self.tuning.place_worth
-        return min(max(float(errors @ others + usual) / (pairs + 1.0), usual), 1.0)
+        return min(max(float(errors @ others + usual) / float(pairs + 1.0), usual), 1.0)
 
     def _move_anchors(self, bias: Array, own: Index) -> None:
         if self._moves:

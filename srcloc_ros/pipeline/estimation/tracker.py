@@ -26,6 +26,7 @@ _tabulate, _predict = Direct(table.tabulate), Direct(hypotheses.predict)
 _weigh, _propose = Direct(hypotheses.weigh), Direct(hypotheses.propose)
 _update, _conclude = Direct(hypotheses.update), Direct(outcome.conclude)
 _weigh_for_fix = Direct(outcome.weigh_for_fix)
+ENTRIES = _tabulate, _predict, _weigh, _propose, _update, _weigh_for_fix, _conclude
 _NOWHERE, _NO_RECORD = np.full(3, math.nan), np.empty(0)
 
 

@@ -18,6 +18,7 @@ from srcloc_ros.solvers.fix import Fix
 from srcloc_ros.solvers.kernels.fixes import COST, RIVAL_COST
 
 PATIENT_ROUNDS, PATIENT_TIME = 2.5, 0.5  # for which a fix that can be checked is waited for; s
+UNSETTLED = 0.02  # the chance of the other side at which a fix with no range to spare is withheld
 REMINDER = 20  # sets between repeats of what is wrong with the site
 TWO_TAGS = 0.35  # of ranges that jump back to the value before the last; blocked paths stay under
 
@@ -65,7 +66,7 @@ class Advice:
             self._warn("coasting", f"{text}: {n}D needs {n + 1} in each round")
         if estimate.record is None:
             return estimate.failure or self._too_few(estimate)
-        if estimate.doubt > 0.2 and estimate.record.item(RIVAL_COST) < math.inf:
+        if estimate.doubt > UNSETTLED and estimate.record.item(RIVAL_COST) < math.inf:
             return self._too_few(estimate)
         # Nothing checks this fix, so it goes out only once it is clear that no better is coming.
         return None if overdue or self._layout.bounded else self._too_few(estimate)

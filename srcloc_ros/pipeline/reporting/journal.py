@@ -1,11 +1,14 @@
 """What happened along the way: counts of poses and dropped ranges, and warnings for the user."""
 
+import math
 import re
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from srcloc_ros.solvers.fix import Fix
+
+FIRST_PAUSE, LONGEST_PAUSE = 5.0, 60.0  # s between log lines of one kind; it doubles
 
 
 class Notice(NamedTuple):
@@ -65,6 +68,21 @@ class Journal:
         notices = [Notice(*item) for item in self._unread.items()]
         self._unread.clear()
         return notices
+
+
+class Repeats:
+    """Lets each kind of message through at first, and then ever less often while it lasts."""
+
+    def __init__(self, log: Callable[[str], object]) -> None:
+        self._log = log
+        self._schedule: dict[str, tuple[float, float]] = {}
+
+    def say(self, kind: str, text: str, now: float) -> None:
+        due, pause = self._schedule.get(kind, (-math.inf, 0.0))
+        if now >= due:
+            pause = FIRST_PAUSE if now > due + LONGEST_PAUSE else min(2 * pause, LONGEST_PAUSE)
+            self._schedule[kind] = now + pause, pause
+            self._log(one_line(text))
 
 
 def one_line(text: str) -> str:

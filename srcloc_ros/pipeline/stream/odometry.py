@@ -47,6 +47,12 @@ class Odometry:
     def heard(self) -> bool:
         return bool(self._points.times)
 
+    def as_given(self, point: Point) -> tuple[complex, float]:
+        """A point's level position and yaw in the driver's present frame."""
+        return (point.antenna - self._shift) * cmath.rect(
+            1.0, -self._angle
+        ), point.yaw - self._angle
+
     def add(self, time: float, position: Sequence[float], orientation: Quaternion) -> None:
         unit, points = normalized(orientation), self._points
         if unit is None or not all(abs(value) < LARGEST for value in position):

@@ -76,6 +76,7 @@ class Synchronizer:
         self._stragglers: deque[Reading] = deque()  # missed their set, and may join the next
         self._awaited: set[int] = set()
         self._steady_sets, self._previous = 0, -1
+        self._in_step = False  # the last set had one stamp, so any later stamp is a new round
         self._opened = self._start = self._newest = self._last_set = -math.inf
 
     def add(self, reading: Reading) -> list[RangeSet]:
@@ -130,6 +131,8 @@ class Synchronizer:
                 cadence.count += 1
             else:
                 cadence.begin_visit(time)
+        elif self._in_step and not follows_itself:
+            cadence.begin_visit(time)
         elif since < (GAP if follows_itself else ECHO) * min(
             self.round_time, cadence.period or 1e9
         ):
@@ -156,6 +159,7 @@ class Synchronizer:
             return []
         readings = [reading for visit in self._open.values() for reading in visit]
         time = _mean_time(readings)
+        self._in_step = len(readings) >= self._enough and time == self._newest == self._start
         while self._stragglers:
             straggler = self._stragglers.popleft()
             if self._too_late(straggler):

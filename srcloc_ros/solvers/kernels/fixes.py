@@ -3,7 +3,18 @@
 import math
 from typing import NamedTuple
 
-from srcloc_ros.jit import Array, Point, as_point, entry, inline, kernel, matrix
+from srcloc_ros.jit import (
+    Array,
+    Matrix,
+    Point,
+    Stack,
+    Vector,
+    as_point,
+    entry,
+    inline,
+    kernel,
+    matrix,
+)
 from srcloc_ros.solvers.kernels.alternation import alternate
 from srcloc_ros.solvers.kernels.certificate import certificate, relaxation_bound
 from srcloc_ros.solvers.kernels.complex_rounding import round_complex
@@ -214,15 +225,15 @@ def _write(
 @entry
 def solve_set(
     centre: Point,
-    anchors: Array,
-    ranges: Array,
-    sigma: Array,
+    anchors: Matrix,
+    ranges: Vector,
+    sigma: Vector,
     height: float,
-    hints: Array,
+    hints: Matrix,
     flags: int,
     budget: int,
-    workspace: Array,
-    record: Array,
+    workspace: Matrix,
+    record: Vector,
 ) -> int:
     """Fill `record` with the fix of one set and return a status. `centre` is n zeros."""
     status, count = load(workspace, anchors, ranges, sigma, height, centre)
@@ -265,15 +276,15 @@ def solve_set(
 @entry
 def solve_sets(
     centre: Point,
-    anchors: Array,
-    ranges: Array,
-    sigma: Array,
+    anchors: Stack,
+    ranges: Matrix,
+    sigma: Matrix,
     height: float,
-    hints: Array,
+    hints: Matrix,
     flags: int,
     budget: int,
-    workspace: Array,
-    records: Array,
+    workspace: Matrix,
+    records: Matrix,
 ) -> None:
     """solve_set for each row of `ranges`. `anchors` and `sigma` hold one entry, or one per set."""
     for i in range(len(ranges)):

@@ -2,7 +2,16 @@
 
 import math
 
-from srcloc_ros.jit import Array, Index, entry, inline, kernel, on_stack
+from srcloc_ros.jit import (
+    Array,
+    Index,
+    Matrix,
+    Vector,
+    entry,
+    inline,
+    kernel,
+    on_stack,
+)
 from srcloc_ros.pipeline.estimation.kernels.error_model import (
     OFFSET,
     SCALE,
@@ -133,22 +142,22 @@ def _fit_position(
 
 @entry
 def linearize(
-    table: Array,
+    table: Matrix,
     edges: Index,
-    worths: Array,
+    worths: Vector,
     n: int,
-    bias: Array,
+    bias: Vector,
     own: Index,
     moves: bool,
     noise: float,
-    shares: Array,
+    shares: Vector,
     tuning: Tuning,
-    paths: Array,
-    rivals: Array,
-    positions: Array,
-    weights: Array,
-    errors: Array,
-    normal: Array,
+    paths: Matrix,
+    rivals: Matrix,
+    positions: Matrix,
+    weights: Matrix,
+    errors: Vector,
+    normal: Matrix,
 ) -> float:
     """Fit each set's position and weights at this bias, and return their log likelihood.
 

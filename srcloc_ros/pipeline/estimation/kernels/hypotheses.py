@@ -6,7 +6,7 @@ They differ in the mirror side, or in which ranges they take to be wrong.
 import math
 from typing import NamedTuple
 
-from srcloc_ros.jit import Array, entry, inline, kernel
+from srcloc_ros.jit import Array, Matrix, Stack, Stacks, Vector, entry, inline, kernel
 from srcloc_ros.pipeline.estimation.kernels.error_model import usable
 from srcloc_ros.pipeline.estimation.kernels.gaussian import (
     MEAN,
@@ -46,10 +46,10 @@ LOWER, UPPER, CENTRE, EXTENT = range(4)
 
 
 class Belief(NamedTuple):
-    banks: Array  # [slot, model]
-    shares: Array  # [slot, model]
-    odds: Array  # [slot]
-    posteriors: Array  # [slot]: by the present set
+    banks: Stacks  # [slot, model]
+    shares: Matrix  # [slot, model]
+    odds: Matrix  # [slot]
+    posteriors: Stack  # [slot]: by the present set
 
 
 @inline
@@ -101,7 +101,7 @@ def _rank(belief: Belief, region: Array, tuning: Tuning) -> int:
 
 
 @entry
-def predict(belief: Belief, models: Array, step: Array, widest: float, tuning: Tuning) -> None:
+def predict(belief: Belief, models: Matrix, step: Vector, widest: float, tuning: Tuning) -> None:
     """Advance each hypothesis, and end those whose position is less certain than `widest`."""
     for slot in range(SLOTS):
         belief.odds[slot, NEWBORN] = 0.0
@@ -115,12 +115,12 @@ def predict(belief: Belief, models: Array, step: Array, widest: float, tuning: T
 @entry
 def weigh(
     belief: Belief,
-    models: Array,
-    table: Array,
+    models: Matrix,
+    table: Matrix,
     determined: bool,
-    region: Array,
+    region: Matrix,
     tuning: Tuning,
-    weights: Array,
+    weights: Stack,
 ) -> tuple[int, bool]:
     """Explain the set by each hypothesis. Returns the leader, and whether it blames no range."""
     for slot in range(SLOTS):
@@ -181,13 +181,13 @@ def _slot_for(belief: Belief, total: float, tuning: Tuning) -> int:
 def propose(
     belief: Belief,
     leader: int,
-    starts: Array,
+    starts: Matrix,
     n: int,
-    models: Array,
-    table: Array,
-    region: Array,
+    models: Matrix,
+    table: Matrix,
+    region: Matrix,
     tuning: Tuning,
-    weights: Array,
+    weights: Stack,
 ) -> int:
     """Try a new hypothesis from each start that is not NaN, and return the leader afterwards."""
     former, candidate = gaussian(), belief.posteriors[CANDIDATE]
@@ -225,11 +225,11 @@ def propose(
 def update(
     belief: Belief,
     leader: int,
-    models: Array,
-    table: Array,
+    models: Matrix,
+    table: Matrix,
     determined: bool,
-    weights: Array,
-    paths: Array,
+    weights: Stack,
+    paths: Matrix,
     tuning: Tuning,
 ) -> None:
     """Take the set in. Hypotheses end when they are hopeless, or say what a likelier one says."""

@@ -2,7 +2,7 @@
 
 import math
 
-from srcloc_ros.jit import Array, Index, entry, inline, kernel
+from srcloc_ros.jit import Array, Index, Matrix, Vector, entry, inline, kernel
 from srcloc_ros.pipeline.estimation.kernels.error_model import OFFSET, SCALE, WILD, usable
 from srcloc_ros.pipeline.estimation.kernels.gaussian import (
     MEAN,
@@ -52,17 +52,17 @@ TURN_ROW, TRUST_ROW, OUTCOME_ROWS = 12, 13, 14
 def weigh_for_fix(
     belief: Belief,
     leader: int,
-    models: Array,
-    table: Array,
-    weights: Array,
+    models: Matrix,
+    table: Matrix,
+    weights: Matrix,
     n: int,
     robust: bool,
     caution: float,
     tuning: Tuning,
-    anchors: Array,
-    weighed: Array,
+    anchors: Matrix,
+    weighed: Matrix,
 ) -> tuple[int, int, int]:
-    """Fill `anchors` and `weighed`. Returns how many anchors are kept, ranges left out, and blamed."""
+    """Fill `anchors` and `weighed`. Counts the anchors kept, and the ranges left out and blamed."""
     posterior, gradient, then = belief.banks[leader, BLEND], state_vector(), vector3()
     motion, trusted, last = blended_motion(belief.shares[leader], models, table, tuning), 0, -1.0
     for i in range(len(table)):
@@ -186,17 +186,17 @@ def _store_symmetric(outcome: Array, first_row: int, j: int, k: int, value: floa
 def conclude(
     belief: Belief,
     leader: int,
-    models: Array,
-    table: Array,
-    weighed: Array,
-    record: Array,
+    models: Matrix,
+    table: Matrix,
+    weighed: Matrix,
+    record: Vector,
     n: int,
     own: Index,
-    bias_covariance: Array,
+    bias_covariance: Matrix,
     repetition: float,
-    paths: Array,
-    floor: Array,
-    outcome: Array,
+    paths: Matrix,
+    floor: Matrix,
+    outcome: Matrix,
 ) -> float:
     """Fill the zeroed outcome, and return the probability that the leader is the wrong one.
 

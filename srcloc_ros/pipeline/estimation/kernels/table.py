@@ -2,7 +2,7 @@
 
 import math
 
-from srcloc_ros.jit import Array, Index, entry, inline
+from srcloc_ros.jit import Array, Index, Matrix, Vector, entry, inline
 from srcloc_ros.pipeline.estimation.kernels.error_model import KINDS, SCALE, unbiased
 from srcloc_ros.pipeline.estimation.tuning import Tuning
 
@@ -73,17 +73,17 @@ def note_error(path: Array, error: float, tuning: Tuning) -> None:
 
 @entry
 def tabulate(
-    readings: Array,
+    readings: Vector,
     time: float,
-    anchors: Array,
-    paths: Array,
-    predicted: Array,
-    bias: Array,
+    anchors: Matrix,
+    paths: Matrix,
+    predicted: Vector,
+    bias: Vector,
     own: Index,
     noise: float,
-    site_shares: Array,
+    site_shares: Vector,
     tuning: Tuning,
-    table: Array,
+    table: Matrix,
 ) -> int:
     """Fill the zeroed table from readings in the anchors' order. Returns how many are heard."""
     heard, changed = 0, False

@@ -4,14 +4,18 @@ import dataclasses
 import operator
 import re
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any, Protocol
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.messages import stamp_seconds
+from srcloc_ros.io.messages.filling import stamp_seconds
 from srcloc_ros.pipeline.reporting.journal import listed
 
 Getter = Callable[[Any], Any]  # gives a value, or a list of them for each `[]` in its path
 
+_OF_THE_TAG = (
+    r"tag|hedge|request|initiator|origin|self|robot|mobile|^(from|own|my|local)_?(id|addr)"
+)
 _STEP = re.compile(r"(\w+)(?:\[(-?\d{1,9}|\d{0,9}(?::\d{0,9}(?::[1-9]\d{0,8})?)?)\])?")
 
 
@@ -95,6 +99,8 @@ def _seconds(value: Any, scale: float) -> Any:
 def leaf_paths(value: Any, path: str = "") -> Iterator[str]:
     if hasattr(value, "get_fields_and_field_types"):
         names = list(value.get_fields_and_field_types())
+    elif isinstance(value, SimpleNamespace):
+        names = list(vars(value))
     elif dataclasses.is_dataclass(value):
         names = [
             field.name
@@ -110,3 +116,22 @@ def leaf_paths(value: Any, path: str = "") -> Iterator[str]:
         yield from leaf_paths(value[0] if len(value) else 0, path + "[]")
     else:
         yield path
+
+
+def suggest_settings(message: Any) -> str:
+    paths = list(leaf_paths(message))
+
+    def guess(*patterns: str) -> str:
+        """By the likeliest pattern that fits a field which is not the tag's own."""
+        others = [
+            path for path in paths if not re.search(_OF_THE_TAG, path.rpartition(".")[2].lower())
+        ]
+        for pattern in patterns:
+            named = [path for path in others if re.search(pattern, path.rpartition(".")[2].lower())]
+            if named:
+                return min(named, key=lambda path: ("frame" in path, -path.count("[]")))
+        return "FIELD"
+
+    anchor = guess("anchor|beacon|responder|remote|dest|^to_", r"(?<!val)id$|addr")
+    settings = f"range_field={guess('^(range|dist?|distance)s?$', 'range|dis')} id_field={anchor}"
+    return f"Set, for example, {settings}, and range_scale if it is not in metres"

@@ -1,12 +1,10 @@
-"""Numbers and times as people and spreadsheets write them. A ValueError says what is wrong."""
+"""Numbers as people and spreadsheets write them. A ValueError says what is wrong."""
 
-import datetime
-import functools
 import math
 import re
 from collections.abc import Iterable
 
-from dateutil import parser as dates
+from srcloc_ros.io.tables.times import CLOCK
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -15,11 +13,6 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _WITH_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _WITH_POINT = re.compile(r"[+-]?\d*\.\d+([eE][+-]?\d+)?")
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(\D|$))")
-_CLOCK = re.compile(
-    r"(?:(?P<date>.{6,30}?)[ T_,]+)?(?P<h>\d{1,2}):(?P<m>\d\d):(?P<s>\d\d(?:[.,]\d+)?)"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?",
-    re.IGNORECASE,
-)
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str | None:
@@ -56,40 +49,11 @@ def parse_number(cell: str, mark: str | None) -> float:
         raise ValueError(f"{cell[:40]!r} is not a number: correct or remove the line") from None
 
 
-def parse_clock(cell: str) -> float | None:
-    """Seconds since 1970 for a date and time (UTC unless it says otherwise), or since midnight."""
-    match = _CLOCK.fullmatch(cell.strip()) if ":" in cell else None
-    if match is None:
-        return None
-    hour = int(match["h"])
-    if match["half"]:
-        hour = hour % 12 + 12 * (match["half"].lower() == "pm")
-    minutes = 60 * hour + int(match["m"])
-    if match["zone"]:
-        sign = -1 if match["zone"][0] == "-" else 1
-        minutes -= 60 * int(match["zone"]) + sign * int(match["zone_minutes"] or 0)
-    day = _midnight(match["date"]) if match["date"] else 0.0
-    return day + 60 * minutes + float(match["s"].replace(",", "."))
-
-
-@functools.lru_cache(64)
-def _midnight(date: str) -> float:
-    try:
-        year_first = re.match(r"\d{4}", date) is not None
-        orders = [False] if year_first else [True] if "." in date else [False, True]
-        days = {dates.parse(date, dayfirst=day_first).date() for day_first in orders}
-    except (ValueError, OverflowError):
-        raise ValueError(f"{date!r} is not a date: write it as 2024-12-31") from None
-    if len(days) > 1:
-        raise ValueError(f"{date!r} may have the day or the month first: write it as 2024-12-31")
-    return 86400.0 * (days.pop() - datetime.date(1970, 1, 1)).days
-
-
 def is_value(cell: str) -> bool:
     """Whether a cell is meant as a number or a time, readable or not."""
     return len(cell) < 80 and bool(
         re.fullmatch(r"'?[+\-−]?[.,]?\d([\d.,'\u00a0\u202f]*\d)?\.?([eE][+-]?\d+)?", cell)
-        or _CLOCK.fullmatch(cell)
+        or CLOCK.fullmatch(cell)
         or cell.lower() in ("nan", "inf", "-inf")
     )
 

@@ -8,7 +8,7 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.salvage import Channel
+from srcloc_ros.io.bags.salvage import Channel
 
 
 class Decoder:

@@ -1,6 +1,7 @@
 """Ranges, poses and tracks written into ROS messages, whether rclpy's or those for a bag."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -52,17 +53,26 @@ def fill_quaternion(target: Any, quaternion: tuple[float, ...]) -> None:
     target.x, target.y, target.z, target.w = quaternion
 
 
+def fill_placement(
+    message: Any, time: float, position: Sequence[float], orientation: tuple[float, ...]
+) -> None:
+    """The stamp and `pose.pose` of a PoseWithCovarianceStamped or an Odometry."""
+    fill_stamp(message.header.stamp, time)
+    pose = message.pose.pose
+    pose.position.x, pose.position.y, pose.position.z = position
+    fill_quaternion(pose.orientation, orientation)
+
+
 def fill_pose(message: Any, pose: Pose | Track) -> None:
-    """The stamp and `pose` of a PoseWithCovarianceStamped or an Odometry."""
-    fill_stamp(message.header.stamp, pose.time)
-    fill_xyz(message.pose.pose.position, pose.position)
-    message.pose.covariance = _six_by_six(pose.covariance)
+    fill_placement(message, pose.time, pose.position.tolist(), pose.orientation or IDENTITY)
+    covariance = _six_by_six(pose.covariance)
+    covariance[-1] = pose.yaw_variance
+    message.pose.covariance = covariance
 
 
 def fill_odometry(message: Any, track: Track) -> None:
     """The twist is in the axes of the message's own orientation, as Odometry requires."""
     fill_pose(message, track)
-    fill_quaternion(message.pose.pose.orientation, track.orientation or IDENTITY)
     velocity, covariance = track.velocity, track.velocity_covariance
     if track.orientation is not None:
         axes = rotation_matrix(track.orientation)

@@ -6,31 +6,39 @@ import re
 from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io import dialect
-from srcloc_ros.io.cells import decimal_mark, is_value, parse_clock, parse_number
+from srcloc_ros.io.tables import dialect
+from srcloc_ros.io.tables.cells import decimal_mark, is_value, parse_number
+from srcloc_ros.io.tables.times import PackedClock, parse_time
 from srcloc_ros.io.text import read_lines
+from srcloc_ros.pipeline.reporting.journal import Journal, counted
 
 SAMPLE_LINES = 200
 MOST_LEADING_LINES = 5000
+MOST_GARBLED, GARBLED_AT_ONCE = 0.05, 200  # the share of rows; and rows, as when a device boots
 NANOSECONDS_SINCE_1970 = 1e17  # no other unit makes a stamp this large
 
 Row = list[str]
+Value = TypeVar("Value")
+
+
+class RowError(InputError):
+    """Something is wrong with one row."""
 
 
 class Table:
     """`known` holds column names, in lower case, by which to tell the header from a title.
 
-    A log may have been cut off: give `on_cut`, and a last line that looks so is reported to it.
+    A log may be cut off, or have a few garbled rows: give a `journal`, and it is told of those.
     """
 
-    def __init__(
-        self, path: Path, known: Collection[str], on_cut: Callable[[str], None] | None = None
-    ) -> None:
-        self.path, self._on_cut = path, on_cut
-        self.line = self.characters = 0
-        self._lines = enumerate(read_lines(path), 1)
+    def __init__(self, path: Path, known: Collection[str], journal: Journal | None = None) -> None:
+        self.path, self._journal = path, journal
+        self.line = self._characters = 0
+        self.was_short = False  # the last row lacked cells
+        self._lines = dialect.records(read_lines(path))
         sample, self._delimiter = self._take_sample()
         rows = [dialect.split(line.lstrip("#/ "), self._delimiter) for _, line in sample]
         comments = [dialect.is_comment(line) for _, line in sample]
@@ -58,13 +66,15 @@ class Table:
             self.width -= 1
         self._mark = decimal_mark(itertools.chain(*self.sample), self._delimiter)
 
-    def find(self, *names: str) -> int | None:
+    def find(self, *names: str, among: Collection[int] | None = None) -> int | None:
         """The column with the first of these names that the header has."""
         for name in names:
-            if self.names.count(name) > 1:
+            found = [k for k, own in enumerate(self.names) if own == name]
+            found = [k for k in found if among is None or k in among]
+            if len(found) > 1:
                 raise InputError(f"{self.path}: two columns are named {name}: rename one")
-            if name in self.names:
-                return self.names.index(name)
+            if found:
+                return found[0]
         return None
 
     def describe_columns(self) -> str:
@@ -73,7 +83,7 @@ class Table:
         return f"it has {self.width} columns and no header"
 
     def error(self, cause: object) -> InputError:
-        return InputError(f"{self.path}, line {self.line or self._sample[0][0]}: {cause}")
+        return RowError(f"{self.path}, line {self.line or self._sample[0][0]}: {cause}")
 
     def number(self, cell: str) -> float:
         """NaN if the cell is empty."""
@@ -87,7 +97,15 @@ class Table:
         except ValueError as cause:
             raise self.error(cause) from None
 
-    def time_reader(self, column: int, scale: float = 1.0) -> Callable[[Row], float]:
+    def numbers(self, row: Row, columns: list[int]) -> list[float]:
+        return [self.number(row[k]) * self.units.get(k, 1.0) for k in columns]
+
+    def progress(self) -> float:
+        return min(self._characters / max(self.path.stat().st_size, 1), 1.0)
+
+    def time_reader(
+        self, column: int, scale: float = 1.0, codes: str | None = None
+    ) -> Callable[[Row], float]:
         """Reads a row's time in seconds. `scale` is for plain numbers with no stated unit."""
         unit = (
             scale
@@ -98,31 +116,52 @@ class Table:
         def read(row: Row) -> float:
             cell = row[column]
             try:
-                time = parse_clock(cell) if ":" in cell else None
+                time = parse_time(cell, codes) if codes or ":" in cell else None
             except ValueError as cause:
                 raise self.error(cause) from None
             time = self.number(cell) * unit if time is None else time
             if not math.isfinite(time):
                 raise self.error("the time is missing: fill it in or remove the line")
+            if packed is not None and packed.ticks_like_a_clock(cell) and self._journal:
+                self._journal.warn("time of day", f"{self.path}: {packed.advice}")
             return time
 
+        cells = [row[column] for row in self.sample if column < len(row)]
+        packed = PackedClock() if codes is None and PackedClock.fits(cells) else None
         return read
 
-    def rows(self) -> Iterator[Row]:
-        """Each row of data, `width` cells long. `line` follows along."""
+    def read(self, convert: Callable[[Row], Value]) -> Iterator[Value]:
+        """What `convert` makes of each row of data, `width` cells long. `line` follows along."""
         delimiter, width, header = self._delimiter, self.width, self.header
         recent: deque[Row] = deque(maxlen=30)
+        rows, garbled, first = 0, 0, ""
         for self.line, text in itertools.chain(self._sample, self._lines):  # noqa: B020
-            self.characters += len(text)
+            self._characters += len(text)
             row = dialect.split(text, delimiter)
             if not any(row) or row == header or (row[0][:1] in "#/%`" and dialect.is_comment(text)):
                 continue
-            if text[-1] != "\n" and self._on_cut is not None and self._was_cut(row, recent):
-                return
-            if len(row) != width:
-                row = self._fit_width(row)
+            if text[-1] != "\n" and self._journal is not None and self._was_cut(row, recent):
+                break
+            rows, self.was_short = rows + 1, len(row) < width
+            try:
+                row = row if len(row) == width else self._fit_width(row)
+                value = convert(row)
+            except RowError as error:
+                if self._journal is None:
+                    raise
+                garbled, first = garbled + 1, first or str(error)
+                if garbled > max(GARBLED_AT_ONCE, MOST_GARBLED * rows):
+                    break
+                continue
             recent.append(row)
-            yield row
+            yield value
+        if garbled > MOST_GARBLED * rows:
+            raise InputError(
+                first + f" ({garbled:,} of {rows:,} rows are unreadable)" * (garbled > 1)
+            )
+        if garbled and self._journal is not None:
+            text = f"skipped {counted(garbled, 'garbled row')}, the first being {first}"
+            self._journal.warn(f"garbled {self.path}", text)
 
     def _take_sample(self) -> tuple[list[tuple[int, str]], str | None]:
         sample, data = [], list[str]()
@@ -169,7 +208,7 @@ class Table:
 
     def _was_cut(self, row: Row, recent: Collection[Row]) -> bool:
         """Whether a last line with no line end stops shorter than any line before it does."""
-        assert self._on_cut is not None
+        assert self._journal is not None
 
         def precision(cell: str) -> tuple[bool, int]:
             parts = re.split("[.,]", cell)
@@ -178,5 +217,5 @@ class Table:
         shortest = min((precision(other[-1]) for other in recent), default=(False, 0))
         cut = len(row) < self.width or precision(row[-1]) < shortest or row[-1].endswith(("-", "e"))
         outcome = "is cut off, and was left out" if cut else "has no line end, so it may be cut off"
-        self._on_cut(f"{self.path}, line {self.line}: the last line {outcome}")
+        self._journal.warn("cut off", f"{self.path}, line {self.line}: the last line {outcome}")
         return cut

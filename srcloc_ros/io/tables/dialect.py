@@ -1,11 +1,12 @@
 """How a table is laid out, judged from its first lines: the delimiter and the header."""
 
 import csv
+import itertools
 import re
-from collections import Counter
-from collections.abc import Collection
+from collections import Counter, deque
+from collections.abc import Collection, Iterable, Iterator
 
-from srcloc_ros.io.cells import MISSING, is_value
+from srcloc_ros.io.tables.cells import MISSING, is_value
 
 DELIMITERS = ("\t", ";", "|", ",", None)  # None is any run of spaces; the first wins a tie
 # To metres, seconds or degrees.
@@ -21,6 +22,11 @@ UNITS |= {
     "°": 1.0,
 }
 
+UNNAMED = ("", "unnamed:_0")  # as pandas writes its index, and reads it back
+
+_OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"(?:[^"]|"")*$')
+_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*" *(?:[,;|\t]|$)')
+MOST_LINES_IN_A_CELL = 20
 _COMMENT = re.compile(r'[ "]*(//|%|```|#(?![A-Z/0]{3,5}[!?]|N/A))')  # #DIV/0! is a bad value
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\S+(?: [AP]M)?|\S+)')
 _UNIT = re.compile(r"(.+?)(?:\s*[(\[]\s*(.+?)\s*[)\]]|[_/ ]+(" + "|".join(UNITS) + "))")
@@ -36,6 +42,26 @@ def split(line: str, delimiter: str | None) -> list[str]:
     except csv.Error:
         return [line]
     return [cell.strip() for cell in cells]
+
+
+def records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Each line with its number, but those that a quoted cell spans as one."""
+    numbered, ahead = enumerate(lines, 1), deque[tuple[int, str]]()
+    while item := ahead.popleft() if ahead else next(numbered, None):
+        number, text = item
+        while (
+            '"' in text
+            and text.count('"') % 2
+            and _OPEN_QUOTE.search(text)
+            and not is_comment(text)
+        ):
+            ahead.extend(itertools.islice(numbered, MOST_LINES_IN_A_CELL - len(ahead)))
+            quoted = (k for k, (_, line) in enumerate(ahead) if '"' in line.replace('""', ""))
+            last = next(quoted, None)
+            if last is None or not _CLOSING_QUOTE.match(ahead[last][1]):
+                break
+            text += "".join(ahead.popleft()[1] for _ in range(last + 1))
+        yield number, text
 
 
 def is_comment(line: str) -> bool:
@@ -59,7 +85,7 @@ def find_delimiter(lines: list[str]) -> str | None:
 
 def column_name(cell: str) -> tuple[str, float | None]:
     """A header cell in lower case and without `field.`, and the factor of its unit, if any."""
-    name = cell.strip("#%/ '\"").lower().removeprefix("field.")
+    name = " ".join(cell.splitlines()).strip("#%/ '\"").lower().removeprefix("field.")
     match = _UNIT.fullmatch(name) if len(name) < 200 else None
     unit = match and (match[2] or match[3])
     if match and unit:

@@ -1,6 +1,6 @@
 # Where each known message type keeps its ranges. `a|b` takes whichever field the type has.
 # Every type uses header.stamp if it has one, and otherwise the arrival time.
-# A key is package/Type; `*` matches any text, for forks that rename the package.
+# A key is package/Type; `*` matches any text, for forks that rename things; case is ignored.
 
 sensor_msgs/Range:
   id: header.frame_id
@@ -10,15 +10,22 @@ sensor_msgs/Range:
   minimum: min_range
   maximum: max_range
 
-"nlink_*/LinktrackNodeframe[235]":
+"*/LinktrackNodeframe[235]*": &nodes
   id: nodes[].id
   range: ["nodes[].dis"]
   valid: nodes[].role!=2  # another tag, whose id may equal an anchor's
   tag: [id]
-"nlink_*/LinktrackTagframe0":
+"*/LinktrackAoaNodeframe0*": *nodes
+"*/LinktrackNodeframe4*":
+  id: tags[].anchors[].id
+  range: ["tags[].anchors[].dis"]
+  tag: ["tags[].id"]
+"*/LinktrackTagframe0*":
   range: ["dis_arr[]"]
+  slots_are_ids: true
   tag: [id]
-"nlink_*/LinktrackAnchorframe0":
+"*/LinktrackAnchorframe0*":
+  slots_are_ids: true
   range: ["nodes[].dis_arr[]"]
   tag: ["nodes[].id"]
 
@@ -44,8 +51,12 @@ pozyx_msgs/Ranges:
   range: ["ranges[].distance"]
   time: ranges[].header.stamp
   tag: ["ranges[].network_id"]
+pozyx_msgs/DeviceRangeArray:
+  id: ranging[].ID|ranging[].id
+  range: ["ranging[].range"]
+  unit: 0.001
 
-"marvelmind_*/BeaconDistance":
+"marvelmind_*/Beacon*Distance":
   id: address_beacon
   range: [distance_m]
   tag: [address_hedge]
@@ -58,11 +69,22 @@ mrpt_msgs/ObservationRangeBeacon:
   minimum: min_sensor_distance
   maximum: max_sensor_distance
 
-gtec_msgs/Ranging:
+gtec_msgs/Ranging: &gtec
   id: anchor_id|anchorId
   range: [range]
   unit: 0.001
   tag: [tag_id|tagId]
+gtec_msgs/GenericRanging: *gtec
+gtec_msgs/DWRanging: *gtec
+gtec_msgs/UWBRanging: *gtec
+"gtec_msgs/PozyxRanging*":
+  id: destination_id|destinationId
+  range: [range]
+  unit: 0.001
+  tag: [origin_id|originId]
+"gtec_msgs/ESP32S2FTMRanging*":
+  id: anchor_id|anchorId
+  range: [dist_est]
 
 uwb_driver/UwbRange:
   id: responder_id
@@ -75,6 +97,10 @@ px4_msgs/SensorUwb:
   range: [distance]
   valid: status==0
   tag: [mac]
+px4_msgs/RangingBeacon:
+  id: beacon_id
+  range: [range]
+  sigma: range_accuracy
 
 seatrac_interfaces/ModemRec:
   id: src_id
@@ -96,6 +122,7 @@ ros_acomms_msgs/PingTranspondersReply:
 bitcraze_lps_estimator/RangeArray:
   range: ["ranges[]"]
   valid: valid[]
+  slots_are_ids: true
 
 # These can carry anything, so a replay picks them by itself only if it finds nothing better.
 "std_msgs/Float[36][24]MultiArray":

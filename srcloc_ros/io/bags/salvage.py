@@ -1,7 +1,9 @@
-"""Bags that a power loss cut off. They have no index, so they are read from front to back."""
+"""Bags that the library cannot open, as after a power loss: read from front to back."""
 
 import bz2
 import io
+import itertools
+import re
 import shutil
 import sqlite3
 import struct
@@ -14,8 +16,9 @@ from typing import BinaryIO, NamedTuple
 import lz4.frame
 import zstandard
 
+from srcloc_ros.io.bags.storage import MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC
+
 LARGEST_CHUNK = 1 << 30
-ROS1_MAGIC, MCAP_MAGIC, SQLITE_MAGIC = b"#ROSBAG V2.0\n", b"\x89MCAP0\r\n", b"SQLite format 3\0"
 
 
 class Channel(NamedTuple):
@@ -53,10 +56,10 @@ def _sized(stream: BinaryIO) -> bytes:
     return _read(stream, int.from_bytes(_read(stream, 4), "little"))
 
 
-def _unpacked(compression: str, data: bytes) -> BinaryIO:
+def inflate(compression: str, data: bytes) -> BinaryIO:
     """As much of a chunk as is there."""
     if compression == "zstd":
-        data = zstandard.ZstdDecompressor().stream_reader(data).read(LARGEST_CHUNK)
+        data = _read_zstd(data)
     elif compression == "lz4":
         data = lz4.frame.LZ4FrameDecompressor().decompress(data, LARGEST_CHUNK)
     elif compression == "bz2":
@@ -64,30 +67,44 @@ def _unpacked(compression: str, data: bytes) -> BinaryIO:
     return io.BytesIO(data)
 
 
+def _read_zstd(data: bytes) -> bytes:
+    reader = zstandard.ZstdDecompressor().stream_reader(data)
+    return b"".join(itertools.islice(iter(lambda: reader.read(1 << 16), b""), LARGEST_CHUNK >> 16))
+
+
+def is_closed_mcap(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - len(MCAP_MAGIC), 1))
+        return file.read() == MCAP_MAGIC
+
+
 def _scan_mcap(
-    stream: BinaryIO, schemas: dict[bytes, tuple[str, str]], channels: dict[bytes, Channel]
+    stream: BinaryIO, schemas: dict[bytes, tuple[str, str, bool]], channels: dict[bytes, Channel]
 ) -> Iterator[Message]:
-    schema, channel, message, chunk = 3, 4, 5, 6
+    footer, schema, channel, message, chunk = 2, 3, 4, 5, 6
     while head := stream.read(9):
         kind, size = struct.unpack("<BQ", head)
-        if kind == 0:
+        if kind in (0, footer):
             return
         body = io.BytesIO(
             stream.read(min(size, LARGEST_CHUNK)) if kind == chunk else _read(stream, size)
         )
         if kind == schema:
-            key, name, _, definition = body.read(2), _sized(body), _sized(body), _sized(body)
-            schemas[key] = name.decode(), definition.decode()
+            key, name, encoding, definition = body.read(2), _sized(body), _sized(body), _sized(body)
+            full_name = re.sub("/(msg/)?", "/msg/", name.decode(), count=1)
+            schemas[key] = full_name, definition.decode(), encoding == b"ros1msg"
         elif kind == channel:
             key, schema_key = body.read(2), body.read(2)
-            channels[key] = Channel(_sized(body).decode(), *schemas.get(schema_key, ("", "")))
+            channels[key] = Channel(
+                _sized(body).decode(), *schemas.get(schema_key, ("", "", False))
+            )
         elif kind == message:
             key, _, time, _ = struct.unpack("<2sIQQ", body.read(22))
             yield channels[key], time, body.read()
         elif kind == chunk:
             body.seek(28)
             compression, _ = _sized(body).decode(), body.read(8)
-            yield from _scan_mcap(_unpacked(compression, body.read()), schemas, channels)
+            yield from _scan_mcap(inflate(compression, body.read()), schemas, channels)
 
 
 def _ros1_fields(data: bytes) -> dict[bytes, bytes]:
@@ -106,7 +123,7 @@ def _scan_ros1(stream: BinaryIO, channels: dict[bytes, Channel]) -> Iterator[Mes
             # The chunk being written has the size 0, and runs to the end of the file.
             size = int.from_bytes(_read(stream, 4), "little") or LARGEST_CHUNK
             data = stream.read(min(size, LARGEST_CHUNK))
-            yield from _scan_ros1(_unpacked(header[b"compression"].decode(), data), channels)
+            yield from _scan_ros1(inflate(header[b"compression"].decode(), data), channels)
             continue
         data = _sized(stream)
         if header[b"op"] == connection:

@@ -10,7 +10,7 @@ from rosbags.interfaces import Nodetype
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from srcloc_ros.io.messages import nanoseconds
+from srcloc_ros.io.messages.filling import nanoseconds
 
 METADATA_VERSION = 8
 

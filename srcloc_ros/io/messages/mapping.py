@@ -14,7 +14,7 @@ from srcloc_ros.settings import Settings
 
 @dataclass(frozen=True)
 class Mapping:
-    """The texts are field paths. Those from `variance` on are used only if the type has them."""
+    """The texts are field paths. A built-in type needs only its `range` and `id`."""
 
     range: Sequence[str] = ()
     id: str | None = None
@@ -31,6 +31,7 @@ class Mapping:
     id_is_frame: bool = (
         False  # the id may be empty or name the sensor, so the topic can overrule it
     )
+    slots_are_ids: bool = False  # in a bare array, slot k is the anchor whose id is k
     generic: bool = False
 
     def overridden(self, settings: Settings) -> "Mapping":
@@ -58,6 +59,8 @@ def built_in_mappings() -> dict[str, Mapping]:
 
 
 def built_in(type_name: str) -> Mapping | None:
-    short = type_name.replace("/msg/", "/")
-    matches = (mapping for key, mapping in built_in_mappings().items() if fnmatchcase(short, key))
+    short = type_name.replace("/msg/", "/").lower()
+    matches = (
+        mapping for key, mapping in built_in_mappings().items() if fnmatchcase(short, key.lower())
+    )
     return next(matches, None)

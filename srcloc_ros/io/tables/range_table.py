@@ -7,26 +7,24 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.cells import from_text_cell, is_value
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.dialect import column_name
 from srcloc_ros.io.events import Event, Kind
-from srcloc_ros.io.extractor import Extractor
-from srcloc_ros.io.fields import Getter
-from srcloc_ros.io.mapping import Mapping
-from srcloc_ros.io.table import Table
-from srcloc_ros.io.topics import anchors_named_in
+from srcloc_ros.io.messages.extractor import Extractor
+from srcloc_ros.io.messages.fields import Getter
+from srcloc_ros.io.messages.mapping import Mapping
+from srcloc_ros.io.messages.topics import anchors_named_in
+from srcloc_ros.io.tables.cells import from_text_cell, is_value
+from srcloc_ros.io.tables.columns import ID_NAMES, RANGE_NAMES, TAG_NAMES, TIME_NAMES
+from srcloc_ros.io.tables.dialect import UNNAMED, column_name
+from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.reporting.journal import listed
-
-TIME_NAMES = ("header.stamp", "t", "stamp", "timestamp", "time", "datetime", "date_time")
-ID_NAMES = ("anchor", "anchor_id", "beacon", "beacon_id", "id", "header.frame_id", "frame_id")
-RANGE_NAMES = ("range", "distance", "dist", "r")
-TAG_NAMES = ("tag", "tag_id")
+from srcloc_ros.settings import Settings
 
 
 class TableFields:
-    def __init__(self, table: Table, converts_units: bool) -> None:
-        self._table, self._converts_units = table, converts_units
+    def __init__(self, table: Table, settings: Settings) -> None:
+        self._table, self._codes = table, settings.time_format
+        self._converts_units = settings.range_scale == 1.0
 
     def has(self, path: str) -> bool:
         return self._columns(path) is not None
@@ -47,7 +45,9 @@ class TableFields:
 
     def time(self, path: str, scale: float) -> Getter:
         columns = self._required(path)
-        return self._table.time_reader(columns[0] if isinstance(columns, list) else columns, scale)
+        return self._table.time_reader(
+            columns[0] if isinstance(columns, list) else columns, scale, self._codes
+        )
 
     def _required(self, path: str) -> int | list[int]:
         columns = self._columns(path)
@@ -80,10 +80,9 @@ class RangeTable:
             *(column_name(name)[0] for name in given if name and not name.isdigit()),
         }
         self._context = context
-        self._table = table = Table(path, known, lambda text: context.journal.warn("cut off", text))
-        self._size = max(path.stat().st_size, 1)
+        self._table = table = Table(path, known, context.journal)
         mapping, slots = self._infer()
-        fields = TableFields(table, converts_units=settings.range_scale == 1.0)
+        fields = TableFields(table, settings)
         own_id = next(reversed(anchors_named_in(path.stem, context)), None)
         self._extract = Extractor(
             fields, mapping, context, str(path), own_id, slots, not mapping.id_is_frame
@@ -93,16 +92,21 @@ class RangeTable:
         self._is_wide = mapping.id is None or "[]" in mapping.id
 
     def events(self) -> Iterator[Event]:
-        for row in self._table.rows():
-            ranges = self._extract(row)
-            if self._is_wide:  # there an empty cell is no failure, only an anchor not ranged
-                ranges = [item for item in ranges if not math.isnan(item[2])]
-            if ranges:
-                arrival = None if self._arrival is None else self._arrival(row)
-                yield arrival or ranges[0][0] or 0.0, arrival, Kind.RANGES, ranges, None
+        return filter(None, self._table.read(self._event))
+
+    def _event(self, row: Row) -> Event | None:
+        ranges = self._extract(row)
+        if self._is_wide:  # there an empty cell is no failure, only an anchor not ranged
+            ranges = [item for item in ranges if not math.isnan(item[2])]
+        elif self._table.was_short and ranges and math.isnan(ranges[0][2]):
+            raise self._table.error("the row ends before its range")
+        if not ranges:
+            return None
+        arrival = None if self._arrival is None else self._arrival(row)
+        return arrival or ranges[0][0] or 0.0, arrival, Kind.RANGES, ranges, None
 
     def progress(self) -> float:
-        return min(self._table.characters / self._size, 1.0)
+        return self._table.progress()
 
     def _infer(self) -> tuple[Mapping, list[str] | None]:
         """The settings' fields, with the rest filled in from the header or the table's shape."""
@@ -129,17 +133,30 @@ class RangeTable:
     def _from_header(self, given: Mapping) -> tuple[Mapping, list[str] | None]:
         table = self._table
 
+        knows, header = self._context.knows, table.header
+        # A wide table may have an anchor called R or T, whose column is then the anchor's.
+        taken = {k for k, cell in enumerate(header) if k and knows(self._anchor_of(cell))}
+        if len(taken) < 2 or given.range:
+            taken = set()
+
         def column(*names: str) -> str | None:
-            k = table.find(*names)
+            k = table.find(*names, among=set(range(table.width)) - taken)
             return None if k is None else f"#{k + 1}"
+
+        def unnamed_ids() -> str | None:
+            for k in (k for k, name in enumerate(table.names) if name in UNNAMED):
+                cells = [row[k] for row in table.sample if k < len(row)]
+                if 2 * sum(map(knows, cells)) > len(cells) > len(set(cells)):
+                    return f"#{k + 1}"
+            return None
 
         time, distance, tag = column(*TIME_NAMES), column(*RANGE_NAMES), column(*TAG_NAMES)
         base = Mapping(time=time, tag=[tag] if tag else ())
-        if given.range or (distance and not self._context.knows("r")):
+        if given.range or distance:
             return dataclasses.replace(
                 base,
                 range=[distance] if distance else (),
-                id=column(*ID_NAMES),
+                id=column(*ID_NAMES) or unnamed_ids(),
                 id_is_frame=table.is_ros_dump and table.find(*ID_NAMES[:-2]) is None,
                 variance="variance",
                 sigma="sigma",

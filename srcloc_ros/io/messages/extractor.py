@@ -6,18 +6,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.context import Context
-from srcloc_ros.io.fields import Fields, Getter
-from srcloc_ros.io.mapping import Mapping
+from srcloc_ros.io.context import Context, Range
+from srcloc_ros.io.messages.fields import Fields, Getter
+from srcloc_ros.io.messages.mapping import Mapping
+from srcloc_ros.io.messages.slots import Slots
 from srcloc_ros.pipeline.anchors import HeardId
-
-Range = tuple[float | None, HeardId, float, float | None]  # stamp, anchor, metres, sigma
 
 
 class Extractor:
     """`own_id` is the anchor that the topic or file belongs to, if it belongs to one.
 
-    `slots` are the ids of ranges that come with none; by default, the anchor file's in order.
+    `slots` are the ids of ranges that come with none; by default, see `Slots`.
     `plain_text` promises that ids are text, to be taken as they are.
     """
 
@@ -30,22 +29,34 @@ class Extractor:
         own_id: str | None = None,
         slots: Sequence[str] | None = None,
         plain_text: bool = False,
+        own_tag: str | None = None,
     ) -> None:
         self._mapping, self._context, self._label, self._own_id = mapping, context, label, own_id
-        self._slots = slots or (context.anchors.ids if context.anchors else None)
+        self._own_tag = (own_tag,) if own_tag else ()
+        self._columns, self._slots = slots, Slots(context, label, mapping.slots_are_ids)
         ranges = [fields.number(path) for path in mapping.range]
         self._ranges = ranges[0] if len(ranges) == 1 else _joined(ranges)
-        time = mapping.time or ("header.stamp" if fields.has("header.stamp") else None)
+        # Forks and older definitions lack some of a built-in type's fields.
+        given = (
+            context.settings.time_field,
+            context.settings.valid_field,
+            context.settings.tag_field,
+        )
+        time, valid = (
+            path if path and (path in given or fields.has(re.split("!?=", path)[0])) else None
+            for path in (mapping.time, mapping.valid)
+        )
+        time = time or ("header.stamp" if fields.has("header.stamp") else None)
         # The order is that of _take's arguments.
         getters = [
             time and fields.time(time, context.settings.time_scale),
             mapping.id and fields.text(mapping.id),
-            mapping.valid and _validity(fields, mapping.valid),
+            valid and _validity(fields, valid),
             *(
                 path and fields.has(path) and fields.number(path)
                 for path in (mapping.variance, mapping.sigma, mapping.minimum, mapping.maximum)
             ),
-            *(fields.text(path) for path in mapping.tag),
+            *(fields.text(path) for path in mapping.tag if path in given or fields.has(path)),
         ]
         self._getters = [(k, getter) for k, getter in enumerate(getters) if callable(getter)]
         self._blank: list[Any] = [None] * len(getters)
@@ -53,11 +64,20 @@ class Extractor:
         only_time_and_id = [k for k, _ in self._getters] == [0, 1]
         paths = "".join([*mapping.range, mapping.id or ""])
         self._is_plain = plain_text and only_time_and_id and len(ranges) == 1 and "[" not in paths
+        self._is_plain &= not context.settings.tags
 
     def __call__(self, record: Any) -> list[Range]:
         if self._is_plain:
             (_, time), (_, anchor) = self._getters
-            return [(time(record), anchor(record), self._ranges(record) * self._mapping.unit, None)]
+            return [
+                (
+                    time(record),
+                    anchor(record),
+                    self._ranges(record) * self._mapping.unit,
+                    None,
+                    None,
+                )
+            ]
         found: list[Range] = []
         try:
             values = self._blank.copy()
@@ -71,7 +91,9 @@ class Extractor:
             ) from None
         return found
 
-    def _walk(self, found: list[Range], ranges: Any, slot: int | None, values: list[Any]) -> None:
+    def _walk(
+        self, found: list[Range], ranges: Any, slot: HeardId | None, values: list[Any]
+    ) -> None:
         """Pair each range with its own entry of every array beside it, and with every scalar."""
         if not isinstance(ranges, list):
             self._take(found, float(ranges), slot, *values)
@@ -80,15 +102,25 @@ class Extractor:
             self._walk(found, ranges[0], None, values)  # one topic per anchor, in an array type
             return
         nested = any(isinstance(value, list) for value in values)
+        bare = self._mapping.id is None and bool(ranges) and not isinstance(ranges[0], list)
+        slots = self._slots_of(ranges) if bare else None
         for k, item in enumerate(ranges):
-            own = [v[k] if isinstance(v, list) else v for v in values] if nested else values
-            self._walk(found, item, k, own)
+            if slots is None or slots[k] is not None:
+                own = [v[k] if isinstance(v, list) else v for v in values] if nested else values
+                self._walk(found, item, slots[k] if slots else None, own)
+
+    def _slots_of(self, ranges: list[Any]) -> Sequence[HeardId | None]:
+        if self._columns and len(self._columns) == len(ranges):
+            return self._columns
+        if self._context.anchors is None and not self._mapping.slots_are_ids:
+            raise InputError(f"{self._label} has ranges in the anchors' order: give --anchors")
+        return self._slots.anchors([float(value) for value in ranges])
 
     def _take(
         self,
         found: list[Range],
         value: float,
-        slot: int | None,
+        slot: HeardId | None,
         stamp: float | None,
         heard: Any,
         valid: bool | None,
@@ -99,40 +131,35 @@ class Extractor:
         *tag: Any,
     ) -> None:
         mapping, journal = self._mapping, self._context.journal
-        anchor = self._anchor(heard, slot, value)
-        if anchor is None:
-            return
+        anchor = self._anchor(heard) if slot is None else slot
         if valid is False or value in mapping.failures:
             journal.drop("flagged invalid")
             return
-        if tag and not self._context.tags.accepts(tuple(map(_as_id, tag))):
+        name = self._context.tags.name(tuple(map(_as_id, tag)) if tag else self._own_tag)
+        if isinstance(name, bool):
             return
         if 0.0 < value < math.inf and (maximum and value > maximum or minimum and value < minimum):
             journal.drop("outside limits")
             return
         if variance is not None and variance > 0.0:
             sigma = math.sqrt(variance)
-        found.append((stamp, anchor, value * mapping.unit, sigma and float(sigma) * mapping.unit))
+        found.append(
+            (stamp, anchor, value * mapping.unit, sigma and float(sigma) * mapping.unit, name)
+        )
 
-    def _anchor(self, heard: Any, slot: int | None, value: float) -> HeardId | None:
+    def _anchor(self, heard: Any) -> HeardId:
         if heard is not None:
             return self._named(_as_id(heard))
-        if slot is None:
-            if self._own_id is None:
-                raise InputError(
-                    f"nothing says which anchor {self._label} ranges to: set id_field, or give "
-                    "each anchor its topic in the anchor file"
-                )
-            return self._own_id
-        if self._slots is None:
-            raise InputError(f"{self._label} has ranges in the anchors' order: give --anchors")
-        if slot < len(self._slots):
-            return self._slots[slot]
-        return f"slot {slot + 1}" if value > 0.0 else None  # unused slots are zero or NaN
+        if self._own_id is None:
+            raise InputError(
+                f"nothing says which anchor {self._label} ranges to: set id_field, or give "
+                "each anchor its topic in the anchor file"
+            )
+        return self._own_id
 
     def _named(self, heard: HeardId) -> HeardId:
         if self._mapping.hex_ids and isinstance(heard, str) and not heard.lower().startswith("0x"):
-            return "0x" + heard if self._context.knows("0x" + heard) else heard
+            return self._context.from_hexadecimal(heard)
         if self._mapping.id_is_frame and self._own_id is not None:
             if not self._context.knows(heard) or heard == self._own_id:
                 return self._own_id

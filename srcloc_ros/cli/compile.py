@@ -1,0 +1,22 @@
+"""Fill the cache of compiled code, for an install script or an image."""
+
+import argparse
+
+from srcloc_ros.cli.common import say_compiling
+from srcloc_ros.errors import InputError
+from srcloc_ros.jit_cache import cache_folder, remove_old_folders
+from srcloc_ros.pipeline.compiling import compile_now
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    pass
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder = cache_folder()
+    if folder is None:
+        raise InputError("no folder for the cache can be written: set NUMBA_CACHE_DIR")
+    for n in (2, 3):
+        compile_now(n, say_compiling)
+    remove_old_folders(0.0)
+    print(f"compiled for 2D and 3D, in {folder.parent}")

@@ -1,0 +1,38 @@
+"""What `calibrate` and `survey` share: a recording as samples, and the file that they write."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from srcloc_ros.cli import common
+from srcloc_ros.errors import SettingsError
+from srcloc_ros.evaluation.scoring import Truth
+from srcloc_ros.io.anchor_file import Record, write_records
+from srcloc_ros.io.atomic import replacing
+from srcloc_ros.io.recording import Recording
+from srcloc_ros.pipeline.fleet import Fleet
+from srcloc_ros.site.drive import Drive
+
+
+def add_arguments(parser: argparse.ArgumentParser, count: str) -> None:
+    common.add_recording_arguments(parser, count)
+    common.add_file(parser, "--out", "the anchor file to write: .csv or .yaml", required=True)
+    common.add_file(
+        parser, "--truth", "where the tag was: t,x,y[,z], t,lat,lon[,alt], TUM or a bag"
+    )
+
+
+def sample(fleet: Fleet, recording: Recording, truth: Truth | None) -> Drive:
+    if fleet.settings.tags:
+        raise SettingsError("each tag has its own bias: unset tags, and set tag_id")
+    drive = Drive(fleet.members[None], truth)
+    for _ in common.with_progress(recording, fleet):
+        drive.take_latest()
+    if truth is None:
+        common.require_poses(fleet)
+    return drive
+
+
+def write_anchors(path: Path, records: Sequence[Record]) -> None:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        write_records(file, records, path.suffix)

@@ -1,0 +1,151 @@
+"""Print poses as they come from a device on a serial port, without ROS. Ctrl-C ends it."""
+
+import argparse
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from srcloc_ros.cli import common, outputs
+from srcloc_ros.errors import InputError, SettingsError
+from srcloc_ros.io.anchor_file import load_anchors
+from srcloc_ros.io.atomic import refuse_overwriting
+from srcloc_ros.io.context import Context
+from srcloc_ros.io.events import flushed, results_of, timed_out
+from srcloc_ros.io.lines.log import TimedLines
+from srcloc_ros.io.lines.port import Port, StandardInput
+from srcloc_ros.pipeline.compiling import compile_now
+from srcloc_ros.pipeline.fleet import Fleet, Tag
+from srcloc_ros.pipeline.reporting.journal import Journal, Repeats, one_line
+from srcloc_ros.pipeline.results import Pose, Result
+
+PATIENCE = 2.0  # s without a pose, after which the reason is told
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    help_text = "a serial device, a pyserial URL, or - for standard input (default: port)"
+    parser.add_argument("port", nargs="?", metavar="PORT", help=help_text)
+    outputs.add_arguments(parser)
+    common.add_file(parser, "--record", "add each line, with its time, to a log for replay")
+    parser.add_argument("--show", action="store_true", help="draw a live map")
+    common.add_settings_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = common.read_settings(arguments)
+    name = arguments.port or settings.port or arguments.usage_error("give PORT")
+    if settings.height_topic is not None:
+        raise SettingsError("listen has no height_topic: --set height_topic= --set tag_height=Z")
+    written = [arguments.out, arguments.track_out, arguments.record]
+    refuse_overwriting(written, common.input_files(arguments, settings))
+    context = Context(settings, load_anchors(settings) if settings.anchors else None, Journal())
+    port = (StandardInput if name == "-" else Port)(name, settings.baud, context.journal)
+    with contextlib.ExitStack() as files:
+        origin = context.anchors.origin if context.anchors else settings.origin
+        listener = Listener(context, name, outputs.Outputs(arguments, settings, origin, files))
+        is_open = listener.show() if arguments.show else lambda: True
+        port.open()
+        files.callback(port.close)
+        record = _recorder(arguments.record, files)
+        common.say(f"listening on {name}")
+        with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
+            while is_open() and (lines := port.read()) is not None:
+                record(lines)
+                listener.take(lines)
+        fleet = listener.finish()
+    for line in listener.out.summary(fleet):
+        common.say(line)
+
+
+def _recorder(path: Path | None, files: contextlib.ExitStack) -> Callable[[list[str]], object]:
+    """It appends, and at once, so that neither an earlier log nor a power loss costs any line."""
+    if path is None:
+        return len
+    try:
+        file = files.enter_context(path.open("a", encoding="utf-8", buffering=1))
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    return lambda lines: file.write("".join(line + "\n" for line in lines))
+
+
+class Listener:
+    def __init__(self, context: Context, name: str, out: outputs.Outputs) -> None:
+        self._context, self._lines, self.out = context, TimedLines(context, name), out
+        self._repeats = Repeats(lambda text: common.say(f"warning: {text}"))
+        self._printed, self._line_at, self._pose_at = 0, time.monotonic(), time.monotonic()
+        self._fleet: Fleet | None = None
+        settings = context.settings
+        if context.anchors is not None:
+            self._fleet = common.new_fleet(context.anchors, settings, context.journal)
+        else:
+            compile_now(settings.likely_dimension, common.say_compiling)
+        out.of_poses.append(_print_pose)
+
+    def show(self) -> Callable[[], bool]:
+        """Opens the map. Call the result often: it redraws, and is false once that is closed."""
+        from srcloc_ros.evaluation.live_map import LiveMap  # matplotlib is slow to import
+
+        live_map = LiveMap()
+        self.out.of_poses.append(live_map.add)
+        return lambda: live_map.refresh(self._fleet.layout if self._fleet else None)
+
+    def take(self, lines: list[str]) -> None:
+        for line in lines:
+            events = list(self._lines.events(line))
+            fleet = self._fleet_for_printed_anchors() if events else None
+            for event in events if fleet else ():
+                self._report(results_of(fleet, event))  # type: ignore[arg-type]
+        now = time.monotonic()
+        self._line_at = now if lines else self._line_at
+        if fleet := self._fleet:
+            newest = max(fleet.heard_at.values(), default=0.0)
+            for tag in () if lines else fleet.members:
+                self._report(timed_out(fleet, tag, newest + now - self._line_at))
+            for member in fleet.members.values():
+                member.learn()
+        self._say_warnings()
+
+    def finish(self) -> Fleet:
+        if self._fleet is None:
+            if not self._lines.reader.found:
+                self._lines.reader.complain()
+            raise common.no_pose_error(self._context.journal)
+        with contextlib.suppress(BrokenPipeError):
+            self._report(flushed(self._fleet))
+        self._say_warnings()
+        common.require_poses(self._fleet)
+        return self._fleet
+
+    def _fleet_for_printed_anchors(self) -> Fleet | None:
+        context, printed = self._context, self._context.printed
+        if context.settings.anchors is None and not printed.positions:
+            raise SettingsError("this device does not print the anchors' positions: give --anchors")
+        if context.settings.anchors is None and printed.changes != self._printed:
+            self._printed = printed.changes
+            try:
+                anchors = printed.anchors(context.settings.origin)
+                self._fleet = common.new_fleet(anchors, context.settings, context.journal)
+            except (SettingsError, InputError) as error:
+                context.journal.warn("anchors", str(error))
+        return self._fleet
+
+    def _report(self, results: Iterable[tuple[Tag, Result]]) -> None:
+        for tag, result in results:
+            self.out.take(tag, result)
+            if result.pose:
+                self._pose_at = time.monotonic()
+            elif time.monotonic() - self._pose_at > PATIENCE:
+                self._repeats.say("no pose", f"no pose: {result.reason}", time.monotonic())
+
+    def _say_warnings(self) -> None:
+        journals = self._fleet.journals() if self._fleet else {"": self._context.journal}
+        for prefix, journal in journals.items():
+            for kind, text in journal.take():
+                self._repeats.say(prefix + kind, prefix + text, time.monotonic())
+
+
+def _print_pose(pose: Pose, tag: Tag) -> None:
+    (x, y, z), level = pose.position.tolist(), pose.covariance[:2, :2].trace() ** 0.5
+    line = f"{pose.time:.3f}  x {x:8.3f}  y {y:8.3f}  z {z:7.3f}  ± {level:.2f} m"
+    print(one_line(line if tag is None else f"{line}  tag {tag}"), file=sys.stdout, flush=True)

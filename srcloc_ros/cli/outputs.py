@@ -1,0 +1,83 @@
+"""What `replay` and `listen` do with their results: files, and the few lines at the end."""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+from srcloc_ros.cli import common
+from srcloc_ros.evaluation.scoring import Scorer, Truth
+from srcloc_ros.io.geodesy import Origin
+from srcloc_ros.io.pose_files import Write, writing_poses
+from srcloc_ros.pipeline.fleet import Fleet, Tag
+from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.reporting.journal import counted, one_line
+from srcloc_ros.pipeline.results import Pose, Result, Track
+from srcloc_ros.settings import Settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_file(parser, "--out", "write the poses: .csv, .tum or .mcap")
+    common.add_file(parser, "--track-out", "write the filtered positions and velocities, likewise")
+
+
+class Outputs:
+    def __init__(
+        self,
+        arguments: argparse.Namespace,
+        settings: Settings,
+        origin: Origin | None,
+        files: ExitStack,
+    ) -> None:
+        self.of_poses: list[Write] = []
+        self.of_tracks: list[Write] = []
+        self._scorers: dict[tuple[Tag, str], Scorer] = {}
+        if arguments.out:
+            self.of_poses.append(
+                files.enter_context(writing_poses(arguments.out, Pose, settings, origin))
+            )
+        if arguments.track_out:
+            writing = writing_poses(arguments.track_out, Track, settings, origin)
+            self.of_tracks.append(files.enter_context(writing))
+
+    def score_against(self, truth: Truth, n: int) -> None:
+        scorers = self._scorers = defaultdict(lambda: Scorer(truth, n))
+        self.of_poses.append(lambda pose, tag: scorers[tag, "fix"].add(pose.time, pose.position))
+        self.of_tracks.append(
+            lambda track, tag: scorers[tag, "track"].add(track.time, track.position)
+        )
+
+    def take(self, tag: Tag, result: Result) -> None:
+        for write in self.of_poses if result.pose else ():
+            write(result.pose, tag)
+        for write in self.of_tracks if result.track else ():
+            write(result.track, tag)
+
+    def summary(self, fleet: Fleet) -> Iterator[str]:
+        if fleet.settings.tags and fleet.journal.drops:
+            yield f"ranges dropped: {fleet.journal.describe_drops()}"
+        for tag, localizer in fleet.members.items():
+            scores = [
+                f"{kind} error: {self._scorers[tag, kind].describe()}"
+                for kind in ("fix", "track")
+                if (tag, kind) in self._scorers
+            ]
+            for line in (*_counts(localizer), *scores):
+                yield one_line(line if tag is None else f"tag {tag}: {line}")
+
+
+def _counts(localizer: Localizer) -> Iterator[str]:
+    journal, calibration = localizer.journal, localizer.estimator.learner.calibration
+    poses = max(journal.poses, 1)
+    yield (
+        f"{journal.poses:,} poses from {localizer.intake.total:,} ranges: "
+        f"{journal.tight / poses:.1%} tight, {journal.certified / poses:.1%} certified, "
+        f"{journal.ambiguous / poses:.1%} ambiguous"
+    )
+    yield f"ranges dropped: {journal.describe_drops() or 'none'}"
+    for count, reason in journal.misses:
+        yield f"no pose from {counted(count, 'set')}: {reason}"
+    if localizer.settings.auto_calibrate:
+        yield f"learnt bias: offset {calibration.offset:+.3f} m, scale {calibration.scale:+.2%}"
+    if localizer.odometry.heard:
+        yield f"heading at the end: {localizer.heading.state}"

@@ -1,0 +1,35 @@
+"""The formats of text that are known, and the one that the user describes."""
+
+import functools
+import re
+from importlib import resources
+from typing import NamedTuple
+
+import yaml
+
+from srcloc_ros.settings import Settings
+
+
+class Format(NamedTuple):
+    """See formats.yaml."""
+
+    pattern: re.Pattern[str]
+    round: re.Pattern[str] | None = None
+    unit: float = 1.0
+    hex_ids: bool = False
+
+
+@functools.cache
+def built_in_formats() -> dict[str, Format]:
+    text = resources.files(__package__).joinpath("formats.yaml").read_text(encoding="utf-8")
+    entries = yaml.safe_load(text)
+    for entry in entries.values():
+        entry.update({key: re.compile(entry[key]) for key in ("pattern", "round") if key in entry})
+    return {name: Format(**entry) for name, entry in entries.items()}
+
+
+def formats_for(settings: Settings) -> list[Format]:
+    """Field paths mean JSON, even if a known format fits it too."""
+    if settings.line_pattern:
+        return [Format(re.compile(settings.line_pattern))]
+    return [] if settings.range_field else list(built_in_formats().values())

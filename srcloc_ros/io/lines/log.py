@@ -1,0 +1,96 @@
+"""A device's text as events in time: by its own stamps, a terminal's, or else `log_rate`."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from srcloc_ros.io.context import Context
+from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.lines.formats import formats_for
+from srcloc_ros.io.lines.reader import LineReader
+from srcloc_ros.io.lines.splitter import Splitter
+from srcloc_ros.io.text import read_blocks
+from srcloc_ros.settings import Settings
+
+SHORTEST_ROUND = 0.001  # s
+COARSEST_STAMP = 1.0  # s
+_JSON = re.compile(r'^(?:[\d\s:.,>\[\]-]*)\{\s*"', re.MULTILINE)
+
+
+def holds_ranges(text: str, settings: Settings) -> bool:
+    """Whether some text looks like a device's."""
+    lines = text.splitlines()
+    fits = any(kind.pattern.search(line) for kind in formats_for(settings) for line in lines)
+    return fits or bool(_JSON.search(text))
+
+
+def is_log(path: Path, settings: Settings) -> bool:
+    if settings.line_pattern or not path.is_file():  # a look into a pipe would empty it
+        return bool(settings.line_pattern)
+    return holds_ranges("".join(itertools.islice(read_blocks(path), 1)), settings)
+
+
+class TimedLines:
+    def __init__(self, context: Context, label: str) -> None:
+        self._context, self._label = context, label
+        self.reader = LineReader(context, label)
+        self._stamp: float | None = None  # a line without one goes with the line before
+        self._rounds, self._began, self._starts = -1, -math.inf, True
+        self._heard: set[object] = set()
+        self._fine = False  # the stamps have fractions of a second
+
+    def events(self, text: str) -> Iterator[Event]:
+        stamp, ranges, starts = self.reader.read(text)
+        if stamp is not None:
+            self._stamp, self._fine = stamp, self._fine or stamp % 1.0 != 0.0
+        for k, (own, anchor, value, sigma, tag) in enumerate(ranges):
+            if own is not None:
+                yield self._stamp or own, self._stamp, Kind.RANGES, [ranges[k]], None
+                continue
+            # Tags take turns, so only one that comes again starts a round.
+            again = (tag, anchor) in self._heard
+            if again or not self._heard or ((self._starts or k in starts) and tag in self._heard):
+                self._begin_round()
+            self._heard.update([tag, (tag, anchor)])
+            self._starts, time = False, max(self._began, self._stamp or -math.inf)
+            yield time, None, Kind.RANGES, [(time, anchor, value, sigma, tag)], None
+        self._starts |= len(ranges) in starts
+
+    def _begin_round(self) -> None:
+        rate = self._context.settings.log_rate
+        self._rounds += 1
+        self._heard.clear()
+        if self._stamp is None:
+            self._began = self._rounds / rate
+            if not self._rounds:
+                text = (
+                    f"{self._label} has no times: taking {rate:g} rounds a second, as log_rate says"
+                )
+                self._context.journal.warn("no times", text)
+        elif 0.0 <= self._began - self._stamp < COARSEST_STAMP:  # rounds that share a stamp
+            step = SHORTEST_ROUND if self._fine else 1.0 / rate
+            self._began += min(step, 0.5 * (self._stamp + COARSEST_STAMP - self._began))
+        else:
+            self._began = self._stamp
+
+
+class RangeLog:
+    def __init__(self, path: Path, context: Context) -> None:
+        self._path, self._context, self._read = path, context, 0
+
+    def events(self) -> Iterator[Event]:
+        label = str(self._path)
+        splitter, lines = Splitter(label, self._context.journal), TimedLines(self._context, label)
+        # A built-in format knows a line that is cut short, but the user's pattern may not.
+        ending = [] if self._context.settings.line_pattern else ["\n"]
+        for block in itertools.chain(read_blocks(self._path), ending):
+            self._read += len(block)
+            for line in splitter.feed(block):
+                yield from lines.events(line)
+        if not lines.reader.found:
+            lines.reader.complain()
+
+    def progress(self) -> float:
+        return min(self._read / max(self._path.stat().st_size, 1), 1.0)

@@ -1,0 +1,144 @@
+"""The ranges in a device's text. Logs, serial ports and text topics all come through here."""
+
+import re
+from typing import NamedTuple
+
+from srcloc_ros.io.context import Context, Range
+from srcloc_ros.io.lines.formats import Format, formats_for
+from srcloc_ros.io.lines.json_records import JsonRecords
+from srcloc_ros.io.lines.splitter import Splitter
+from srcloc_ros.io.messages.slots import Slots
+from srcloc_ros.io.tables.cells import parse_number
+from srcloc_ros.io.tables.times import parse_time
+from srcloc_ros.pipeline.anchors import HeardId
+
+PATIENCE = 30  # lines with no range, before the first, that are worth a warning
+# As Arduino's monitor, PlatformIO, minicom, ts and `listen --record` put them before a line.
+_STAMP = re.compile(
+    r"\s*(?:[\[(<]?(?P<clock>(?:\d{4}-\d\d-\d\d[ T_]|[A-Z][a-z]{2} +\d\d? )?"
+    r"\d\d?:\d\d:\d\d(?:[.,]\d+)?)Z?[\])>]?"
+    r"|\[ *(?P<seconds>\d{1,11}\.\d+)\]|(?P<epoch>\d{10}\.\d+)\b)(?: ?-?>|:|,)? *"
+)
+_ESCAPES = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+
+
+class Line(NamedTuple):
+    stamp: float | None  # the terminal's
+    ranges: list[Range]
+    starts: set[int]  # the indices at which a round starts; one past the end means the next line
+
+
+class LineReader:
+    def __init__(self, context: Context, label: str, tag: str | None = None) -> None:
+        self._context, self._label, self._tag = context, label, (tag,) if tag else ()
+        self._formats, self._json = formats_for(context.settings), JsonRecords(context, label, tag)
+        self._slots, self._splitter = Slots(context, label, True), Splitter(label, context.journal)
+        self._format: Format | None = None
+        self._unread, self._example, self.found = 0, "", False
+
+    def ranges_in(self, text: str) -> list[Range]:
+        """Of a message, which ends its last line."""
+        return [
+            item for line in self._splitter.feed(text + "\n") for item in self.read(line).ranges
+        ]
+
+    def read(self, whole: str) -> Line:
+        whole = _ESCAPES.sub("", whole) if "\x1b" in whole else whole
+        stamp, text = without_stamp(whole)
+        line = self._by_pattern(text)
+        if not line.ranges and text != whole and self._context.settings.line_pattern:
+            line = self._by_pattern(whole)
+        if not line.ranges and self._format is None and not self._context.settings.line_pattern:
+            for ranges in self._json.read(text):
+                line.starts.update([len(line.ranges)] if len(ranges) > 1 else [])
+                line.ranges.extend(ranges)
+        self.found |= bool(line.ranges) or self._format is not None
+        if not self.found:
+            self._unread, self._example = self._unread + 1, text or self._example
+            if self._unread % PATIENCE == 0:
+                self.complain()
+        return line._replace(stamp=stamp)
+
+    def complain(self) -> None:
+        example = self._example[:80]
+        if (
+            sum(not (c.isascii() and c.isprintable() or c == "\t") for c in example)
+            > len(example) / 4
+        ):
+            cause = "it is not text: check baud, and that the device is set to print text"
+        elif self._context.settings.line_pattern:
+            cause = f"line_pattern does not fit {example!r}"
+        else:
+            cause = self._json.complaint or f"{example!r} is of no known format: set line_pattern"
+        self._context.journal.warn("no range in text", f"no range in {self._label}: {cause}")
+
+    def _by_pattern(self, text: str) -> Line:
+        line = Line(None, [], set())
+        for kind in [self._format, *self._formats] if self._format else self._formats:
+            matches = list(kind.pattern.finditer(text))
+            if matches or (kind is self._format and kind.round and kind.round.search(text)):
+                self._format = kind
+                rounds = [mark.start() for mark in kind.round.finditer(text)] if kind.round else []
+                for match in matches:
+                    while rounds and rounds[0] <= match.start():
+                        line.starts.add(len(line.ranges))
+                        rounds.pop(0)
+                    try:
+                        line.ranges.extend(self._ranges(match.groupdict(), kind))
+                    except ValueError as cause:
+                        self._context.journal.drop("unreadable", f"{self._label}: {cause}")
+                line.starts.update([len(line.ranges)] if rounds else [])
+                if matches:
+                    break
+        return line
+
+    def _ranges(self, groups: dict[str, str], kind: Format) -> list[Range]:
+        context, settings = self._context, self._context.settings
+        tag = context.tags.name((groups["tag"],) if groups.get("tag") else self._tag)
+        if isinstance(tag, bool):
+            return []
+        unit = kind.unit if settings.range_scale == 1.0 else settings.range_scale
+        stamp = None
+        if cell := groups.get("time"):
+            stamp = parse_time(cell, settings.time_format)
+            stamp = float(cell) * settings.time_scale if stamp is None else stamp
+        if "id" not in groups:
+            return [
+                (stamp, anchor, value * unit, None, tag) for anchor, value in self._listed(groups)
+            ]
+        anchor = (groups["id"] or "").strip()
+        if groups.get("x") and groups.get("y"):
+            context.printed.note(anchor, tuple(float(groups[k]) for k in "xyz" if groups.get(k)))
+        cell = groups["range"] or ""
+        value = parse_number(cell, None) if "," in cell or not cell else float(cell)
+        return [
+            (
+                stamp,
+                context.from_hexadecimal(anchor) if kind.hex_ids else anchor,
+                value * unit,
+                None,
+                tag,
+            )
+        ]
+
+    def _listed(self, groups: dict[str, str]) -> list[tuple[HeardId, float]]:
+        mask, cells = int(groups["mask"], 16), groups["ranges"].split(",")
+        values = [float(cell) * (mask >> k & 1) for k, cell in enumerate(cells)]
+        if groups["ids"]:
+            by_id = dict(zip(map(int, groups["ids"].split(",")), values, strict=False))
+            values = [by_id.get(k, 0.0) for k in range(min(max(8, max(by_id) + 1), 256))]
+        pairs = zip(self._slots.anchors(values), values, strict=True)
+        return [(anchor, value) for anchor, value in pairs if anchor is not None and value > 0.0]
+
+
+def without_stamp(line: str) -> tuple[float | None, str]:
+    match = _STAMP.match(line)
+    if match is None:
+        return None, line
+    if not match["clock"]:
+        return float(match["seconds"] or match["epoch"]), line[match.end() :]
+    try:
+        clock = re.sub(r"^[A-Z][a-z]{2} +\d+ ", "", match["clock"])
+        return parse_time(clock, None), line[match.end() :]
+    except ValueError:
+        return None, line

@@ -1,0 +1,1 @@
+"""Messages, live or recorded: reading their fields, and filling them."""

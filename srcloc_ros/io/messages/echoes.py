@@ -1,0 +1,41 @@
+"""Ranges that a second topic repeats, as when a driver publishes one reply in two types."""
+
+from collections import deque
+
+from srcloc_ros.io.context import Range
+from srcloc_ros.pipeline.reporting.journal import Journal
+
+# An echo comes at once, perhaps by another sound speed; or later, with the very same value.
+AT_ONCE, ALIKE = 0.03, 0.03  # s, and the share of the range
+LATER, SAME = 2.0, 1e-5
+MOST_REMEMBERED = 20_000
+
+Source = tuple[str, str]  # topic and type
+
+
+class Echoes:
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._recent: dict[object, deque[tuple[Source, float, Range]]] = {}
+
+    def without(self, ranges: list[Range], source: Source, arrival: float) -> list[Range]:
+        return [item for item in ranges if not self._is_echo(item, source, arrival)]
+
+    def _is_echo(self, item: Range, source: Source, arrival: float) -> bool:
+        stamp, anchor, value, _, tag = item
+        recent = self._recent.get((tag, anchor))
+        if recent is None:
+            if len(self._recent) > MOST_REMEMBERED:
+                self._recent.clear()
+            recent = self._recent[tag, anchor] = deque(maxlen=3)
+        for other, arrived, earlier in recent:
+            if other[0] != source[0]:
+                delay, gap = abs(arrival - arrived), abs(value - earlier[2])
+                related = other[1] != source[1] or (stamp and stamp == earlier[0])
+                same = related and delay < LATER and gap <= SAME * value
+                if same or (delay < AT_ONCE and gap <= (ALIKE if related else SAME) * value):
+                    text = f"{source[0]} repeats the ranges of {other[0]}: counting them once"
+                    self._journal.drop("duplicate", text)
+                    return True
+        recent.append((source, arrival, item))
+        return False

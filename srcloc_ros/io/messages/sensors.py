@@ -1,0 +1,80 @@
+"""The other sensors' messages. Each reader gives a stamp, if there is one, and a value."""
+
+from collections.abc import Callable
+from typing import Any
+
+from srcloc_ros.errors import InputError
+from srcloc_ros.io.messages.fields import MessageFields
+from srcloc_ros.io.messages.filling import stamp_seconds
+from srcloc_ros.settings import Settings
+
+ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+_HEIGHT_PATHS = (
+    "pose.pose.position.z|pose.position.z|point.z|vector.z|range|depth|height|altitude|data"
+)
+_ORIENTATION_PATHS = "orientation|pose.pose.orientation|pose.orientation|quaternion"
+_POSITION_PATHS = "pose.pose.position|pose.position|point|transform.translation|position"
+
+
+def height_reader(topic: str, settings: Settings) -> Callable[[Any], tuple[float | None, float]]:
+    return _sensor_reader(topic, settings.height_field or _HEIGHT_PATHS, float, "set height_field")
+
+
+def orientation_reader(topic: str) -> Callable[[Any], tuple[float | None, tuple[float, ...]]]:
+    read = _sensor_reader(topic, _ORIENTATION_PATHS, xyzw, "use an IMU, odometry or a pose")
+
+    def read_if_measured(message: Any) -> Any:
+        if getattr(message, "orientation_covariance", [0])[0] == -1:
+            raise InputError(
+                f"the IMU on {topic} does not estimate orientation: use a filtered one"
+            )
+        return read(message)
+
+    return read_if_measured
+
+
+def odometry_reader(topic: str) -> Callable[[Any], Any]:
+    def pose(value: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        return xyz(value.position), xyzw(value.orientation)
+
+    return _sensor_reader(topic, "pose.pose|pose", pose, "use nav_msgs/Odometry or a pose")
+
+
+def position_reader(topic: str) -> Callable[[Any], Any]:
+    """A NavSatFix gives its latitude, longitude and altitude."""
+    read = _sensor_reader(topic, _POSITION_PATHS, xyz, "use a pose, odometry or NavSatFix")
+
+    def read_either(message: Any) -> Any:
+        if not hasattr(message, "latitude"):
+            return read(message)
+        position = message.latitude, message.longitude, message.altitude
+        return stamp_seconds(message.header.stamp), position
+
+    return read_either
+
+
+def xyz(value: Any) -> tuple[float, ...]:
+    return float(value.x), float(value.y), float(value.z)
+
+
+def xyzw(value: Any) -> tuple[float, ...]:
+    return *xyz(value), float(value.w)
+
+
+def _sensor_reader(
+    topic: str, path: str, convert: Callable[[Any], Any], advice: str
+) -> Callable[[Any], Any]:
+    getters: list[Any] = []
+
+    def read(message: Any) -> Any:
+        try:
+            if not getters:
+                fields = MessageFields(message, topic)
+                stamp = fields.time("header.stamp", 1.0) if fields.has("header.stamp") else None
+                getters.extend([stamp, fields.number(path)])
+            return getters[0] and getters[0](message), convert(getters[1](message))
+        except (InputError, AttributeError, TypeError, ValueError, IndexError):
+            described = MessageFields(message, topic).describe()
+            raise InputError(f"cannot read {topic}: {advice}; {described}") from None
+
+    return read

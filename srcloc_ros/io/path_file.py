@@ -1,0 +1,114 @@
+"""A path through time, as truth or as odometry: a table, a TUM trajectory, or a bag's poses."""
+
+import math
+from array import array
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from srcloc_ros.errors import InputError
+from srcloc_ros.io.bags.storage import is_bag
+from srcloc_ros.io.context import Context
+from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.geodesy import Origin, to_map
+from srcloc_ros.io.tables.columns import TIME_NAMES
+from srcloc_ros.io.tables.table import Row, Table
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.rotations import turned
+from srcloc_ros.settings import Settings
+
+_PREFIXES = ("", "t", "p", "pos_", "position.", "point.", "pose.position.", "pose.pose.position.")
+_AXES = [[prefix + axis for prefix in _PREFIXES] for axis in "xyz"]
+_GEODETIC = [["lat", "latitude"], ["lon", "lng", "long", "longitude"], ["alt", "altitude", "z"]]
+_TURNS = ("q", "q_", "orientation.", "pose.orientation.", "pose.pose.orientation.")
+_QUATERNION = [[prefix + part for prefix in _TURNS] for part in "xyzw"]
+_KNOWN = {*TIME_NAMES, *_AXES[0], *_AXES[1], *_GEODETIC[0], *_GEODETIC[1]}
+
+
+class TruePath(NamedTuple):
+    rows: Array  # t, x, y and perhaps z, in time order
+    origin: Origin | None  # of the map, if the file has latitude and longitude
+
+
+def read_truth(
+    path: Path, settings: Settings, journal: Journal, origin: Origin | None = None
+) -> TruePath:
+    """Rows with no position are gaps, and left out. The default origin is the first position."""
+    if is_bag(path):
+        from srcloc_ros.io.bags.pose_bag import true_positions
+
+        values, geodetic = true_positions(path, settings.truth_topic, journal)
+    else:
+        values, geodetic = _true_rows(Table(path, _KNOWN, journal))
+    kept, width = array("d"), 0
+    for row in values:
+        if math.isfinite(sum(row)):
+            kept.extend(row)
+            width = len(row)
+    if not kept:
+        raise InputError(f"{path} holds no position")
+    rows = np.array(kept).reshape(-1, width)
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    if not geodetic:
+        return TruePath(rows, None)
+    if np.abs(rows[:, 1]).max() > 90 or np.abs(rows[:, 2]).max() > 360:
+        raise InputError(f"{path}: lat and lon must be decimal degrees")
+    origin = origin or settings.origin or (*rows[0, 1:].tolist(), 0.0)[:3]
+    local = to_map(rows[:, 1], rows[:, 2], rows[:, 3] if width > 3 else origin[2], origin)
+    rows[:, 1:] = local.T[:, : width - 1]
+    return TruePath(rows, origin)
+
+
+def _true_rows(table: Table) -> tuple[Iterator[list[float]], bool]:
+    time, axes = table.find(*TIME_NAMES), [table.find(*names) for names in _AXES]
+    if not table.header and table.width in (3, 4, 8):
+        time, axes = 0, [1, 2, 3 if table.width > 3 else None]
+    if geodetic := None in axes[:2]:
+        axes = [table.find(*names) for names in _GEODETIC]
+    if time is None or None in axes[:2]:
+        wanted = "t,x,y[,z] or t,lat,lon[,alt]"
+        raise InputError(f"{table.path} needs the columns {wanted}, but {table.describe_columns()}")
+    read_time, columns = table.time_reader(time), [k for k in axes if k is not None]
+    return table.read(lambda row: [read_time(row), *table.numbers(row, columns)]), geodetic
+
+
+class OdometryFile:
+    def __init__(self, path: Path, context: Context) -> None:
+        self._progress = lambda: 1.0
+        if is_bag(path):
+            from srcloc_ros.io.bags.pose_bag import odometry_events
+
+            self._events = odometry_events(path, context)
+        else:
+            table = Table(path, _KNOWN, context.journal)
+            self._events, self._progress = _odometry_rows(table), table.progress
+
+    def events(self) -> Iterator[Event]:
+        return self._events
+
+    def progress(self) -> float:
+        return self._progress()
+
+
+def _odometry_rows(table: Table) -> Iterator[Event]:
+    time, axes = table.find(*TIME_NAMES), [table.find(*names) for names in _AXES]
+    parts, yaw = [table.find(*names) for names in _QUATERNION], table.find("yaw", "theta")
+    if not table.header and table.width == 8:
+        time, axes, parts = 0, [1, 2, 3], [4, 5, 6, 7]
+    turn = [yaw] if None in parts else parts
+    if time is None or None in axes[:2] + turn:
+        wanted = "t,x,y[,z] and yaw or qx,qy,qz,qw"
+        raise InputError(f"{table.path} needs the columns {wanted}, but {table.describe_columns()}")
+    read_time, degrees = table.time_reader(time), yaw is not None and yaw in table.units
+    places, turns = ([k for k in columns if k is not None] for columns in (axes, turn))
+
+    def read(row: Row) -> Event:
+        at, values = read_time(row), tuple(table.numbers(row, turns))
+        if len(values) == 1 and math.isfinite(values[0]):
+            values = turned(math.radians(values[0]) if degrees else values[0])
+        return at, None, Kind.ODOMETRY, (at, ([*table.numbers(row, places), 0.0][:3], values)), None
+
+    return table.read(read)

@@ -1,0 +1,78 @@
+"""Where compiled code is kept, and how to tell that it is not there yet."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+
+COMPILING = "compiling the solver: this takes up to a minute, on the first run only"
+PACKAGES = ("solvers", "pipeline")
+
+
+@functools.cache
+def cache_folder(package: str = "solvers") -> Path | None:
+    """The first writable cache location for a package's kernels, or None if there is none.
+
+    numba notices a change to an entry's own file only, so the folder is named for all that the
+    kernels can call.
+    """
+    here = Path(__file__)
+    sources = {*here.parent.glob("jit*.py"), *here.parent.glob("solvers/kernels/*.py")}
+    sources.update(here.parent.glob(f"{package}/**/kernels/*.py"))
+    sources.update(here.parent.glob(f"{package}/**/tuning.py"))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
+    version = digest.hexdigest()[:16]
+    for root in _cache_roots():
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code: never load it from a folder that another user made.
+            if root.stat().st_uid in (0, os.getuid()):
+                (root / version).mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=root / version).close()
+                os.utime(root / version)
+                return root / version
+        except OSError:
+            continue
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for base in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
+        if base and not base.startswith("~"):
+            yield Path(base, "srcloc_ros")
+    yield Path(tempfile.gettempdir(), f"srcloc_ros-{os.getuid()}")
+
+
+def remove_old_folders(unused_for: float) -> None:
+    """Those of other versions, unless one has run within so many seconds."""
+    current = {folder for package in PACKAGES if (folder := cache_folder(package))}
+    for folder in {other for own in current for other in own.parent.iterdir()} - current:
+        with contextlib.suppress(OSError):
+            is_ours = re.fullmatch("[0-9a-f]{16}", folder.name)
+            if is_ours and folder.stat().st_mtime <= time.time() - unused_for:
+                shutil.rmtree(folder)
+
+
+@contextlib.contextmanager
+def on_compilation(action: Callable[[], object]) -> Iterator[None]:
+    """Call `action` each time that something inside the block has to be compiled."""
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            action()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -1,0 +1,104 @@
+"""Compiling ahead and on every core, so that no range has to wait for it.
+
+The compiler holds Python's lock, so each job gets a process, which leaves its code in the cache.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from srcloc_ros.jit import Direct
+from srcloc_ros.jit_cache import cache_folder, on_compilation, remove_old_folders
+from srcloc_ros.pipeline.estimation.bias_problem import LINEARIZE
+from srcloc_ros.pipeline.estimation.tracker import ENTRIES
+from srcloc_ros.solvers.kernels.fixes import solve_set, solve_sets
+
+UNUSED_FOR = 86_400.0  # s after which another version's cache is removed
+# Entries that call the same kernels belong in one job, or those would be compiled twice.
+JOBS = {
+    "pipeline": (*ENTRIES, LINEARIZE),
+    "solver": (Direct(solve_set), Direct(solve_sets)),
+}
+
+
+class _NotCached(Exception):
+    pass
+
+
+def compiling(n: int, pause: float = 0.05) -> Iterator[None]:
+    """Make ready all that n dimensions need. Yields again and again, only while it compiles."""
+    missing = [job for job in JOBS if not _is_cached(job, n)]
+    if missing:
+        yield
+        remove_old_folders(UNUSED_FOR)
+    while missing and cache_folder():
+        cores = os.cpu_count() or 1
+        with _workers(missing[:cores], n) as workers:
+            while any(worker.poll() is None for worker in workers):
+                time.sleep(pause)
+                yield
+        missing = missing[cores:]
+    for job in JOBS:
+        _run(job, n)
+
+
+def _run(job: str, n: int) -> None:
+    for entry in JOBS[job]:
+        entry.compile(n)
+
+
+def _is_cached(job: str, n: int) -> bool:
+    def refuse() -> None:
+        raise _NotCached
+
+    with contextlib.suppress(_NotCached), on_compilation(refuse):
+        _run(job, n)
+        return True
+    return False
+
+
+@contextlib.contextmanager
+def _workers(jobs: list[str], n: int) -> Iterator[list["subprocess.Popen[bytes]"]]:
+    """They say nothing: a job that fails is tried again in this process, which then tells why."""
+    paths = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
+    workers = [
+        subprocess.Popen(
+            [sys.executable, "-m", __name__, job, str(n)],
+            env=os.environ | {"PYTHONPATH": paths},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        for job in jobs
+    ]
+    try:
+        yield workers
+    finally:
+        for worker in workers:
+            worker.kill()
+            worker.wait()
+
+
+def compile_now(n: int, announce: Callable[[], object]) -> None:
+    for count, _ in enumerate(compiling(n)):
+        if not count:
+            announce()
+
+
+def _work(job: str, n: int) -> None:
+    import fcntl
+    import gc
+
+    gc.disable()  # the compiler makes millions of objects, and this process ends with it
+    with Path(cache_folder() or "", f"{job}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # two that write one cache index would mix their code up
+        _run(job, n)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _work(sys.argv[1], int(sys.argv[2]))

@@ -1,0 +1,59 @@
+"""One tag in the node: its sets, its outputs and its health."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+
+from srcloc_ros.io.context import Range
+from srcloc_ros.io.events import deliver
+from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.results import Track
+from srcloc_ros.pipeline.stream.synchronizer import RangeSet
+from srcloc_ros.ros.clocks import Silence
+from srcloc_ros.ros.health import Health
+from srcloc_ros.ros.outputs import Outputs
+
+LONGEST_BACKLOG = 0.1  # s of solving; older sets are skipped
+
+
+class Follower:
+    def __init__(
+        self,
+        localizer: Localizer,
+        outputs: Outputs,
+        health: Health,
+        silence: Silence,
+        on_track: Callable[[Track], None] | None,
+    ) -> None:
+        self.localizer, self.outputs, self.health = localizer, outputs, health
+        self._silence, self._on_track = silence, on_track
+        self.pending: deque[RangeSet] = deque()
+        self._solve_time = 0.0
+
+    def take(self, ranges: list[Range], arrival: float | None, now: float) -> None:
+        self._silence.end(now)
+        self.pending += deliver(self.localizer, ranges, arrival)
+
+    def solve_next(self) -> None:
+        range_set, journal = self.pending.popleft(), self.localizer.journal
+        if self.pending and len(self.pending) * self._solve_time > LONGEST_BACKLOG:
+            journal.drops["skipped"] += len(range_set.readings)
+            journal.warn("skipped", "sets come faster than they are solved: taking the newest")
+            return
+        if self.localizer.estimator.learner.due:
+            self.localizer.learn()
+        began, result = time.thread_time(), self.localizer.locate(range_set)
+        if result.pose is not None:
+            self.outputs.publish_pose(result.pose, self.localizer.settings.algorithm)
+        if result.track is not None:
+            self.outputs.publish_track(result.track)
+            if self._on_track is not None:
+                self._on_track(result.track)
+        self.health.note(result, time.monotonic())
+        self._solve_time += 0.1 * (time.thread_time() - began - self._solve_time)
+
+    def tick(self, now: float) -> None:
+        if self.localizer.intake.has_timed_out(self._silence.seconds(now)):
+            self.pending += self.localizer.intake.flush()
+        self.outputs.tick(self.health.recent_pose(now))
+        self.localizer.reports_track = self._on_track is not None or self.outputs.wants_track

@@ -1,0 +1,120 @@
+"""Where the node's ranges and other sensors come from: topics, and a serial port."""
+
+import contextlib
+import functools
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+
+from srcloc_ros.io.context import Context, Range
+from srcloc_ros.io.events import Kind
+from srcloc_ros.io.lines.log import TimedLines
+from srcloc_ros.io.lines.port import Port
+from srcloc_ros.io.messages.echoes import Echoes
+from srcloc_ros.io.messages.filling import RANGE_TYPE
+from srcloc_ros.io.messages.frames import is_tf
+from srcloc_ros.io.messages.sensors import height_reader, odometry_reader, orientation_reader
+from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, Owner, TopicReader, chosen_topics
+from srcloc_ros.pipeline.reporting.journal import Journal, Notice, listed
+from srcloc_ros.ros.clocks import Clocks
+from srcloc_ros.ros.inbox import Feed, Handler, Inbox
+
+LONGEST_QUEUE = 10_000  # lines
+
+TakeRanges = Callable[[list[Range], float | None], None]
+TakeSensor = Callable[[Kind, Any, float | None], None]
+
+
+class Inputs:
+    def __init__(
+        self, node: Node, inbox: Inbox, clocks: Clocks, on_ranges: TakeRanges, on_sensor: TakeSensor
+    ) -> None:
+        self._node, self._inbox, self._clocks = node, inbox, clocks
+        self._on_ranges, self._on_sensor = on_ranges, on_sensor
+        self._feeds: dict[str, Feed] = {}
+        self._queue: deque[str | Notice] = deque(maxlen=LONGEST_QUEUE)
+        self._port: tuple[str, TimedLines, Journal] | None = None
+        self._line_at = -1e9
+        self.has_odometry = False
+
+    def open(self, context: Context) -> None:
+        """Again after the anchors have changed."""
+        settings, echoes = context.settings, Echoes(context.journal)
+
+        def ranges_on(topic: str, owner: Owner, type_name: str) -> Handler:
+            read = TopicReader(topic, type_name, context, owner, echoes)
+
+            def handle(message: Any, received: float) -> None:
+                if ranges := read(message, received):
+                    self._on_ranges(ranges, self._clocks.arrival(received, ranges[0][0]))
+
+            return handle
+
+        topics = chosen_topics(context) or ({} if settings.port else {DEFAULT_TOPIC: Owner()})
+        for topic in self._feeds.keys() - topics.keys():
+            self._inbox.close("ranges", topic)
+        self._feeds = {
+            topic: self._inbox.listen(
+                "ranges", topic, functools.partial(ranges_on, topic, owner), RANGE_TYPE
+            )
+            for topic, owner in topics.items()
+        }
+        self._listen(Kind.HEIGHT, settings.height_topic, lambda name: height_reader(name, settings))
+        self._listen(Kind.ORIENTATION, settings.orientation_topic, orientation_reader)
+        if not is_tf(settings.odometry_topic):
+            self._listen(Kind.ODOMETRY, settings.odometry_topic, odometry_reader)
+        if settings.port:
+            if self._port is None:
+                arguments = settings.port, settings.baud
+                threading.Thread(target=self._read_port, args=arguments, daemon=True).start()
+            self._port = settings.port, TimedLines(context, settings.port), context.journal
+
+    def take_lines(self) -> None:
+        while self._queue and self._port is not None:
+            item, (_, lines, journal) = self._queue.popleft(), self._port
+            if isinstance(item, Notice):
+                journal.warn(*item)
+                continue
+            self._line_at = time.monotonic()
+            if events := list(lines.events(item)):
+                self._on_ranges([event[3][0] for event in events], events[0][1])
+
+    def names(self) -> str:
+        return listed([*(feed.topic for feed in self._feeds.values()), *(self._port or ())[:1]])
+
+    def silence(self, now: float, patience: float) -> str | None:
+        """What to say if nothing at all has come for so long."""
+        feeds = self._feeds.values()
+        if now - max([self._line_at, *(feed.heard_at for feed in feeds)]) <= patience:
+            return None
+        published = any(self._node.count_publishers(feed.topic) for feed in feeds)
+        advice = "check the driver" if published else "start the driver, or set topics"
+        return f"nothing heard on {self.names()}" + f": {advice}" * bool(feeds)
+
+    def _listen(self, kind: Kind, topic: str | None, reader_for: Callable[[str], Any]) -> None:
+        def handler_for(name: str, _: str) -> Handler:
+            read = reader_for(name)
+
+            def handle(message: Any, received: float) -> None:
+                payload = read(message)
+                self.has_odometry |= kind is Kind.ODOMETRY
+                self._on_sensor(kind, payload, self._clocks.arrival(received, payload[0]))
+
+            return handle
+
+        if topic is not None:
+            self._inbox.listen(kind.name, topic, functools.partial(handler_for, topic))
+
+    def _read_port(self, name: str, baud: int) -> None:
+        """In its own thread, so that a line's stamp does not wait for a solve."""
+        journal = Journal()
+        port = Port(name, baud, journal, self._clocks.now)
+        while self._node.context.ok():
+            if news := [*(port.read() or ()), *journal.take()]:
+                self._queue.extend(news)
+                with contextlib.suppress(Exception):  # the node may be shutting down
+                    self._inbox.wake()
