@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from srcloc_ros.cli import common, drives
 from srcloc_ros.io.anchor_file import anchor_path, read_records
 from srcloc_ros.io.atomic import refuse_overwriting
-from srcloc_ros.pipeline.anchors import Anchor, Anchors
+from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.reporting.journal import counted, listed
 from srcloc_ros.site.calibrate import Bias, Figure, calibrate
+from srcloc_ros.site.inspection import inspect
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,37 +22,31 @@ def run(arguments: argparse.Namespace) -> None:
     anchors = common.anchors_of(arguments, settings)
     fleet, recording = common.open_recording(arguments, settings, anchors)
     truth = common.truth_of(arguments, fleet)
-    places = drives.sample(fleet, recording, truth).places()
-    fit = calibrate(places, fleet.layout, settings.range_sigma, truth is not None)
+    site = drives.sampled(fleet, recording, truth)
+    for finding in inspect(site, fleet.layout):
+        fleet.journal.warn("anchors", finding)
+    try:
+        fit, places = calibrate(site), site.places
+    finally:
+        common.say_warnings(fleet.journal)
     printed = [{"id": a.id, **dict(zip("xyz", a.position, strict=False))} for a in anchors]
     records = read_records(anchor_path(settings)) if settings.anchors else printed
     for record, anchor, offset in zip(records, anchors, fit.offsets, strict=True):
-        record |= _columns(anchor, offset, fit.scale)
+        record |= drives.bias_columns(anchor, offset, fit.scale)
     drives.write_anchors(arguments.out, records)
-    common.say_warnings(fleet.journal)
     sets = counted(sum(map(len, places)), "set")
     print(f"from {sets} at {counted(len(places), 'place')}; ± is one standard deviation")
     print("\n".join(_report(fit, anchors, truth is not None)))
     print(f"wrote {arguments.out}")
 
 
-def _columns(anchor: Anchor, offset: Figure, scale: Figure) -> dict[str, float]:
-    """The fit is of ranges that the anchor file has corrected already, so the two compose."""
-    return {
-        "offset": round(anchor.offset + (1.0 + anchor.scale) * offset.value, 4),
-        "scale": round((1.0 + anchor.scale) * (1.0 + scale.value) - 1.0, 6),
-        "offset_std": round(offset.deviation, 4),
-        "scale_std": round(scale.deviation, 6),
-    }
-
-
 def _report(fit: Bias, anchors: Anchors, has_truth: bool) -> Iterator[str]:
     width, pairs = max(map(len, anchors.ids)), list(zip(anchors, fit.offsets, strict=True))
     for anchor, offset in pairs:
-        total = _columns(anchor, offset, fit.scale)["offset"]
+        total = drives.bias_columns(anchor, offset, fit.scale)["offset"]
         figure = f"{total:+.3f} ± {offset.deviation:.3f} m"
         yield f"{anchor.id:{width}}  offset {figure}{_remark(offset)}"
-    total = _columns(*pairs[0], fit.scale)["scale"]
+    total = drives.bias_columns(*pairs[0], fit.scale)["scale"]
     yield f"scale {total:+.2%} ± {fit.scale.deviation:.2%}{_remark(fit.scale)}"
     unknown = [anchor.id for anchor, offset in pairs if not offset.determined]
     parts = [f"the offset of {listed(unknown)}"] if unknown else []

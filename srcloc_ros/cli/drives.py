@@ -10,8 +10,12 @@ from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.io.anchor_file import Record, write_records
 from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.recording import Recording
+from srcloc_ros.pipeline.anchors import Anchor
 from srcloc_ros.pipeline.fleet import Fleet
+from srcloc_ros.settings import Settings
+from srcloc_ros.site.calibrate import Figure
 from srcloc_ros.site.drive import Drive
+from srcloc_ros.site.fit import SiteProblem
 
 
 def add_arguments(parser: argparse.ArgumentParser, count: str) -> None:
@@ -22,17 +26,34 @@ def add_arguments(parser: argparse.ArgumentParser, count: str) -> None:
     )
 
 
-def sample(fleet: Fleet, recording: Recording, truth: Truth | None) -> Drive:
-    if fleet.settings.tags:
+def refuse_tags(settings: Settings) -> None:
+    if settings.tags:
         raise SettingsError("each tag has its own bias: unset tags, and set tag_id")
+
+
+def sampled(
+    fleet: Fleet, recording: Recording, truth: Truth | None, move: bool = False
+) -> SiteProblem:
+    refuse_tags(fleet.settings)
     drive = Drive(fleet.members[None], truth)
     for _ in common.with_progress(recording, fleet):
         drive.take_latest()
     if truth is None:
         common.require_poses(fleet)
-    return drive
+    layout = fleet.layout if truth is None else None
+    return SiteProblem(drive.places(), len(fleet.anchors), fleet.settings.range_sigma, layout, move)
 
 
 def write_anchors(path: Path, records: Sequence[Record]) -> None:
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         write_records(file, records, path.suffix)
+
+
+def bias_columns(anchor: Anchor, offset: Figure, scale: Figure) -> dict[str, float]:
+    """The fit is of ranges that the anchor file has corrected already, so the two compose."""
+    return {
+        "offset": round(anchor.offset + (1.0 + anchor.scale) * offset.value, 4),
+        "scale": round((1.0 + anchor.scale) * (1.0 + scale.value) - 1.0, 6),
+        "offset_std": round(offset.deviation, 4),
+        "scale_std": round(scale.deviation, 6),
+    }

@@ -9,12 +9,23 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from srcloc_ros.cli import calibrate, compile, listen, paper, play, replay, simulate, solve
+from srcloc_ros.cli import (
+    calibrate,
+    compile,
+    listen,
+    paper,
+    plan,
+    play,
+    replay,
+    simulate,
+    solve,
+    survey,
+)
 from srcloc_ros.cli.common import say, say_compiling
 from srcloc_ros.errors import SrclocError
 from srcloc_ros.jit_cache import on_compilation
 
-COMMANDS = (listen, replay, solve, play, simulate, calibrate, compile, paper)
+COMMANDS = (listen, replay, solve, play, simulate, plan, survey, calibrate, compile, paper)
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 CLEAN_UP_TIME = 1.0  # s
 INTERRUPTED = 128 + signal.SIGINT

@@ -8,6 +8,7 @@ import json
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def _write_bag(folder: Path, simulation: Simulation) -> None:
         with writing_bag(draft) as bag:
             message, odometry = bag.blank(RANGE_TYPE), bag.blank(ODOMETRY_TYPE)
             odometry.header.frame_id, odometry.child_frame_id = "odom", "base_link"
-            rows = heapq.merge(
+            rows: Iterable[Any] = heapq.merge(
                 simulation.odometry.tolist(), simulation.rows(), key=lambda row: row[0]
             )
             for time, *values in rows:

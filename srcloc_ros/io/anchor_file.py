@@ -9,14 +9,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
 import yaml
 
 from srcloc_ros.errors import InputError, SettingsError
-from srcloc_ros.io.geodesy import to_map
+from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.io.tables.cells import as_text_cell, from_text_cell, parse_number
 from srcloc_ros.io.tables.dialect import UNNAMED, column_name
 from srcloc_ros.io.tables.table import Table
 from srcloc_ros.io.yaml_file import read_yaml
+from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
 from srcloc_ros.settings import Settings
 
@@ -29,7 +31,9 @@ _ALIASES = {
     "alt": ("alt", "altitude"),
     "z": ("z", "height"),
 }
-_NUMBERS = ("x", "y", "z", "lat", "lon", "alt", "sigma", "offset", "scale")
+_DEVIATIONS = ("x_std", "y_std", "z_std")
+_OPTIONAL = ("sigma", "offset", "scale", *_DEVIATIONS)
+_NUMBERS = ("x", "y", "z", "lat", "lon", "alt", *_OPTIONAL)
 _KNOWN = {*_NUMBERS, "topic", *(alias for aliases in _ALIASES.values() for alias in aliases)}
 
 
@@ -46,7 +50,9 @@ def load_anchors(settings: Settings) -> Anchors:
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
     try:
-        return Anchors(anchors, origin)
+        used = _DEVIATIONS[: 2 if settings.dimension == 2 and not settings.knows_height else 3]
+        vague = [r["id"] for _, r in located if math.inf in map(r.get, used)]
+        return Anchors(anchors, origin, vague)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -60,6 +66,24 @@ def anchor_path(settings: Settings) -> Path:
 def read_records(path: Path, partial: bool = False) -> list[Record]:
     """A `partial` file need not give positions."""
     return [record for _, record in _located_records(path, partial)]
+
+
+def given_positions(
+    records: Sequence[Record], origin: Origin | None
+) -> tuple[list[str], Array, Origin | None]:
+    """Of a partial file: ids, and x, y, z with NaN for what is not given."""
+    ids, rows = [str(record.get("id", "")) for record in records], []
+    for record in records:
+        row = [record.get(axis, math.nan) for axis in "xyz"]
+        if "lat" in record and "x" not in record:
+            origin = origin or _geodetic(record)
+            row = [*_anchor(record, origin).position, math.nan][:3]
+        rows.append(row)
+    if records:  # with the checks of a whole file
+        Anchors(
+            Anchor(name, tuple(np.nan_to_num(row))) for name, row in zip(ids, rows, strict=True)
+        )
+    return ids, np.array(rows, float).reshape(-1, 3), origin
 
 
 def write_records(file: TextIO, records: Sequence[Record], suffix: str) -> None:
@@ -120,7 +144,7 @@ def _table_records(path: Path, partial: bool) -> Iterator[tuple[str, Record]]:
                 if name in _NUMBERS
                 else from_text_cell(cell)
             )
-            optional = name in (_NUMBERS if partial else ("sigma", "offset", "scale"))
+            optional = name in (_NUMBERS if partial else _OPTIONAL)
             if cell and name and not (optional and math.isnan(float(value))):
                 record[name] = value
         if not table.header and re.fullmatch(r"-?\d*[.,]\d+", row[0]):

@@ -17,7 +17,7 @@ from srcloc_ros.io.tables.columns import TIME_NAMES
 from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import turned
+from srcloc_ros.pipeline.rotations import normalized, rotation_matrix, turned
 from srcloc_ros.settings import Settings
 
 _PREFIXES = ("", "t", "p", "pos_", "position.", "point.", "pose.position.", "pose.pose.position.")
@@ -60,6 +60,23 @@ def read_truth(
     local = to_map(rows[:, 1], rows[:, 2], rows[:, 3] if width > 3 else origin[2], origin)
     rows[:, 1:] = local.T[:, : width - 1]
     return TruePath(rows, origin)
+
+
+def with_lever_arm(rows: Array, path: Path, context: Context) -> Array:
+    """The antenna's path from the base's, by the orientations in the same file."""
+    try:
+        events = OdometryFile(path, context).events()
+        turns = [(payload[0], normalized(payload[1][1])) for _, _, _, payload, _ in events]
+    except InputError as error:
+        raise InputError(f"antenna_offset needs the path's orientation: {error}") from None
+    offset = np.array(context.settings.antenna_offset)
+    arms = np.array(sorted([time, *rotation_matrix(turn) @ offset] for time, turn in turns if turn))
+    if not len(arms):
+        raise InputError(f"antenna_offset needs the path's orientation, and {path} has none")
+    moved = rows.copy()
+    for k in range(1, rows.shape[1]):
+        moved[:, k] += np.interp(rows[:, 0], arms[:, 0], arms[:, k])
+    return moved
 
 
 def _true_rows(table: Table) -> tuple[Iterator[list[float]], bool]:

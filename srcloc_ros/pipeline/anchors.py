@@ -92,10 +92,18 @@ def _value(text: str, all_hex: bool) -> int | None:
 
 
 class Anchors:
-    """An ordered, checked list of anchors. `origin` is the map's on the Earth, if it is known."""
+    """An ordered, checked list of anchors. `origin` is the map's on the Earth, if it is known.
 
-    def __init__(self, anchors: AnchorsLike, origin: Sequence[float] | None = None) -> None:
-        self.origin = origin
+    `undetermined` names those that a survey could not place.
+    """
+
+    def __init__(
+        self,
+        anchors: AnchorsLike,
+        origin: Sequence[float] | None = None,
+        undetermined: Sequence[str] = (),
+    ) -> None:
+        self.origin, self.undetermined = origin, undetermined
         if isinstance(anchors, Mapping):
             anchors = [Anchor(str(name), _coordinates(name, at)) for name, at in anchors.items()]
         self.items = tuple(anchors)

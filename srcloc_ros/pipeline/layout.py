@@ -17,7 +17,7 @@ class Layout:
 
     def __init__(self, anchors: Anchors, settings: Settings) -> None:
         given = anchors.positions
-        self.ids = anchors.ids
+        self.ids, self.undetermined = anchors.ids, anchors.undetermined
         self.knows_height = settings.knows_height
         self.n = 2 if self.knows_height else settings.dimension or given.shape[1]
         if len(anchors) < self.n:

@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from srcloc_ros.pipeline.estimation.kernels.error_model import OFFSET, SCALE
-from srcloc_ros.pipeline.estimation.places import Sample
-from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.site.fit import SiteFit, SiteProblem
 
 # A figure is determined if it is this certain, or else clearly not zero.
@@ -30,15 +28,19 @@ class Bias(NamedTuple):
     offsets: list[Figure]
 
 
-def calibrate(places: list[list[Sample]], layout: Layout, sigma: float, known: bool) -> Bias:
-    site = SiteProblem(places, layout, sigma, known, move=False)
+def calibrate(site: SiteProblem) -> Bias:
     priors = site.priors(needs_own=True)
     fit = site.fit(priors)
-    scale = Figure.judged(float(fit.bias[SCALE]), float(fit.deviations[SCALE]), CERTAIN_SCALE)
+    scale = judged_bias(site, fit).scale
     if not scale.determined:  # with the scale held, one surveyed spot still gives the offsets
         priors.rows[:, SCALE] = 0.0
         fit = site.fit(priors)
-    return Bias(scale, [_offset(site, fit, anchor) for anchor in range(len(layout.ids))])
+    return judged_bias(site, fit)._replace(scale=scale)
+
+
+def judged_bias(site: SiteProblem, fit: SiteFit) -> Bias:
+    scale = Figure.judged(float(fit.bias[SCALE]), float(fit.deviations[SCALE]), CERTAIN_SCALE)
+    return Bias(scale, [_offset(site, fit, anchor) for anchor in range(len(site.heard))])
 
 
 def _offset(site: SiteProblem, fit: SiteFit, anchor: int) -> Figure:

@@ -1,6 +1,5 @@
 """The one offline fit: the ranges' bias and, where they are free, the anchors' coordinates."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +10,14 @@ from srcloc_ros.pipeline.estimation.bias_fitter import BiasFitter, Solution
 from srcloc_ros.pipeline.estimation.bias_problem import BiasProblem, Parameters, first_shares
 from srcloc_ros.pipeline.estimation.calibration import bias_priors
 from srcloc_ros.pipeline.estimation.kernels.error_model import OFFSET, OWN, SCALE
+from srcloc_ros.pipeline.estimation.kernels.table import ANCHOR, INDEX
 from srcloc_ros.pipeline.estimation.places import Sample
 from srcloc_ros.pipeline.estimation.tuning import TUNING
 from srcloc_ros.pipeline.layout import Layout
 
 MOST_ITERATIONS = 40
-REGIONS = 8
+REGIONS = 6
+KEPT_BACK = 0.95  # of a region that is left out: one that alone shows a term must not blow up
 QUIETEST = 0.1  # stated sigmas; known positions hide none of the noise
 
 
@@ -43,28 +44,32 @@ class SiteFit(NamedTuple):
 class SiteProblem:
     """Each anchor's terms are its offset and, if anchors `move`, its shift in x, y and z.
 
-    `known` says that the samples' positions are the truth.
+    The tag's positions are fitted in `layout`. Without one, those of the samples are the truth.
     """
 
     def __init__(
-        self, places: list[list[Sample]], layout: Layout, sigma: float, known: bool, move: bool
+        self,
+        places: list[list[Sample]],
+        anchors: int,
+        sigma: float,
+        layout: Layout | None = None,
+        move: bool = False,
     ) -> None:
-        self.places, self.layout, self.sigma, self.known, self._move = (
-            places,
-            layout,
-            sigma,
-            known,
-            move,
-        )
+        self.places, self.layout, self.sigma, self._move = places, layout, sigma, move
         self._tuning = TUNING._replace(
-            least_noise=QUIETEST if known else TUNING.least_noise, lean=0.0
+            least_noise=TUNING.least_noise if layout else QUIETEST, lean=0.0
         )
         self._repetition = 1.0 / TUNING.place_worth
         self.problem = self._problem_of(places)
-        self.own: Index = self.problem.own_terms(len(layout.ids), len(layout.ids))
-        self.heard = np.bincount(self.problem.anchors, minlength=len(layout.ids))
+        self.own: Index = self.problem.own_terms(anchors, anchors)
+        self.heard = np.bincount(self.problem.anchors, minlength=anchors)
         self.size = OWN + (4 if move else 1) * int(np.count_nonzero(self.heard))
         self.shifts = self.own[:, None] + np.arange(1, 4)  # where each anchor's are
+        self._start = np.zeros(self.size)
+
+    def of_anchors(self, terms: Array) -> Array:
+        """From a bias, or its deviations: those of each anchor's shift; 0 if it was not heard."""
+        return np.where(self.heard[:, None] > 0, terms[self.shifts], 0.0)
 
     def priors(self, *shifts: Array, needs_own: bool = False) -> Priors:
         """For each table of the shifts' standard deviations, the priors that allow every term."""
@@ -77,7 +82,14 @@ class SiteProblem:
         return Priors(np.concatenate(tables), np.tile(odds[full], len(tables)))
 
     def plain(self, noise: float = 1.0) -> Parameters:
-        return Parameters(np.zeros(self.size), noise, first_shares(self._tuning))
+        return Parameters(self._start.copy(), noise, first_shares(self._tuning))
+
+    def start_from(self, shifts: Array) -> None:
+        """The samples' anchors have been shifted by this much from where the priors centre."""
+        for sample in self.problem.samples:
+            sample.table[:, ANCHOR : ANCHOR + 3] -= shifts[sample.table[:, INDEX].astype(int)]
+        self.problem = self._problem_of(self.places)
+        self._start[self.shifts[self.heard > 0]] = shifts[self.heard > 0]
 
     def fit(self, priors: Priors) -> SiteFit:
         """The best of several starts, and then again with the repetition that it shows."""
@@ -94,20 +106,20 @@ class SiteProblem:
         return SiteFit(best, best.covariance + self._disagreement(best))
 
     def _disagreement(self, solution: Solution) -> Array:
-        """How far the regions of the site pull the fit apart: the sandwich estimate."""
+        """How far the fit moves when a region of the site is left out: the jackknife."""
         centres = np.array([place[0].position for place in self.places])
         across = centres - centres.mean(axis=0)
-        order = np.argsort(np.arctan2(across[:, 1], across[:, 0]))
-        edges, moves = np.linspace(0, len(order), min(REGIONS, len(order)) + 1).astype(int), []
-        for first, last in itertools.pairwise(edges):
-            part = self._problem_of([self.places[k] for k in order[first:last]])
-            pull = part.linearize(solution.parameters, self.own, part.positions).pull
-            moves.append(solution.covariance @ pull)
+        order, moves = np.argsort(np.arctan2(across[:, 1], across[:, 0])), []
+        for region in np.array_split(order, min(REGIONS, len(order))):
+            part = self._problem_of([self.places[k] for k in region])
+            fit = part.linearize(solution.parameters, self.own, part.positions)
+            rest = np.eye(self.size) - KEPT_BACK * solution.covariance @ fit.information
+            moves.append(np.linalg.solve(rest, solution.covariance @ fit.pull))
         gaps = moves - np.mean(moves, axis=0)
-        return np.asarray(gaps.T @ gaps * len(moves) / max(len(moves) - 1, 1))
+        return np.asarray(gaps.T @ gaps)
 
     def _problem_of(self, places: list[list[Sample]]) -> BiasProblem:
-        n = 0 if self.known else self.layout.n
+        n = self.layout.n if self.layout else 0
         return BiasProblem(places, n, self._repetition, self._tuning, self._move)
 
     def _fitter(self, priors: Priors) -> BiasFitter:

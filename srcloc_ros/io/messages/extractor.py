@@ -103,18 +103,19 @@ class Extractor:
             return
         nested = any(isinstance(value, list) for value in values)
         bare = self._mapping.id is None and bool(ranges) and not isinstance(ranges[0], list)
-        slots = self._slots_of(ranges) if bare else None
+        slots = self._slots_of(ranges, values[2]) if bare else None
         for k, item in enumerate(ranges):
             if slots is None or slots[k] is not None:
                 own = [v[k] if isinstance(v, list) else v for v in values] if nested else values
                 self._walk(found, item, slots[k] if slots else None, own)
 
-    def _slots_of(self, ranges: list[Any]) -> Sequence[HeardId | None]:
+    def _slots_of(self, ranges: list[Any], valid: Any) -> Sequence[HeardId | None]:
         if self._columns and len(self._columns) == len(ranges):
             return self._columns
         if self._context.anchors is None and not self._mapping.slots_are_ids:
             raise InputError(f"{self._label} has ranges in the anchors' order: give --anchors")
-        return self._slots.anchors([float(value) for value in ranges])
+        flags = valid if isinstance(valid, list) else [True] * len(ranges)
+        return self._slots.anchors([float(r) * ok for r, ok in zip(ranges, flags, strict=True)])
 
     def _take(
         self,

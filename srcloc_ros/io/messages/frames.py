@@ -32,7 +32,7 @@ class FrameTree:
         """The odometry, if the message has the topmost of the base's links that move."""
         stamps = {self._note(stamped): stamped.header.stamp for stamped in message.transforms}
         links = self.chain(self._base)[:-1]
-        self._moving.update(stamps.keys() & links)
+        self._moving.update(link for link in links if link in stamps)
         topmost = next((frame for frame in reversed(links) if frame in self._moving), None)
         if topmost is None or topmost not in stamps:
             return None

@@ -30,7 +30,7 @@ class Solution(NamedTuple):
 class BiasFitter(NamedTuple):
     problem: BiasProblem
     own: Index
-    layout: Layout
+    layout: Layout | None  # None if the positions are known
     priors: Array  # a row of standard deviations for each
     odds: Array  # log
     iterations: int

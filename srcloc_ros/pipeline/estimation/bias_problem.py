@@ -118,10 +118,10 @@ class BiasProblem:
         likelihood -= 0.5 * (math.log(max(about.noise, 1.0)) / self.tuning.noise_prior) ** 2
         return Linearized(about, likelihood, normal[:-1], normal[-1], positions, weights, errors)
 
-    def global_fixes(self, bias: Array, own: Index, layout: Layout) -> Array:
+    def global_fixes(self, bias: Array, own: Index, layout: Layout | None) -> Array:
         """Each sample's least-squares optimum at this bias, or NaN: a start that owes nothing to
         any earlier fit."""
-        if not self.n:
+        if layout is None:
             return self.positions
         self._move_anchors(bias, own)
         n, sizes, table = layout.n, np.diff(self.edges), self.table

@@ -10,8 +10,8 @@ from srcloc_ros.pipeline.estimation.kernels.outcome import FIX_RANGE, TRACK_COVA
 from srcloc_ros.pipeline.estimation.kernels.table import INDEX, RANGE, RETURNS
 from srcloc_ros.pipeline.estimation.tuning import Tuning
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.diagnosis import diagnose, ignored_heights
-from srcloc_ros.pipeline.reporting.journal import Journal, Notice, counted, listed
+from srcloc_ros.pipeline.reporting.diagnosis import diagnose, known_flaws
+from srcloc_ros.pipeline.reporting.journal import Journal, Notice, counted, listed, point
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.fix import Fix
@@ -33,7 +33,7 @@ class Advice:
             tuning,
             journal.warn,
         )
-        self._standing = list(ignored_heights(layout, settings.range_sigma))
+        self._standing = list(known_flaws(layout, settings.range_sigma))
         self._diagnosis: list[Notice] = []
         self._sets = self._refits = 0
         self._checked_at, self._tracking = math.inf, False
@@ -77,7 +77,7 @@ class Advice:
         if fix.ambiguous and fix.alternative is not None:
             warn(
                 "ambiguous",
-                f"two positions fit, {_point(fix.position)} and {_point(fix.alternative)}, and the "
+                f"two positions fit, {point(fix.position)} and {point(fix.alternative)}, and the "
                 f"covariance spans both: set {_settling_setting(fix.position, fix.alternative)}",
             )
         elif estimate.doubt > 0.1:
@@ -95,7 +95,7 @@ class Advice:
         if self._layout.bounded and not self._layout.allows(
             fix.position, 3.0 * np.sqrt(fix.covariance.diagonal())
         ):
-            text = f"the fix {_point(fix.position)} lies outside x_min … z_max: check them"
+            text = f"the fix {point(fix.position)} lies outside x_min … z_max: check them"
             warn("out of bounds", text)
 
     def _remind(self, estimate: Estimate, paths: Array) -> None:
@@ -126,7 +126,3 @@ def _settling_setting(a: Array, b: Array) -> str:
     axis = int(np.abs(a - b).argmax())
     name, middle = "xyz"[axis], 0.5 * (a[axis] + b[axis])
     return f"{name}_min or {name}_max to {middle:.2f}" + (", or tag_height" if axis == 2 else "")
-
-
-def _point(position: Array) -> str:
-    return "(" + ", ".join(f"{value:.2f}" for value in position.tolist()) + ")"

@@ -27,8 +27,11 @@ CONVINCING = 7.0  # log odds
 HEIGHT_CURE = "give the anchors' z and set tag_height, or use dimension=3"
 
 
-def ignored_heights(layout: Layout, sigma: float) -> Iterator[Notice]:
-    """Whatever the tag's height, some anchor is half of the anchors' spread above or below it."""
+def known_flaws(layout: Layout, sigma: float) -> Iterator[Notice]:
+    if layout.undetermined:
+        text = f"the survey left a coordinate of {listed(layout.undetermined)} undetermined"
+        yield Notice("undetermined", f"{text}: measure it, and clear its inf in the anchor file")
+    # Whatever the tag's height, some anchor is half of the anchors' spread above or below it.
     height = 0.5 * float(np.ptp(layout.xyz[:, 2]))
     if layout.positions.shape[1] == 2 and _lengthening(height**2, 0.5 * layout.radius) > sigma:
         text = f"dimension=2 ignores that the anchors' heights differ by {2 * height:.1f} m"

@@ -98,3 +98,7 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     texts = [str(name) for name in names]
     more = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
+
+
+def point(position: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{value:.2f}" for value in position) + ")"

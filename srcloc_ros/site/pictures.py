@@ -1,0 +1,86 @@
+"""The pictures of a survey and of a plan."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from srcloc_ros.evaluation.plots import DOTS, MOST_NAMED, draw_anchors
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.site.plan import Plan
+from srcloc_ros.site.survey import Survey
+
+MARKS = {"mirrored": ("//", "two mirror answers"), "fragile": ("..", "hangs on one anchor")}
+
+
+def plot_survey(path: Path, survey: Survey) -> None:
+    figure = Figure(figsize=(11, 4.8), layout="constrained")
+    left, right = figure.subplots(1, 2, squeeze=False)[0]
+    anchors, origins, distances, errors = survey.residuals
+    level, vague = survey.positions[:, :2], np.isinf(survey.deviations).any(axis=1)
+    limit = 10.0 * float(np.median(np.abs(errors))) + 1e-3
+    if survey.bias is None:
+        colours = ["C3" if abs(error) > limit else "0.8" for error in errors]
+        segments = list(np.stack([origins[:, :2], level[anchors]], axis=1))
+        left.add_collection(LineCollection(segments, colors=colours, linewidths=0.8))
+    else:
+        left.plot(*origins.T[:2], color="0.7", label="path", **DOTS)
+    bars = 3.0 * np.where(np.isinf(survey.deviations), 0.0, survey.deviations).T
+    left.errorbar(*level.T, bars[1], bars[0], "none", label="3 standard deviations")
+    if vague.any():
+        left.plot(
+            *level[vague].T, "o", markersize=18, fillstyle="none", color="C1", label="undetermined"
+        )
+    draw_anchors(left, survey.ids, level)
+    left.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False)
+    for k, name in enumerate(survey.ids):
+        style = DOTS | {"markersize": 8 if len(errors) < 500 else 2, "label": " " + name}
+        right.plot(distances[anchors == k], errors[anchors == k].clip(-limit, limit), **style)
+    right.axhline(0.0, color="black", linewidth=0.6)
+    right.set(xlabel="distance (m)", ylabel="residual (m, capped)")
+    if survey.bias is not None and len(survey.ids) <= MOST_NAMED:
+        legend = right.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, markerscale=3)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    figure.savefig(path, dpi=100)
+
+
+def plot_plan(path: Path, plan: Plan, layout: Layout) -> None:
+    maps = {"horizontal": plan.horizontal, "vertical": plan.vertical}
+    shown = {name: errors for name, errors in maps.items() if errors is not None}
+    wide = np.ptp(plan.points[..., 0]) > 2.5 * np.ptp(plan.points[..., 1])
+    size = (11, 0.8 + 2.6 * len(shown)) if wide else (0.8 + 5.2 * len(shown), 4.8)
+    figure = Figure(figsize=size, layout="constrained")
+    panels = figure.subplots(*((len(shown), 1) if wide else (1, len(shown))), squeeze=False).ravel()
+    for axes, (name, errors) in zip(panels, shown.items(), strict=True):
+        _draw_errors(figure, axes, plan, errors)
+        draw_anchors(axes, layout.ids, layout.xyz)
+        star = {"markersize": 16, "color": "gold", "markeredgecolor": "black"}
+        axes.plot(*plan.addition[:2], "*", label="best place for one more", **star)
+        axes.set_title(f"{name} RMS error (m); blank: no fix")
+    marks = [Patch(fill=False, hatch=hatch, label=label) for hatch, label in MARKS.values()]
+    handles = [*panels[0].get_legend_handles_labels()[0], *marks]
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=4 if size[0] > 8 else 2, frameon=False
+    )
+    figure.savefig(path, dpi=100)
+
+
+def _draw_errors(figure: Figure, axes: Any, plan: Plan, errors: Array) -> None:
+    if np.isnan(errors).all():
+        return
+    x, y = plan.points[..., 0], plan.points[..., 1]
+    low, high = np.nanquantile(errors, [0.0, 0.98])
+    scale = LogNorm(low, np.clip(high, 2.0 * low, 30.0 * low))
+    mesh = axes.pcolormesh(x, y, errors, norm=scale, cmap="YlGnBu", rasterized=True)
+    ticks = LogLocator(subs=(1, 1.5, 2, 3, 5, 7))
+    bar = figure.colorbar(mesh, ax=axes, ticks=ticks, format=FormatStrFormatter("%g"), extend="max")
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    for name, (hatch, _) in MARKS.items():
+        axes.contourf(x, y, getattr(plan, name), [0.5, 1.5], colors="none", hatches=[hatch])

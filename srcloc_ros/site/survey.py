@@ -1,0 +1,46 @@
+"""What every kind of survey gives: positions, how sure they are, and what is still open."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from srcloc_ros.jit import Array, Index
+from srcloc_ros.pipeline.estimation.kernels.weighing import DISTANCE, EXCESS
+from srcloc_ros.pipeline.reporting.journal import listed
+from srcloc_ros.site.calibrate import Bias
+from srcloc_ros.site.fit import SiteFit, SiteProblem
+
+
+class Residuals(NamedTuple):
+    """One entry for each range that was fitted."""
+
+    anchors: Index
+    origins: Array  # where it was measured from
+    distances: Array
+    errors: Array
+
+
+class Survey(NamedTuple):
+    ids: list[str]
+    positions: Array  # x, y and perhaps z
+    deviations: Array  # 0 where given, inf where undetermined
+    residuals: Residuals
+    notes: list[str]  # conventions; and what is undetermined, with what would settle it
+    bias: Bias | None = None
+
+
+def residuals_of(site: SiteProblem, fit: SiteFit) -> Residuals:
+    problem, fitted = site.problem, fit.solution.fit
+    origins = np.repeat(fitted.positions, np.diff(problem.edges), axis=0)
+    errors = fitted.errors + fitted.weights[:, EXCESS]
+    return Residuals(problem.anchors, origins, fitted.weights[:, DISTANCE], errors)
+
+
+def named(ids: list[str], coordinates: NDArray[np.bool_]) -> str:
+    """From a table of flags: `x, y of A1, A2; z of A3`."""
+    groups: dict[str, list[str]] = {}
+    for name, row in zip(ids, coordinates, strict=True):
+        if row.any():
+            groups.setdefault(", ".join("xyz"[k] for k in np.flatnonzero(row)), []).append(name)
+    return "; ".join(f"{axes} of {listed(names)}" for axes, names in groups.items())
