@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from devices import Cable
 from hypothesis import HealthCheck, settings
 
 from harness.process import keep_to_loopback
@@ -61,6 +62,13 @@ def ros():
         if ros_source() == "none":
             pytest.skip("ROS 2 is not installed, and has no wheels for this platform")
         pytest.fail("rclpy is missing although it can be installed here: run `make test`")
+
+
+@pytest.fixture
+def cable(tmp_path):
+    cable = Cable(tmp_path / "radio")
+    yield cable
+    cable.pull()
 
 
 @pytest.fixture

@@ -48,6 +48,12 @@ DRIVERS = {
     "nlink_parser/LinktrackNodeframe2": linktrack("uint8"),
     "nlink_parser_ros2_interfaces/LinktrackNodeframe3": linktrack("uint8"),
     "nlink_parser/LinktrackNodeframe5": linktrack("uint32"),
+    "nlink_parser/LinktrackAoaNodeframe0": linktrack("uint8"),
+    "nlink_parser/LinktrackNodeframe4": Driver(
+        "Tag[] tags",
+        lambda rs: [{"tags": together("anchors", lambda k, r: {"id": k, "dis": r}, id=1)(rs)}],
+        "uint8 id; float32 dis",
+    ),
     "nlink_parser/LinktrackTagframe0": Driver(
         "uint8 id; float32[8] dis_arr", lambda rs: [{"dis_arr": [*rs, 0, 0, 0, 0]}]
     ),
@@ -86,6 +92,30 @@ DRIVERS = {
     "marvelmind_ros2_msgs/BeaconDistance": Driver(
         "uint8 address_hedge; uint8 address_beacon; float64 distance_m",
         each(lambda k, r: {"address_beacon": k, "distance_m": r}),
+    ),
+    "marvelmind_nav/beacon_distance": Driver(
+        "uint8 address_hedge; uint8 address_beacon; float64 distance_m",
+        each(lambda k, r: {"address_beacon": k, "distance_m": r}),
+    ),
+    "pozyx_msgs/DeviceRangeArray": Driver(
+        HEADER + "Part[] ranging",
+        together("ranging", lambda k, r: {"ID": k, "range": round(1000 * r)}),
+        "uint16 ID; uint32 range",
+    ),
+    "gtec_msgs/GenericRanging": Driver(
+        "uint16 anchorId; uint16 tagId; int32 range",
+        each(lambda k, r: {"anchorId": k, "range": round(1000 * r)}),
+    ),
+    "gtec_msgs/PozyxRanging": Driver(
+        "uint16 originId; uint16 destinationId; int32 range",
+        each(lambda k, r: {"destinationId": k, "range": round(1000 * r)}),
+    ),
+    "gtec_msgs/ESP32S2FTMRanging": Driver(
+        "string anchorId; float32 dist_est", each(lambda k, r: {"anchorId": str(k), "dist_est": r})
+    ),
+    "px4_msgs/RangingBeacon": Driver(
+        "uint64 timestamp; uint8 beacon_id; float32 range; float32 range_accuracy",
+        each(lambda k, r: {"beacon_id": k, "range": r, "range_accuracy": 0.1}),
     ),
     "mrpt_msgs/ObservationRangeBeacon": Driver(
         HEADER + "float64 max_sensor_distance; float64 sensor_std_range; Part[] sensed_data",
@@ -182,13 +212,15 @@ def _build(store, type_name, values, time):
     return message
 
 
-def write_bag(path, types, events, storage="mcap", store_name=Stores.ROS2_JAZZY):
+def write_bag(path, types, events, storage="mcap", store_name=Stores.ROS2_JAZZY, compression=None):
     """`types` gives each topic's type name and Driver, or None for a standard type."""
     store = get_typestore(Stores.ROS1_NOETIC if storage == "ros1" else store_name)
     names = {topic: name.replace("/", "/msg/") for topic, (name, _) in types.items()}
     for name, driver in types.values():
         package = name.partition("/")[0]
         parts = {f"{package}/Part": driver.part, name: driver.fields} if driver else {}
+        if driver and "Tag[]" in driver.fields:
+            parts[f"{package}/Tag"] = "uint8 id; Part[] anchors"
         for part, fields in filter(all, parts.items()):
             text = "\n".join(field.strip() for field in fields.split(";"))
             store.register(get_types_from_msg(text, part.replace("/", "/msg/")))
@@ -198,6 +230,9 @@ def write_bag(path, types, events, storage="mcap", store_name=Stores.ROS2_JAZZY)
         plugin = rosbag2.StoragePlugin[storage.upper()]
         writer = rosbag2.Writer(path, version=8, storage_plugin=plugin)
         serialize = store.serialize_cdr
+        if compression:
+            mode = rosbag2.CompressionMode[compression]
+            writer.set_compression(mode, rosbag2.CompressionFormat.ZSTD)
     with writer:
         links = {
             topic: writer.add_connection(topic, name, typestore=store)

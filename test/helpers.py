@@ -56,6 +56,14 @@ def errors(items, truth):
     return Truth(truth).errors(times, positions)
 
 
+def misleading(items, truth, n):
+    """The share that is more than five of its own standard deviations off."""
+    misses = np.array([i.position[:n] for i in items])
+    misses -= Truth(truth).at(np.array([i.time for i in items]))[:, :n]
+    information = np.linalg.inv([item.covariance[:n, :n] for item in items])
+    return np.mean(np.einsum("ij,ijk,ik->i", misses, information, misses) > 25)
+
+
 def write_table(path, header, rows):
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *rows])

@@ -1,6 +1,8 @@
 """The commands that a launch file describes. It accepts only the XML that ours use."""
 
+import ast
 import re
+from pathlib import Path
 from xml.etree import ElementTree
 
 import yaml
@@ -10,7 +12,8 @@ ATTRIBUTES = {
     "arg": {"name", "default", "value", "description"},
     "include": {"file"},
     "node": {"pkg", "exec", "name", "namespace", "output", "args", "if"},
-    "param": {"name", "value", "from"},
+    "param": {"name", "value", "from", "type"},
+    "remap": {"from", "to"},
 }
 
 
@@ -26,6 +29,8 @@ class Launch:
             if element.tag == "arg":
                 if element.get("name") not in self._values:
                     self._values[element.get("name")] = self._get(element, "default")
+            elif element.get("file", "").endswith(".py"):  # it starts nothing
+                ast.parse(Path(self._get(element, "file")).read_text())
             elif element.tag == "include":
                 self._values |= {child.get("name"): self._get(child, "value") for child in element}
                 yield from self.commands(self._get(element, "file"))
@@ -42,10 +47,14 @@ class Launch:
         words += [*map(self._expand, arguments.split()), "--ros-args"]
         words += ["-r", f"__node:={node.get('name')}"] * ("name" in node.attrib)
         words += ["-r", "__ns:=/" + self._get(node, "namespace").lstrip("/")]
-        for number, param in enumerate(node):
+        for remap in node.iter("remap"):
+            words += ["-r", f"{remap.get('from')}:={self._get(remap, 'to')}"]
+        for number, param in enumerate(node.iter("param")):
             file = self._scratch / f"{node.get('exec')}_{number}.yaml"
             if "from" in param.attrib:
                 file = self._get(param, "from")
+                if not (self._scratch / file).is_file():  # launch only warns
+                    continue
             else:
                 value = yaml.safe_load(self._get(param, "value") or "''")
                 file.write_text(

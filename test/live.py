@@ -3,6 +3,8 @@
 import contextlib
 
 import numpy as np
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
+from rclpy.parameter import Parameter, parameter_value_to_python
 
 from harness.probe import position, seconds
 from harness.process import localizer
@@ -27,6 +29,25 @@ def send(probe, publisher, rows, start=0.0, pause=0.002):
         fill_range(message, start + time, "" if by_topic else name, distance)
         (publisher[name] if by_topic else publisher).publish(message)
         probe.spin(pause)
+
+
+def call(probe, service_type, name, **request):
+    client = probe.node.create_client(service_type, f"/localizer/{name}")
+    probe.until(client.service_is_ready)
+    answer = client.call_async(service_type.Request(**request))
+    probe.until(answer.done)
+    return answer.result()
+
+
+def change(probe, **values):
+    parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
+    return call(probe, SetParameters, "set_parameters", parameters=parameters).results
+
+
+def dump(probe):
+    names = call(probe, ListParameters, "list_parameters").result.names
+    values = call(probe, GetParameters, "get_parameters", names=names).values
+    return dict(zip(names, map(parameter_value_to_python, values), strict=True))
 
 
 def as_rows(messages):

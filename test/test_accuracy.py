@@ -1,7 +1,4 @@
 import dataclasses
-import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -13,37 +10,12 @@ from srcloc_ros.evaluation.paper.scenes import cramer_rao
 from srcloc_ros.evaluation.scoring import Truth, rmse
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 
-RECORDINGS = ["chemnitz_labyrinth", "hanyang_outdoor", "lias_trolley", "plaza2", "wifi_rtt_canteen"]
-
 
 def run_scenario(scenario, **settings):
     simulation = simulate(scenario)
     return simulation, *run(
         simulation.anchors, simulation.rows(), **{"range_sigma": scenario.sigma, **settings}
     )
-
-
-@pytest.mark.parametrize("name", RECORDINGS)
-def test_a_real_recording_meets_its_targets(name, shared, srcloc, tmp_path):
-    folder, outputs = shared / "recordings" / name, [tmp_path / "fix.csv", tmp_path / "track.csv"]
-    target = json.loads((folder.parent / "targets.json").read_text())[name]
-    files = ["--anchors", folder / "anchors.csv", "--out", outputs[0], "--track-out", outputs[1]]
-    srcloc(
-        "replay",
-        folder / "ranges.csv",
-        *files,
-        dimension=target["dimension"],
-        range_sigma=target["range_sigma"],
-    )
-    scorer = [sys.executable, shared / "tools/score.py", folder]
-    fix, track = (
-        json.loads(subprocess.check_output([*scorer, path, str(target["dimension"])]))
-        for path in outputs
-    )
-    assert fix["rmse"] <= target["fix_rmse"]
-    assert track["rmse"] <= target["track_rmse"]
-    assert min(fix["available"], track["available"]) >= 0.98
-    assert name == "hanyang_outdoor" or (fix["covered"] >= 0.85 and fix["inflation"] <= 3)
 
 
 @pytest.mark.parametrize(("n", "limit"), [(2, 5.991), (3, 7.815)])

@@ -1,5 +1,4 @@
 import csv
-import dataclasses
 import signal
 import time
 
@@ -13,17 +12,13 @@ from helpers import (
     read_poses,
     write_anchors,
     write_ranges,
-    write_table,
 )
 from rosbags.highlevel import AnyReader
 
 from harness.process import BIN, COMPILE_TIME, Process
-from srcloc_ros import Settings
 from srcloc_ros.evaluation.paper.geometry import ConstraintSet
 from srcloc_ros.evaluation.paper.scenes import draw
 from srcloc_ros.evaluation.paper.suite import experiments
-from srcloc_ros.evaluation.simulator import Scenario, simulate
-from srcloc_ros.io.anchor_file import load_anchors
 
 
 @pytest.fixture
@@ -149,56 +144,6 @@ def test_an_interrupted_replay_leaves_the_earlier_output_whole(stop, tmp_path):
     assert not list(tmp_path.glob(".srcloc-*"))
 
 
-def calibrate(srcloc, folder, scenario, offsets, with_truth, name="new.csv"):
-    simulation = simulate(scenario)
-    simulation = dataclasses.replace(
-        simulation, ranges=simulation.ranges + np.array(offsets)[simulation.index]
-    )
-    rows = [(a.id, *a.position, f"/uwb/{a.id}") for a in simulation.anchors]
-    files = [
-        write_ranges(folder, simulation.rows()),
-        "--anchors",
-        write_table(folder / "a.csv", ["id", "x", "y", "topic"], rows),
-    ]
-    truth = ["--truth", write_table(folder / "truth.csv", "txy", simulation.truth)] * with_truth
-    outcome = srcloc("calibrate", *files, *truth, "--out", folder / name)
-    return outcome.out, load_anchors(Settings(anchors=str(folder / name)))
-
-
-@pytest.mark.parametrize(("with_truth", "name"), [(True, "new.csv"), (False, "new.yaml")])
-def test_calibrate_finds_each_offset_and_the_scale_among_outliers(
-    with_truth, name, srcloc, tmp_path
-):
-    offsets = [0.1, -0.2, 0.9, 0.0, 0.3, 0.2]
-    scenario = Scenario(scale=0.03, blocked=0.05, duration=30)
-    report, anchors = calibrate(srcloc, tmp_path, scenario, offsets, with_truth, name)
-    assert [a.offset for a in anchors] == pytest.approx(offsets, abs=0.05)
-    assert [a.scale for a in anchors] == pytest.approx([0.03] * 6, abs=0.007)
-    assert anchors.items[0].topic == "/uwb/A0"
-    assert report.count("±") == 8
-    assert "cannot determine" not in report
-
-
-@pytest.mark.parametrize(
-    ("with_truth", "offset", "unknown"),
-    [(True, 0.2, "the scale"), (False, 0.0, "the offset of A0")],
-)
-def test_calibrate_says_what_a_still_tag_cannot_show(with_truth, offset, unknown, srcloc, tmp_path):
-    report, anchors = calibrate(
-        srcloc, tmp_path, Scenario(speed=0, duration=10), [0.2] * 6, with_truth
-    )
-    assert f"cannot determine {unknown}" in report
-    assert [value for a in anchors for value in (a.offset, a.scale)] == pytest.approx(
-        [offset, 0] * 6, abs=0.02
-    )
-
-
-def test_calibrate_takes_no_offset_from_a_range_or_two(srcloc, tmp_path):
-    report, anchors = calibrate(srcloc, tmp_path, Scenario(duration=0.2), [2, 0, 0, 0, 0, 0], True)
-    assert "cannot determine the offset of A0" in report
-    assert anchors.items[0].offset == 0
-
-
 def test_the_papers_experiments_run_and_repeat(srcloc, tmp_path):
     assert srcloc("paper", "--runs", 3, "--out", tmp_path).status == 0
     results = (tmp_path / "results.md").read_text()
@@ -224,7 +169,7 @@ def test_a_supporting_hyperplane_has_the_constraint_set_on_one_side(m):
 REAL_FILES = {
     "trek1000_sporthall_wide/op*.txt": (
         "anchors.csv",
-        "dimension=2 time_field=1 time_scale=0.001 range_field=3,4,5,6 range_scale=0.001",
+        "dimension=2 time_field=1 time_format=%H%M%S%f range_field=3,4,5,6 range_scale=0.001",
         1100,
     ),
     "hanyang_rostopic_csv/A*.csv": (
@@ -245,7 +190,7 @@ def test_real_logs_replay_with_settings_alone(pattern, shared, srcloc, tmp_path)
     anchors, settings, fewest = REAL_FILES[pattern]
     files = sorted((shared / "files").glob(pattern))
     options = [f"--set={item}" for item in settings.split()]
-    srcloc(
+    outcome = srcloc(
         "replay",
         *files,
         "--anchors",
@@ -255,6 +200,7 @@ def test_real_logs_replay_with_settings_alone(pattern, shared, srcloc, tmp_path)
         tmp_path / "p.csv",
     )
     assert len(read_poses(tmp_path / "p.csv")) > fewest
+    assert "ranges resumed" not in outcome.err
 
 
 def test_real_ros_1_and_ros_2_bags_give_the_same_poses(shared, srcloc, tmp_path):

@@ -1,6 +1,7 @@
 """A driver's own type and /tf, live."""
 
 import importlib.util
+import json
 import sys
 from pathlib import Path
 
@@ -46,6 +47,19 @@ def test_with_odometry_the_map_is_odoms_parent(env, settings):
     with robot(env, "--odometry") as driver, localizer(env=env, publish_tf=True, **settings):
         driver.wait_for('["map", "odom", 2.0, 1.5]')
         assert '["map", "base' not in driver.output
+
+
+def test_nav2_can_drive_on_it(env, tmp_path):
+    settings = {"anchors": write_anchors(tmp_path), "antenna_offset": "[0.3,0.0,0.0]"}
+    with localizer("-r", "/tf:=/robot1/tf", env=env, publish_tf=True, **settings) as node:
+        node.wait_for("ready")
+        with Process(sys.executable, Path(__file__).with_name("driving_robot.py"), env=env) as run:
+            assert run.popen.wait(90) == 0, run.output + node.output
+            figures = json.loads(run.output.splitlines()[-1])
+    print(figures)
+    assert figures["metres"] < 0.08
+    assert figures["degrees"] < 5
+    assert figures["age"] < 0
 
 
 def test_a_frame_gets_no_second_parent(env, settings):

@@ -12,6 +12,7 @@ from helpers import bursts, every_tenth, write_anchors, write_table
 from launch_files import Launch
 
 from harness.process import COMPILE_TIME, Process
+from srcloc_ros.jit_cache import cache_folder
 
 ROOT = Path(__file__).parents[1]
 # File, arguments, the algorithm that must run, and whether poses must come.
@@ -45,7 +46,7 @@ def prefix(ros, tmp_path_factory):
 
 
 def test_every_installed_launch_file_has_a_case(prefix):
-    installed = {path.name for path in (prefix / "share/srcloc_ros/launch").iterdir()}
+    installed = {path.name for path in (prefix / "share/srcloc_ros/launch").glob("*.xml")}
     assert installed == {f"{case[0]}.launch.xml" for case in CASES}
 
 
@@ -85,3 +86,15 @@ def test_launch(name, arguments, algorithm, plays, prefix, probe, tmp_path):
     assert values(status)["algorithm"] == algorithm
     assert status.name.startswith(arguments.get("namespace", "localizer"))
     assert (reports[-1].header.stamp.sec < 1000) == (plays or "use_sim_time" in arguments)
+
+
+@pytest.mark.parametrize(("file", "status"), [("missing.yaml", 1), ("~/robot.yaml", None)])
+def test_a_params_file_must_exist_and_may_be_at_home(file, status, prefix, tmp_path):
+    write_anchors(tmp_path)
+    (tmp_path / "robot.yaml").write_text("/**: {ros__parameters: {anchors: anchors.csv}}")
+    launch = Launch(prefix, tmp_path, {"params_file": file})
+    (words,) = launch.commands(prefix / "share/srcloc_ros/launch/localizer.launch.xml")
+    cache = {"XDG_CACHE_HOME": str(cache_folder().parents[1]), "HOME": str(tmp_path)}
+    with Process(*words, env=environment_with(prefix) | cache) as node:
+        node.wait_for("there is no params_file missing.yaml" if status else "ready")
+        assert (node.popen.wait(30) if status else node.popen.poll()) == status

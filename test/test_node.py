@@ -22,9 +22,7 @@ from harness.process import BIN, COMPILE_TIME, Process, localizer
 from srcloc_ros.io.messages.filling import RANGE_TYPE
 
 try:
-    from live import as_rows, running, send, values, wait_for_status
-    from rcl_interfaces.srv import SetParameters
-    from rclpy.parameter import Parameter
+    from live import as_rows, change, running, send, values, wait_for_status
     from rclpy.qos import qos_profile_sensor_data
 
     from harness.probe import DIAGNOSTICS, ODOMETRY, POSE, seconds
@@ -125,19 +123,10 @@ def test_it_says_why_it_is_quiet_and_recovers(probe, anchors):
 def test_the_algorithm_changes_while_running_and_a_slow_one_skips(probe, anchors):
     with running(anchors=anchors) as node:
         tightness = probe.collect("/tightness", DIAGNOSTICS)
-        client = probe.node.create_client(SetParameters, "/localizer/set_parameters")
-        probe.until(client.service_is_ready)
         publisher = probe.advertise("/range", RANGE_TYPE)
-
-        def change(name, value):
-            parameters = [Parameter(name, value=value).to_parameter_msg()]
-            answer = client.call_async(SetParameters.Request(parameters=parameters))
-            probe.until(answer.done)
-            return answer.result().results[0]
-
-        assert "one of slnn" in change("algorithm", "best").reason
-        assert "restart the node" in change("range_sigma", 0.5).reason
-        assert change("algorithm", "sl_l1_md").successful
+        assert "one of slnn" in change(probe, algorithm="best")[0].reason
+        assert "restart the node" in change(probe, range_sigma=0.5)[0].reason
+        assert change(probe, algorithm="sl_l1_md")[0].successful
         start = time.time()
         send(probe, publisher, bursts(np.arange(450) / 100), start, pause=0)
         probe.until(lambda: tightness and seconds(tightness[-1]) > start + 4.485)
@@ -162,11 +151,14 @@ def test_bad_settings_are_refused_in_one_line(parameters, cause, anchors):
         assert cause in line
 
 
-def test_ctrl_c_during_the_first_compile_is_clean(anchors, tmp_path):
+def test_while_it_compiles_it_answers_and_can_be_stopped(probe, anchors, tmp_path):
     with localizer(anchors=anchors, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) as node:
-        node.wait_for("compiling the solver")
+        reports = probe.collect("/diagnostics", DIAGNOSTICS)
+        wait_for_status(probe, reports, "health", lambda status: "compiling" in status.message)
+        assert change(probe, algorithm="sr_ls")[0].successful
         assert node.stop() == 0
         assert "Traceback" not in node.output
+        assert "ready" not in node.output
 
 
 def test_height_and_orientation_topics(probe, tmp_path):

@@ -11,9 +11,10 @@ from pathlib import Path
 import pytest
 from helpers import bursts, write_anchors, write_ranges
 
-from srcloc_ros import Settings, jit
+from harness.process import BIN
+from srcloc_ros import Settings, jit_cache
 from srcloc_ros.io.messages.mapping import built_in_mappings
-from srcloc_ros.io.parameter_file import read_parameters
+from srcloc_ros.io.parameter_file import read_parameter_file
 from srcloc_ros.settings import PARAMETERS
 from srcloc_ros.solvers.methods import METHODS
 
@@ -21,6 +22,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = {
     "errors": 0,
     "jit": 0,
+    "jit_cache": 0,
     "solvers": 1,
     "settings": 2,
     "pipeline": 3,
@@ -62,25 +64,28 @@ def test_only_play_needs_ros(tmp_path):
     assert "play needs ROS 2" in python(code + "sys.exit(main())", "play", *files).stderr
 
 
-def test_the_warm_up_compiles_every_kernel_that_the_node_can_reach():
+def test_compiling_ahead_covers_every_kernel_that_the_node_can_reach():
     code = """
 import gc, numba
-from srcloc_ros.pipeline.warm_up import warm_up_pipeline
-warm_up_pipeline(3)
+import srcloc_ros.pipeline.fleet
+from srcloc_ros.pipeline.compiling import compile_now
+compile_now(3, str)
 kernels = [item for item in gc.get_objects() if isinstance(item, numba.core.dispatcher.Dispatcher)]
 print([k.__name__ for k in kernels if k.targetoptions.get("nogil") and not k.signatures])
 """
-    assert python(code).stdout.strip() == "['solve_sets']"
+    assert python(code).stdout.strip() == "[]"
 
 
 def test_the_cache_is_outside_the_install_and_survives_a_home_that_cannot_be_written(tmp_path):
-    assert not jit.cache_folder().is_relative_to(ROOT / "srcloc_ros")
+    assert not jit_cache.cache_folder().is_relative_to(ROOT / "srcloc_ros")
     env = os.environ | {
         "XDG_CACHE_HOME": os.devnull,
         "NUMBA_CACHE_DIR": "",
         "TMPDIR": str(tmp_path),
     }
-    found = python("from srcloc_ros import jit; print(jit.cache_folder())", env=env).stdout
+    found = python(
+        "from srcloc_ros import jit_cache; print(jit_cache.cache_folder())", env=env
+    ).stdout
     assert found.startswith(str(tmp_path))
 
 
@@ -111,12 +116,32 @@ def test_links_between_the_pages_lead_somewhere():
 
 
 def test_the_default_parameter_file_holds_the_defaults():
-    assert Settings.from_mapping(read_parameters(ROOT / "config/localizer.yaml")) == Settings()
+    assert (
+        Settings.from_mapping(read_parameter_file(ROOT / "config/localizer.yaml").values)
+        == Settings()
+    )
 
 
 @pytest.mark.parametrize("name", ["localizer", "uwb", "acoustic"])
 def test_a_shipped_parameter_file_is_valid_with_its_examples_switched_on(name, tmp_path):
     text = re.sub(r"# (\w+: )", r"\1", (ROOT / f"config/{name}.yaml").read_text())
     (tmp_path / "on.yaml").write_text(text)
-    values = read_parameters(tmp_path / "on.yaml")
+    values = read_parameter_file(tmp_path / "on.yaml").values
     assert dataclasses.asdict(Settings.from_mapping(values)) != dataclasses.asdict(Settings())
+
+
+def test_the_folders_of_other_versions_are_removed(tmp_path):
+    old, foreign = tmp_path / "srcloc_ros" / ("0" * 16), tmp_path / "srcloc_ros/notes"
+    for folder in (old, foreign):
+        folder.mkdir(parents=True)
+        os.utime(folder, (0, 0))
+    code = "from srcloc_ros.jit_cache import remove_old_folders; remove_old_folders(3600)"
+    python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
+    assert (old.exists(), foreign.exists()) == (False, True)
+
+
+def test_a_program_written_against_each_release_still_works(shared):
+    path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
+    program = [sys.executable, shared / "released/program.py"]
+    done = subprocess.run(program, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -13,9 +13,13 @@ from hypothesis import strategies as st
 from srcloc_ros import Localizer, Settings, SrclocError
 from srcloc_ros.io.anchor_file import load_anchors
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.parameter_file import read_parameters
-from srcloc_ros.io.path_file import read_truth
+from srcloc_ros.io.distance_file import read_distances
+from srcloc_ros.io.parameter_file import read_parameter_file
+from srcloc_ros.io.path_file import OdometryFile, read_truth
 from srcloc_ros.io.recording import Recording
+from srcloc_ros.pipeline.anchors import Anchors
+from srcloc_ros.pipeline.fleet import Fleet
+from srcloc_ros.pipeline.reporting.journal import Journal
 
 WORDS = "id x y z t lat lon anchor range topic sigma anchors position A0 A1 1 2.5 -3 1e999 nan ü"
 MARKS = [
@@ -29,27 +33,40 @@ MARKS = [
 ]
 texts = st.lists(st.sampled_from([*WORDS.split(), *MARKS]), max_size=40).map("".join)
 starts = st.sampled_from(
-    ["", "id,x,y\n", "t,anchor,range\n", "t,x,y\n", "t,A0,A1\n", "- id: a\n  "]
+    [
+        "",
+        "id,x,y\n",
+        "t,anchor,range\n",
+        "t,x,y\n",
+        "t,A0,A1\n",
+        "t,x,y,yaw\n",
+        "from,to,range\n",
+        ",A0,A1\nA0,",
+        "- id: a\n  ",
+    ]
 )
 contents = st.binary(max_size=200) | st.builds(
     lambda *parts: "".join(parts).encode(), starts, texts
 )
 
 
+def context():
+    return Context(Settings(), Anchors(ROOM), Journal())
+
+
 def replay(path):
-    localizer = Localizer(ROOM)
-    return list(
-        Recording([path], Context(Settings(), localizer.anchors, localizer.journal)).results(
-            localizer
-        )
-    )
+    shared = context()
+    fleet = Fleet(shared.anchors, shared.settings, shared.journal)
+    return list(Recording([path], shared).results(fleet))
 
 
 READERS = {
     "anchors.csv": lambda path: Localizer(load_anchors(Settings(anchors=str(path)))),
     "anchors.yaml": lambda path: Localizer(load_anchors(Settings(anchors=str(path)))),
-    "parameters.yaml": lambda path: Settings.from_mapping(read_parameters(path)),
-    "truth.csv": lambda path: read_truth(path, len),
+    "parameters.yaml": lambda path: Settings.from_mapping(read_parameter_file(path).values),
+    "truth.csv": lambda path: read_truth(path, Settings(), Journal()),
+    "distances.csv": read_distances,
+    "odometry.csv": lambda path: list(OdometryFile(path, context()).events()),
     "ranges.csv": replay,
     "ranges.mcap": replay,
 }

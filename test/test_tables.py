@@ -17,6 +17,7 @@ from srcloc_ros import Settings, SrclocError
 from srcloc_ros.io.anchor_file import load_anchors
 from srcloc_ros.io.path_file import read_truth
 from srcloc_ros.pipeline.anchors import IdMatcher
+from srcloc_ros.pipeline.reporting.journal import Journal
 
 ROWS = bursts(every_tenth(1, 3))
 ANCHORS = "id,x,y\nA0,0.25,0\nTür,8.5,-1.75\n007,8,6.5\n"
@@ -72,7 +73,10 @@ def test_each_form_gives_the_clean_files_result(form, replay, tmp_path):
     assert anchors.ids == ["A0", "Tür", "007"]
     assert anchors.positions.tolist() == [[0.25, 0], [8.5, -1.75], [8, 6.5]]
     path.write_bytes(FORMS[form](TRUTH))
-    assert read_truth(path, print).tolist() == [[1.5, 0.25, 2.5], [2.5, -1.75, 3.5]]
+    assert read_truth(path, Settings(), Journal()).rows.tolist() == [
+        [1.5, 0.25, 2.5],
+        [2.5, -1.75, 3.5],
+    ]
     path.write_bytes(FORMS[form](RANGES))
     assert_on_circle(replay(path), 20)
 
@@ -135,9 +139,55 @@ def test_a_table_cut_off_gives_the_poses_up_to_the_cut(ending, srcloc, tmp_path)
 def test_a_doubtful_line_is_named(line, cause, srcloc, tmp_path):
     (tmp_path / "bad.csv").write_text(f"{RANGES}{line}\n")
     outcome = srcloc("replay", tmp_path / "bad.csv", "--anchors", write_anchors(tmp_path))
-    assert outcome.status == 1
+    assert outcome.status == (len(line) > 1000)
     assert "bad.csv, line 82" in outcome.err
     assert cause in outcome.err
+
+
+@pytest.mark.parametrize(("every", "status"), [(50, 0), (5, 1)])
+def test_a_few_garbled_rows_are_skipped_and_many_are_refused(every, status, srcloc, tmp_path):
+    rows = [
+        (t, name, "4.\x7f1" if k % every == 3 else r)
+        for k, (t, name, r) in enumerate(bursts(every_tenth(1, 11)))
+    ]
+    outcome = srcloc("replay", write_ranges(tmp_path, rows), "--anchors", write_anchors(tmp_path))
+    assert outcome.status == status
+    assert "line 5:" in outcome.err
+    assert ("80 of 400 rows" if status else "skipped 8 garbled rows") in outcome.err
+
+
+def test_an_unnamed_id_column_and_a_line_break_in_a_cell(replay, tmp_path):
+    anchors = anchors_from(tmp_path / "a.csv", ',x,y,note\nA,0,1,"by the\ndoor"\nB,2,3,\n')
+    assert (anchors.ids, anchors.positions.tolist()) == (["A", "B"], [[0, 1], [2, 3]])
+    rows = [(name, t, r, "one\ntwo") for t, name, r in ROWS]
+    assert_on_circle(replay(write_table(tmp_path / "r.csv", ["", "t", "range", "note"], rows)), 20)
+
+
+def test_an_anchor_may_be_named_like_a_column(srcloc, tmp_path):
+    names = ["R", "id", "tag", "L"]
+    anchors = write_anchors(tmp_path, dict(zip(names, ROOM.values(), strict=True)))
+    ranges = write_table(tmp_path / "wide.csv", ["t", *names], WIDE)
+    srcloc("replay", ranges, "--anchors", anchors, "--out", tmp_path / "p.csv")
+    assert_on_circle(read_poses(tmp_path / "p.csv"), 20)
+
+
+def test_a_time_of_day_packed_in_digits(srcloc, replay, tmp_path):
+    start = datetime.datetime(2024, 1, 1, 9, 59, 58)
+    clock = [(start + datetime.timedelta(seconds=t)).strftime("%H%M%S%f")[:-3] for t, *_ in ROWS]
+    path = write_ranges(tmp_path, [(c, *row[1:]) for c, row in zip(clock, ROWS, strict=True)])
+    poses = replay(path, time_format="%H%M%S%f")
+    assert_on_circle(poses, 20, poses[0, 0] - 1)
+    outcome = srcloc("replay", path, "--anchors", write_anchors(tmp_path), time_scale=0.001)
+    assert "time_format" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("start", "kind"), [(b"MATLAB 5.0 MAT-file\0\0", "MATLAB"), (b"PK\3\4\0xl/workbook", "Excel")]
+)
+def test_a_binary_file_is_named_for_what_it_is(start, kind, srcloc, tmp_path):
+    path = tmp_path / {"MATLAB": "a.mat", "Excel": "a.xlsx"}[kind]
+    path.write_bytes(start + bytes(range(256)))
+    assert kind in srcloc("replay", path, "--anchors", write_anchors(tmp_path)).err
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,101 @@
+"""The real node's parameters, its other ways in, and many tags."""
+
+import json
+import time
+
+import numpy as np
+import pytest
+import yaml
+from devices import BY_NUMBER, les, mauwb, printed
+from helpers import CEILING, ROOM, assert_on_circle, bursts, circling, every_tenth, write_anchors
+
+from srcloc_ros.io.messages.filling import RANGE_TYPE
+
+try:
+    from live import as_rows, change, dump, running, send, wait_for_status
+
+    from harness.probe import DIAGNOSTICS, POSE
+    from srcloc_ros.ros.inbox import message_class
+except ImportError:
+    pass  # the `ros` fixture then skips or fails each test
+
+pytestmark = pytest.mark.usefixtures("ros")
+TEXT = "std_msgs/msg/String"
+
+
+def test_a_dump_loads_again_as_a_file_and_while_running(probe, tmp_path):
+    with running(anchors=write_anchors(tmp_path), antenna_offset="[0.3,0.0,0.0]", z_max=2):
+        values = json.loads(json.dumps(dump(probe), default=list))
+        assert [result.reason for result in change(probe, **values) if not result.successful] == []
+    (tmp_path / "dump.yaml").write_text(yaml.safe_dump({"/localizer": {"ros__parameters": values}}))
+    with running("--params-file", tmp_path / "dump.yaml"):
+        assert json.loads(json.dumps(dump(probe), default=list)) == values
+
+
+def test_other_nodes_parameters_are_ignored_and_a_near_miss_is_told(tmp_path):
+    (tmp_path / "all.yaml").write_text("/**: {ros__parameters: {wheel_base: 0.4, range_sigm: 1}}")
+    with running("--params-file", tmp_path / "all.yaml", anchors=write_anchors(tmp_path)) as node:
+        assert "did you mean range_sigma" in node.output
+        assert "wheel_base" not in node.output
+
+
+def test_an_algorithm_that_cannot_work_is_refused(probe, tmp_path):
+    with running(anchors=write_anchors(tmp_path, CEILING)):
+        assert "2D only" in change(probe, algorithm="slcp")[0].reason
+        assert "cannot work with these anchors" in change(probe, algorithm="sr_ls")[0].reason
+        assert dump(probe)["algorithm"] == "slnn"
+
+
+def test_new_anchors_are_loaded_and_bad_ones_leave_the_old(probe, tmp_path):
+    anchors = write_anchors(tmp_path)
+    with running(anchors=anchors, origin="[60.0,10.0,0.0]"):
+        poses, ranges = probe.collect("/pose", POSE), probe.advertise("/range", RANGE_TYPE)
+        fixes, start = probe.collect("/fix", "sensor_msgs/msg/NavSatFix"), time.time()
+        anchors.write_text("id,x,y\nA0,0,\n")
+        assert "line 2" in change(probe, anchors=str(anchors))[0].reason
+        send(probe, ranges, bursts(every_tenth(0, 1)), start)
+        probe.until(lambda: len(poses) == len(fixes) == 10)
+        write_anchors(tmp_path, {name: (x + 100, y) for name, (x, y) in ROOM.items()})
+        assert change(probe, anchors=str(anchors))[0].successful
+        probe.spin(0.5)
+        send(probe, ranges, bursts(every_tenth(1, 2)), start)
+        probe.until(lambda: len(poses) == 20)
+    assert_on_circle(as_rows(poses) - np.repeat([[0, 0, 0, 0], [0, 100, 0, 0]], 10, 0), 20, start)
+    assert (fixes[0].latitude - 60) * 111_412 == pytest.approx(circling(0)[1], abs=0.01)
+
+
+def test_a_port_that_is_missing_then_pulled_and_then_back(probe, cable):
+    with running(port=cable.link, dimension=2) as node:
+        poses = probe.collect("/pose", POSE)
+        node.wait_for("no such device", 10)
+        for count in (5, 10):
+            cable.plug()
+            timer = probe.node.create_timer(0.1, lambda: cable.write(printed(les, 0.0)))
+            probe.until(lambda: len(poses) >= count, 20)  # noqa: B023
+            probe.node.destroy_timer(timer)
+            cable.pull()
+            node.wait_for("is disconnected", 10)
+            probe.spin(0.3)
+            poses[count:] = []
+    assert as_rows(poses)[:, 1:3] == pytest.approx(np.tile(circling(0), (10, 1)), abs=0.02)
+
+
+def test_tags_on_a_text_topic_each_get_their_own_topics(probe, tmp_path):
+    with running(anchors=write_anchors(tmp_path, BY_NUMBER), topics="[text]", tags="['*']"):
+        publisher, reports = (
+            probe.advertise("/text", TEXT),
+            probe.collect("/diagnostics", DIAGNOSTICS),
+        )
+
+        def print_rounds():
+            for tag in (1, 2):
+                line = printed(mauwb, tag).replace("tid:1", f"tid:{tag}")
+                publisher.publish(message_class(TEXT)(data=line))
+
+        probe.node.create_timer(0.1, print_rounds)
+        poses = {tag: probe.collect(f"/tag_{tag}/pose", POSE) for tag in (1, 2)}
+        markers = probe.collect("/tag_2/markers", "visualization_msgs/msg/MarkerArray")
+        wait_for_status(probe, reports, "tag_2/health", lambda status: status.message == "OK")
+        probe.until(lambda: markers and all(poses.values()))
+    for tag, messages in poses.items():
+        assert as_rows(messages)[-1, 1:3] == pytest.approx(circling(tag), abs=0.02)
