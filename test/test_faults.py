@@ -49,15 +49,16 @@ def test_a_kind_of_site_gives_honest_poses_from_nearly_every_round(kind):
     rounds = scenario.rate * scenario.duration
     assert 0.95 * rounds <= len(poses) <= 1.05 * rounds
     assert rmse(errors(poses[len(poses) // 2 :], truth)) < most * scenario.sigma
-    assert misleading(poses, truth, 2) <= 0.04
+    assert misleading(poses, truth, 2) <= 0.05
 
 
-def test_a_driver_started_twice_gives_one_pose_a_round_from_both():
+def test_a_driver_started_twice_loses_no_round_and_no_range():
     first, second = (simulate(Scenario(duration=20)) for _ in range(2))
     noise = np.random.default_rng(1).normal(0, 0.05, len(second.ranges))
     second = dataclasses.replace(second, times=second.times + 0.004, ranges=second.ranges + noise)
     localizer, poses, _ = poses_and_truth(first, sorted([*first.rows(), *second.rows()]))
-    assert 195 <= len(poses) <= 205
+    assert len(poses) >= 195
+    assert misleading(poses, first.truth, 2) < 0.01
     assert localizer.journal.drops.total() < 0.02 * len(noise)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from devices import BY_NUMBER, les, mauwb, printed
-from helpers import CEILING, ROOM, assert_on_circle, bursts, circling, every_tenth, write_anchors
+from helpers import ROOM, assert_on_circle, bursts, circling, every_tenth, write_anchors
 
 from srcloc_ros.io.messages.filling import RANGE_TYPE
 
@@ -26,7 +26,8 @@ TEXT = "std_msgs/msg/String"
 def test_a_dump_loads_again_as_a_file_and_while_running(probe, tmp_path):
     with running(anchors=write_anchors(tmp_path), antenna_offset="[0.3,0.0,0.0]", z_max=2):
         values = json.loads(json.dumps(dump(probe), default=list))
-        assert [result.reason for result in change(probe, **values) if not result.successful] == []
+        refused = [result.reason for result in change(probe, **values) if not result.successful]
+        assert all("read-only" in reason for reason in refused)  # ROS's own
     (tmp_path / "dump.yaml").write_text(yaml.safe_dump({"/localizer": {"ros__parameters": values}}))
     with running("--params-file", tmp_path / "dump.yaml"):
         assert json.loads(json.dumps(dump(probe), default=list)) == values
@@ -40,9 +41,8 @@ def test_other_nodes_parameters_are_ignored_and_a_near_miss_is_told(tmp_path):
 
 
 def test_an_algorithm_that_cannot_work_is_refused(probe, tmp_path):
-    with running(anchors=write_anchors(tmp_path, CEILING)):
-        assert "2D only" in change(probe, algorithm="slcp")[0].reason
-        assert "cannot work with these anchors" in change(probe, algorithm="sr_ls")[0].reason
+    with running(anchors=write_anchors(tmp_path)):
+        assert "cannot work with these anchors" in change(probe, algorithm="slcp_search")[0].reason
         assert dump(probe)["algorithm"] == "slnn"
 
 

@@ -97,14 +97,14 @@ def test_bad_odometry_is_noticed_and_little_worse_than_none(kind, warning):
     assert warning in localizer.journal.latest
 
 
-@pytest.mark.parametrize(("left", "most"), [({"A0"}, 0.6), ({"A0", "A2"}, 0.15)])
+@pytest.mark.parametrize(("left", "most"), [({"A0"}, 0.3), ({"A0", "A2"}, 0.06)])
 def test_with_odometry_one_or_two_anchors_keep_the_track(left, most):
     _, results = drive(
         DRIVE.odometry, [row for row in DRIVE.rows() if row[0] < 15 or row[1] in left]
     )
     late = [track for track in tracks_of(results) if track.time > 15]
     assert late[-1].time > 40
-    assert errors(late, DRIVE.truth).max() < most
+    assert rmse(errors(late, DRIVE.truth)) < most
 
 
 @pytest.mark.parametrize("wrong_by", [0.0, 3.0])

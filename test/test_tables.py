@@ -182,10 +182,11 @@ def test_a_time_of_day_packed_in_digits(srcloc, replay, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("start", "kind"), [(b"MATLAB 5.0 MAT-file\0\0", "MATLAB"), (b"PK\3\4\0xl/workbook", "Excel")]
+    ("start", "kind"),
+    [(b"MATLAB 5.0 MAT-file\0\0", "MATLAB"), (b"PK\3\4\0xl/workbook", "spreadsheet")],
 )
 def test_a_binary_file_is_named_for_what_it_is(start, kind, srcloc, tmp_path):
-    path = tmp_path / {"MATLAB": "a.mat", "Excel": "a.xlsx"}[kind]
+    path = tmp_path / {"MATLAB": "a.mat", "spreadsheet": "a.xlsx"}[kind]
     path.write_bytes(start + bytes(range(256)))
     assert kind in srcloc("replay", path, "--anchors", write_anchors(tmp_path)).err
 

@@ -11,7 +11,7 @@ from srcloc_ros.site.calibrate import CERTAIN_SCALE, Figure, judged_bias
 from srcloc_ros.site.fit import SiteFit, SiteProblem
 from srcloc_ros.site.survey import Survey, named, residuals_of
 
-ROUGHNESS = (0.03, 0.1, 0.3)  # of the layout's radius: how far off a sketch may be
+ROUGHNESS = (0.03, 0.1, 0.3)  # of the layout's radius: how far off a sketch is, mostly the second
 MOSTLY_CLEAR = 0.2  # the share of blocked ranges beyond which they would bend the layout
 PASSES = 2  # better anchors give better samples
 UNINFORMED = 0.9  # a coordinate that keeps this share of the sketch's uncertainty is the sketch's
@@ -74,5 +74,5 @@ def _likeliest(site: SiteProblem, stated: Array) -> tuple[Array, SiteFit]:
     free, radius = np.arange(3) < site.layout.n, site.layout.radius
     tables = [np.where(np.isfinite(stated), stated, share * radius) * free for share in ROUGHNESS]
     fits = [site.fit(site.priors(table)) for table in tables]
-    odds = [fit.solution.evidence - CONVINCING * k for k, fit in enumerate(fits)]
+    odds = [fit.solution.evidence - CONVINCING * abs(k - 1) for k, fit in enumerate(fits)]
     return tables[int(np.argmax(odds))], fits[int(np.argmax(odds))]

@@ -13,6 +13,7 @@ from srcloc_ros.solvers.api import solve_many
 MOST_POINTS, MOST_PAIRS = 4000, 1_000_000  # of the grid; and of its points with anchors
 MARGIN = 0.05  # of the anchors' extent, around them
 RUINED = 3.0  # times the error, which counts as losing the fix
+TELLING = 4.0  # sigmas by which a new range must differ between two mirror answers
 CANDIDATES, JUDGED = 200, 600  # places for one more anchor, and points that judge each
 LOW_ANCHOR = 0.3  # m
 
@@ -47,14 +48,15 @@ class Planner:
         heard = np.sum(~np.isnan(distances), axis=1)
         variances = self._variances(information, heard, n)
         vertical = np.sqrt(self._variances(information, heard, 3)[:, 2]).reshape(shape)
-        addition, added = self._addition(points, information, heard)
+        mirrors = self._mirrors(points, distances)
+        addition, added = self._addition(points, mirrors, information, heard)
         improved = self._variances(information + _outer(added), heard + added.any(axis=1), n)
         has_fix = ~np.isnan(variances[:, 0])
         return Plan(
             grid,
             np.sqrt(variances[:, :2].sum(axis=1)).reshape(shape),
             vertical if self._has_z else None,
-            (has_fix & self._mirrored(distances)).reshape(shape),
+            (has_fix & (mirrors != points).any(axis=1)).reshape(shape),
             (has_fix & self._fragile(gradients, information, heard, variances)).reshape(shape),
             addition,
             np.sqrt(improved[:, :2].sum(axis=1)).reshape(shape),
@@ -89,14 +91,18 @@ class Planner:
         variances = np.linalg.inv(information[..., :n, :n] + ridge).diagonal(0, -2, -1)
         return np.where((heard >= self._needed + n - self._layout.n)[..., None], variances, np.nan)
 
-    def _mirrored(self, distances: Array) -> Flags:
+    def _mirrors(self, points: Array, distances: Array) -> Array:
+        """For each point the other answer that fits, or else the point itself."""
         layout = self._layout
         bounds = np.pad([layout.lower, layout.upper], ((0, 0), (0, int(layout.knows_height))))
         height = self._height if layout.knows_height else None
         fixes = solve_many(
             layout.positions, distances, sigma=self._sigmas, tag_height=height, bounds=bounds
         )
-        return fixes.ambiguous | np.isnan(fixes.cost)
+        mirrors, columns = points.copy(), fixes.position.shape[1]
+        others = fixes.position + fixes.alternative - points[:, :columns]
+        mirrors[fixes.ambiguous, :columns] = others[fixes.ambiguous]
+        return mirrors
 
     def _fragile(
         self, gradients: Array, information: Array, heard: Array, variances: Array
@@ -106,7 +112,9 @@ class Planner:
         )
         return ~(without.sum(axis=2).max(axis=1) < RUINED**2 * variances.sum(axis=1))
 
-    def _addition(self, points: Array, information: Array, heard: Array) -> tuple[Array, Array]:
+    def _addition(
+        self, points: Array, mirrors: Array, information: Array, heard: Array
+    ) -> tuple[Array, Array]:
         """Where the geometric mean of the error falls most, and the gradients of that range."""
         level, heights = self._grid(CANDIDATES, 0.0).reshape(-1, 3), self._layout.sites[:, 2]
         lowest = min(heights.min(), LOW_ANCHOR if heights.min() > 0 else 0.0)
@@ -120,6 +128,10 @@ class Planner:
         errors = np.fmin(
             self._variances(*totals, self._layout.n).sum(axis=2), self._layout.radius**2 + 1e-9
         )
+        told_apart = (
+            np.abs(self._gradients(mirrors[some], places, sigma)[1] - distances) > TELLING * sigma
+        )
+        errors += ~told_apart * np.sum((mirrors - points)[some] ** 2, axis=1, keepdims=True)
         best = places[np.log(errors).mean(axis=0).argmin()]
         return best, self._gradients(points, best[None], sigma)[0][:, 0]
 

@@ -23,11 +23,11 @@ class Echoes:
 
     def _is_echo(self, item: Range, source: Source, arrival: float) -> bool:
         stamp, anchor, value, _, tag = item
-        recent = self._recent.get((tag, anchor))
+        recent = self._recent.get((tag, str(anchor)))
         if recent is None:
             if len(self._recent) > MOST_REMEMBERED:
                 self._recent.clear()
-            recent = self._recent[tag, anchor] = deque(maxlen=3)
+            recent = self._recent[tag, str(anchor)] = deque(maxlen=3)
         for other, arrived, earlier in recent:
             if other[0] != source[0]:
                 delay, gap = abs(arrival - arrived), abs(value - earlier[2])

@@ -43,6 +43,7 @@ class Tuning(NamedTuple):
     climb_share: float = 1e-3  # of the acceleration noise, for a tag that keeps its height
     creep_speed: float = 0.1  # m/s of travel that odometry may miss while it reports none
     turn_memory: float = 2.0  # m for which the heading outlasts odometry that does not fit
+    course_error: float = 0.1  # rad between the direction of travel and the odometry's idea of it
 
 
 TUNING = Tuning()

@@ -11,7 +11,6 @@ from srcloc_ros.pipeline.estimation.kernels.gaussian import (
     MEAN,
     SIZE,
     TURN,
-    UNKNOWN_TURN,
     VELOCITY,
     confine,
     state_vector,
@@ -70,12 +69,12 @@ def _add_multiple(belief: Array, target: int, source: int, keep: float, factor: 
 
 
 @inline
-def _add_turned(belief: Array, target: int, keep: float, x: float, y: float) -> None:
-    """Likewise for two axes, with the vector (x, y) turned into the map."""
-    _add_multiple(belief, target, TURN, keep, x)
-    _add_multiple(belief, target, TURN + 1, 1.0, -y)
-    _add_multiple(belief, target + 1, TURN, keep, y)
-    _add_multiple(belief, target + 1, TURN + 1, 1.0, x)
+def _add_turned(belief: Array, target: int, source: int, keep: float, x: float, y: float) -> None:
+    """Likewise for two complex numbers, with the factor x + iy."""
+    _add_multiple(belief, target, source, keep, x)
+    _add_multiple(belief, target, source + 1, 1.0, -y)
+    _add_multiple(belief, target + 1, source, keep, y)
+    _add_multiple(belief, target + 1, source + 1, 1.0, x)
 
 
 @inline
@@ -99,11 +98,14 @@ def _drift(belief: Array, variance: float) -> None:
 
 
 @inline
-def _forget_turn(belief: Array, keep: float) -> None:
-    """While the odometry does not fit, the turn fades back to unknown and can be learnt anew."""
+def _follow_course(belief: Array, step: Array, tuning: Tuning) -> None:
+    """The turn tends to the velocity over the odometry's, so that it is ready when that fits."""
+    x, y = step[SPEED], step[SPEED + 1]
+    share = 1.0 - math.exp(-step[PATH] / tuning.turn_memory)
+    gain = share / (x * x + y * y + tuning.creep_speed**2)
+    _add_turned(belief, TURN, VELOCITY, 1.0 - gain * (x * x + y * y), gain * x, -gain * y)
     for k in range(TURN, SIZE):
-        _add_multiple(belief, k, k, keep, 0.0)
-        belief[k, k] += UNKNOWN_TURN * (1.0 - keep * keep)
+        belief[k, k] += share * tuning.course_error**2
 
 
 @kernel
@@ -111,15 +113,15 @@ def _advance(belief: Array, model: Array, step: Array, tuning: Tuning) -> None:
     seconds, path = step[SECONDS], step[PATH] + tuning.creep_speed * step[SECONDS]
     if model[BY_ODOMETRY]:
         _drift(belief, min(model[DRIFT] * (step[PATH] + step[TURNING]), 1.0))
-        _add_turned(belief, 0, 1.0, step[SHIFT], step[SHIFT + 1])
-        _add_turned(belief, VELOCITY, 0.0, step[SPEED], step[SPEED + 1])
+        _add_turned(belief, 0, TURN, 1.0, step[SHIFT], step[SHIFT + 1])
+        _add_turned(belief, VELOCITY, TURN, 0.0, step[SPEED], step[SPEED + 1])
         belief[MEAN, 2] += step[SHIFT + 2]
         for axis in range(2):
             belief[axis, axis] += model[SLIP] * path
             belief[VELOCITY + axis, VELOCITY + axis] += model[SLIP] + tuning.creep_speed**2
     else:
         if step[PATH] > 0.0:
-            _forget_turn(belief, math.exp(-step[PATH] / tuning.turn_memory))
+            _follow_course(belief, step, tuning)
         for axis in range(2):
             _coast(belief, axis, model[ACCELERATION], seconds, tuning)
     if math.isnan(step[HEIGHT]):
