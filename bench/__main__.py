@@ -1,11 +1,14 @@
-"""python -m bench [NAME ...]. With no name, all of them: about twenty minutes."""
+"""python -m bench [NAME ...]. With no name, all of them: about half an hour."""
 
 import importlib
 import sys
 
 from harness.process import keep_to_loopback
 
-NAMES = ("solvers", "scaling", "proof", "outliers", "accuracy", "node", "replay", "soak")
+NAMES = (
+    *("solvers", "scaling", "proof", "outliers", "pipeline", "accuracy", "sites", "sensitivity"),
+    *("node", "tags", "start", "replay", "soak"),
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark {', '.join(unknown)}: choose from {', '.join(NAMES)}")

@@ -22,7 +22,7 @@ def scipy_fit(anchors: Array, ranges: Array) -> Array:
         offsets = point - anchors
         return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
 
-    return least_squares(residuals, anchors.mean(axis=0), jacobian).x
+    return least_squares(residuals, anchors.mean(axis=0), jacobian, method="lm").x
 
 
 def linear_fit(anchors: Array, ranges: Array) -> Array:

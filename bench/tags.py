@@ -1,0 +1,56 @@
+"""One live node and many tags, each at 10 Hz on an array message, in 3D with 8 anchors."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+from bench.measure import megabytes, show, write_anchors
+from harness.probe import DEEP, POSE, Probe
+from harness.process import localizer
+from srcloc_ros.evaluation.simulator import Scenario, simulate
+from srcloc_ros.ros.inbox import message_class
+
+COUNTS, RATE, SECONDS = (10, 50, 100), 10, 40
+ARRAY = "std_msgs/msg/Float32MultiArray"
+SIMULATION = simulate(Scenario(dimension=3, anchors=8, rate=RATE, duration=300, offset=0.1))
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [_run(count, write_anchors(SIMULATION, folder)) for count in COUNTS]
+    show(["tags", "rounds with a pose", "share of a core", "ms per round", "memory (MB)"], rows)
+
+
+def _run(count: int, anchors: Path) -> list[object]:
+    settings = {"topics": "[uwb]", "tags": "['*']", "tag_field": "layout.data_offset"}
+    rounds, poses = SIMULATION.ranges.reshape(-1, 8).tolist(), []
+    with localizer(anchors=anchors, **settings) as node, Probe() as probe:
+        node.wait_for("ready")
+        publisher, message = probe.advertise("/uwb", ARRAY), message_class(ARRAY)()
+        # One subscription that only counts, so that this process leaves the node its core.
+        last = f"/tag_{count - 1}/pose"
+        probe.node.create_subscription(message_class(POSE), last, poses.append, DEEP)
+        due, spent, heard = time.monotonic(), 0.0, 0
+        for step in range(-5 * RATE, SECONDS * RATE):
+            if step == 0:
+                spent, heard = -_processor_time(node.popen.pid), len(poses)
+            for tag in range(count):
+                message.layout.data_offset, message.data = tag, rounds[100 + step + 20 * tag]
+                publisher.publish(message)
+            due += 1.0 / RATE
+            probe.spin(due - time.monotonic())
+        spent += _processor_time(node.popen.pid)
+        share, each = (len(poses) - heard) / (SECONDS * RATE), spent / (SECONDS * RATE * count)
+        return [
+            count,
+            f"{share:.1%}",
+            f"{spent / SECONDS:.0%}",
+            1e3 * each,
+            megabytes(node.popen.pid),
+        ]
+
+
+def _processor_time(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
