@@ -36,15 +36,20 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    template_for = compiled.get_call_template
+    # numba would compile it again for every constant that it is called with.
+    compiled.get_call_template = lambda given, named: template_for(
+        [*map(types.unliteral, given)], named
+    )
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
     """Compile a small kernel into its callers, where array sizes are constants."""
-    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    return cast(Function, compiled)
+    return kernel(function, forceinline=True)
 
 
 def entry(function: Function) -> Function:

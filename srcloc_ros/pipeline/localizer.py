@@ -82,7 +82,7 @@ class Localizer:
         sets = self.intake.add(stamp, anchor, distance, sigma, arrival)
         if sets:
             return [self.locate(range_set) for range_set in sets]
-        if self.estimator.learner.due:
+        if self.estimator.unlearnt:
             self.learn()
         return []
 
@@ -116,12 +116,12 @@ class Localizer:
 
     def learn(self) -> None:
         """The slow work that the last set has made due. Results do not depend on when it runs."""
-        self.estimator.learn()
-        self._advice.review_site(self.estimator)
+        if self.estimator.learn():
+            self._advice.review_site(self.estimator)
 
     def locate(self, range_set: RangeSet) -> Result:
         """Solve one of the intake's sets. A caller that cannot keep up may skip some."""
-        if self.estimator.learner.due:
+        if self.estimator.unlearnt:
             self.learn()
         began, time, self.latest = clock.perf_counter(), range_set.time, None
         height = self.mounting.height_at(time)

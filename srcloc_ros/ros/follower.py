@@ -40,7 +40,7 @@ class Follower:
             journal.drops["skipped"] += len(range_set.readings)
             journal.warn("skipped", "sets come faster than they are solved: taking the newest")
             return
-        if self.localizer.estimator.learner.due:
+        if self.localizer.estimator.unlearnt:
             self.localizer.learn()
         began, result = time.thread_time(), self.localizer.locate(range_set)
         if result.pose is not None:

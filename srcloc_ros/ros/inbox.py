@@ -25,6 +25,7 @@ from srcloc_ros.pipeline.reporting.journal import Journal
 # Best effort hears every kind of publisher. The depth rides out a slow solve.
 BEST_EFFORT = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 LARGEST_BATCH = 4000
+IDLE = 5e-4  # s of waiting for a message, which show that there is no backlog
 
 Handler = Callable[[Any, float], None]  # takes a message, and the system time of its arrival
 
@@ -100,11 +101,14 @@ class Inbox:
     def take(self, timeout: float) -> list[tuple[float, Feed, Any]]:
         """Wait for a message, then take all that are there, in their order of arrival."""
         batch: list[tuple[float, Feed, Any]] = []
+        began = time.time()
         for _ in range(LARGEST_BATCH):
             ready = self._ready(0.0 if batch else timeout)
             batch += filter(None, map(self._take_one, ready))
             if not (ready and 0 < len(batch) < LARGEST_BATCH):
                 break
+            if len(batch) == 1 and batch[0][0] > began + IDLE:
+                break  # looking again would only delay the pose
         batch.sort(key=operator.itemgetter(0))
         return batch
 

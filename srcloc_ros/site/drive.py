@@ -11,9 +11,8 @@ from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation.estimator import Estimate
 from srcloc_ros.pipeline.estimation.kernels.bias import BLUR
-from srcloc_ros.pipeline.estimation.kernels.outcome import POSE, POSE_COVARIANCE
 from srcloc_ros.pipeline.estimation.kernels.table import ANCHOR, DELAY, RANGE
-from srcloc_ros.pipeline.estimation.learner import Seen, moved_by_track
+from srcloc_ros.pipeline.estimation.learner import moved_by_track
 from srcloc_ros.pipeline.estimation.places import Sample
 from srcloc_ros.pipeline.estimation.tuning import TUNING
 from srcloc_ros.pipeline.localizer import Localizer
@@ -42,11 +41,10 @@ class Drive:
             self._take_known(
                 time, height, estimate, self._localizer.reporter.lever_arm(orientation)[0]
             )
-        elif estimate.record is not None and estimate.ranges.heard > self._layout.n:
-            assert estimate.weighed is not None and estimate.outcome is not None
-            rows = moved_by_track(Seen(time, estimate.ranges.table, estimate.weighed.rows))
-            blur = estimate.outcome[POSE_COVARIANCE:].diagonal()[: self._layout.n].sum() ** 0.5
-            self._take(Sample(rows, estimate.outcome[POSE].copy()), blur, time, orientation)
+        elif estimate.record is not None and (seen := self._localizer.estimator.unlearnt):
+            self._take(
+                Sample(moved_by_track(seen), seen.position.copy()), seen.blur, time, orientation
+            )
 
     def places(self) -> list[list[Sample]]:
         """A long stay repeats its errors, so it gets no more say than a short one."""

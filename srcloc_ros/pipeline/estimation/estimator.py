@@ -9,10 +9,10 @@ from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation.kernels import motion
 from srcloc_ros.pipeline.estimation.kernels.outcome import (
+    BLUR_ROW,
     FIX_RANGE,
     FIX_SIGMA,
     POSE,
-    POSE_COVARIANCE,
 )
 from srcloc_ros.pipeline.estimation.kernels.table import TRAVEL
 from srcloc_ros.pipeline.estimation.learner import Learner, Seen
@@ -57,6 +57,7 @@ class Estimator:
         self._search = Search(layout, settings.range_scale)
         self._hints = self.solver.hints(np.array([layout.lower, layout.upper]))
         self._step, self._time = np.zeros(motion.STEP_COLUMNS), -math.inf
+        self.unlearnt: Seen | None = None
 
     def use_solver(self, settings: Settings) -> None:
         self.solver = shared_solver(settings.algorithm, settings.backend, settings.refine, self._n)
@@ -78,13 +79,20 @@ class Estimator:
         record, failure = self._solve(weighed, ranges, height)
         self._propose_rivals(record, ranges, explained, height)
         outcome, doubt = tracker.conclude(ranges, weighed, record, calibration)
-        self._remember(ranges, weighed, outcome)
+        if ranges.heard > self._n:
+            self.unlearnt = Seen(
+                self._time, ranges.table, weighed.rows, outcome[POSE], outcome.item(BLUR_ROW, 0)
+            )
         return Estimate(ranges, weighed, record, outcome, doubt, failure)
 
-    def learn(self) -> None:
-        """Refit the calibration if that is due. It is slow, so call this while waiting."""
-        if self.learner.due:
+    def learn(self) -> bool:
+        """Take the last set in, before the next. True if it led to a refit, which is slow."""
+        seen, self.unlearnt = self.unlearnt, None
+        if seen is not None and self.learner.note(seen):
+            self.tracker.leave_place()
+        if due := self.learner.due:
             self.tracker.loosen(self.learner.refit(), self._sigma)
+        return due
 
     def _predict(self, range_set: RangeSet, height: float, travel: Travel | None) -> None:
         step, seconds, self._time = self._step, range_set.time - self._time, range_set.time
@@ -139,12 +147,6 @@ class Estimator:
             starts = np.full((2, 3), height)
             starts[:, :n] = record[POSITION : POSITION + 2 * n].reshape(2, n)
             self.tracker.propose(starts, ranges, explained)
-
-    def _remember(self, ranges: Ranges, weighed: Weighed, outcome: Array) -> None:
-        if ranges.heard > self._n:
-            blur = math.sqrt(sum(outcome.item(POSE_COVARIANCE + k, k) for k in range(self._n)))
-            if self.learner.note(Seen(self._time, ranges.table, weighed.rows), outcome[POSE], blur):
-                self.tracker.leave_place()
 
 
 CONTRADICTION = (

@@ -17,7 +17,7 @@ from srcloc_ros.pipeline.estimation.tuning import Tuning
 from srcloc_ros.pipeline.layout import Layout
 
 GROWTH = 0.25  # of the samples so far, between refits
-MOST_BETWEEN = 150  # samples
+MOST_BETWEEN = 600  # samples
 AFRESH = 3  # every so many refits also try neutral starts, and so do all of the first few
 
 
@@ -27,6 +27,8 @@ class Seen(NamedTuple):
     time: float
     table: Array
     weighed: Array
+    position: Array
+    blur: float  # the position's RMS uncertainty
 
 
 def moved_by_track(seen: Seen) -> Array:
@@ -68,21 +70,21 @@ class Learner:
         self._recent: deque[Seen] = deque(maxlen=5)
         self.due = False
 
-    def note(self, seen: Seen, position: Array, blur: float) -> bool:
+    def note(self, seen: Seen) -> bool:
         """Take a set that can be checked, and say whether the tag has changed its place."""
         before = self.places.current
-        place = self.places.visit(position.tolist(), blur)
+        place = self.places.visit(seen.position.tolist(), seen.blur)
         self._recent.append(seen)
         if place.wants_sample():
             rows = moved_by_track(seen)
             # A move that is large or unsure could pass for a blocked path, or hide an offset.
             moves = (seen.weighed[MOVED_RANGE] - seen.table[:, RANGE]) ** 2
             if (
-                np.nanmax(moves + seen.weighed[MOVE_VARIANCE])
+                np.fmax.reduce(moves + seen.weighed[MOVE_VARIANCE])
                 > (self._tuning.blocked_step * rows[0, SIGMA]) ** 2
             ):
                 rows = other if len(other := moved_by_history(self._recent)) > self._n else rows
-            place.keep(Sample(rows, position.copy()))
+            place.keep(Sample(rows, seen.position.copy()))
             self._samples, self._fresh = self._samples + 1, self._fresh + 1
             self.due = self._fresh > min(GROWTH * (self._samples - self._fresh), MOST_BETWEEN)
         return place is not before

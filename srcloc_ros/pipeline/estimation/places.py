@@ -51,9 +51,10 @@ class Places:
 
     def _nearest(self, position: list[float], radius: float) -> Place:
         if self.all:
-            squared = ((self._centres - position) ** 2).sum(axis=1)
-            if squared.min() <= radius * radius:
-                return self.all[int(squared.argmin())]
+            gaps = self._centres - position
+            nearest = self.all[int(np.einsum("ij,ij->i", gaps, gaps).argmin())]
+            if math.dist(position, nearest.centre) <= radius:
+                return nearest
         self.all = [*self.all[1 - MOST_PLACES :], Place(position)]
         self._centres = np.concatenate([self._centres[1 - MOST_PLACES :], [position]])
         return self.all[-1]

@@ -35,15 +35,17 @@ class Advice:
         )
         self._standing = list(known_flaws(layout, settings.range_sigma))
         self._diagnosis: list[Notice] = []
-        self._sets = self._refits = 0
+        self._sets, self._reviewed = 0, False
         self._checked_at, self._tracking = math.inf, False
 
     def review_site(self, estimator: Estimator) -> None:
-        """Slow after a refit, so call it while waiting."""
-        learner, paths = estimator.learner, estimator.tracker.paths
-        if learner.refits != self._refits:
-            self._refits, site = learner.refits, (self._layout, self._settings, self._tuning)
-            self._diagnosis = list(diagnose(learner.calibration, paths, *site))
+        """After each refit."""
+        calibration, site = (
+            estimator.learner.calibration,
+            (self._layout, self._settings, self._tuning),
+        )
+        self._diagnosis = list(diagnose(calibration, estimator.tracker.paths, *site))
+        self._reviewed = True
 
     def review_track(self, range_set: RangeSet, estimate: Estimate, paths: Array) -> str | None:
         """Warn of a track that lacks support. Returns why the set's fix is withheld, if it is."""
@@ -84,7 +86,7 @@ class Advice:
             warn("doubtful", "it is not certain which range is wrong, so the covariance is wide")
         if weighed.left_out and weighed.kept == self._layout.n:
             warn("unchecked", "after rejection no range is left to check the rest: add an anchor")
-        if not estimate.plausible and not self._refits:
+        if not self._reviewed and not estimate.plausible:
             cure = "check the anchors' ids, coordinates and offsets"
             warn("misfit", f"the ranges fit no position, so the covariance is wide: {cure}")
         if proves and not fix.certified:

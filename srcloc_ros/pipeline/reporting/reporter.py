@@ -27,6 +27,7 @@ class Reporter:
         self, layout: Layout, settings: Settings, offset: Array | None, journal: Journal
     ) -> None:
         self._ids, self._n, self._offset, self._journal = layout.ids, layout.n, offset, journal
+        self._names = np.array(layout.ids, object)
         self._has_z = layout.positions.shape[1] == 3
         self._z_variance = settings.range_sigma**2 if self._has_z else UNMEASURED_VARIANCE
         self.rejections = [0] * len(layout.ids)  # per anchor
@@ -61,13 +62,9 @@ class Reporter:
         record, weighed, outcome = estimate.record, estimate.weighed, estimate.outcome
         assert record is not None and weighed is not None and outcome is not None
         record[AMBIGUOUS] = estimate.doubt * RIVAL_ODDS > 1.0 and record.item(RIVAL_COST) < math.inf
-        fix, table, ids = (
-            Fix(record, self._n, weighed.kept == self._n),
-            estimate.ranges.table,
-            self._ids,
-        )
-        pairs = zip(table[:, INDEX].tolist(), weighed.rows[rows.MOVED_RANGE].tolist(), strict=True)
-        ranges = {ids[int(anchor)]: distance for anchor, distance in pairs}
+        fix = Fix(record, self._n, weighed.kept == self._n)
+        names = self._names[estimate.ranges.table[:, INDEX].astype(np.intp)].tolist()
+        ranges = dict(zip(names, weighed.rows[rows.MOVED_RANGE].tolist(), strict=True))
         position, covariance = self._of_base(outcome, rows.POSE, orientation)
         spent = clock.perf_counter() - began
         return Pose(time, position, covariance, fix, ranges, rejected, spent, height, *orientation)

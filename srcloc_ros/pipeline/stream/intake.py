@@ -5,7 +5,7 @@ import math
 from srcloc_ros.pipeline.anchors import Anchors, HeardId
 from srcloc_ros.pipeline.reporting.journal import Journal, listed
 from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, RangeSet, Synchronizer
-from srcloc_ros.pipeline.stream.timeline import JumpGuard, Reading, choose_time
+from srcloc_ros.pipeline.stream.timeline import LATEST_STAMP, JumpGuard, Reading, choose_time
 from srcloc_ros.settings import LARGEST, Settings
 
 
@@ -13,6 +13,8 @@ class Intake:
     def __init__(self, anchors: Anchors, enough: int, settings: Settings, journal: Journal) -> None:
         self._anchors, self._journal, self._find = anchors, journal, anchors.matcher.find
         self._sigmas = [anchor.sigma or settings.range_sigma for anchor in anchors]
+        self._exact = anchors.matcher.exact
+        self._biases = [(anchor.offset, 1.0 + anchor.scale) for anchor in anchors]
         self._guard = JumpGuard(journal, anchors.ids)
         self._afresh = lambda: Synchronizer(anchors.ids, enough, settings.window, journal)
         self.synchronizer = self._afresh()
@@ -32,25 +34,27 @@ class Intake:
         arrival: float | None = None,
     ) -> list[RangeSet]:
         self.total += 1
-        index = self._find(heard)
-        if index is None:
+        index = self._exact.get(heard)  # type: ignore[arg-type]
+        if index is None and (index := self._find(heard)) is None:
             self._note_unknown(heard)
             return []
-        time = choose_time(stamp, arrival, self._journal)
+        is_plain = arrival is None and stamp is not None and -LATEST_STAMP < stamp < LATEST_STAMP
+        time = stamp if is_plain else choose_time(stamp, arrival, self._journal)
         if time is None:
             return []
         self.heard[index] += 1
         if 0.0 < distance < LARGEST:
-            anchor = self._anchors.items[index]
-            distance = max((distance - anchor.offset) / (1.0 + anchor.scale), 0.0)
+            offset, factor = self._biases[index]
+            distance = (distance - offset) / factor if distance > offset else 0.0
         else:
             # It still goes on, as NaN, so that its set need not wait for this anchor.
             self._journal.drop(_fault(distance))
             distance = math.nan
         if sigma is None or not 1e-9 < sigma < LARGEST:
             sigma = self._sigmas[index]
-        reading, round_time = Reading(time, index, distance, sigma), self.synchronizer.round_time
-        if self._guard.is_ordinary(time, round_time):
+        reading = tuple.__new__(Reading, (time, index, distance, sigma))  # thrice as fast
+        round_time = self.synchronizer.round_time
+        if time == self._guard.settled or self._guard.is_ordinary(time, round_time):
             return self.synchronizer.add(reading)
         released, went_back = self._guard.hold(reading, round_time)
         sets = self.synchronizer.flush() if released else []

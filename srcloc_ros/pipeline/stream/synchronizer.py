@@ -27,13 +27,13 @@ class RangeSet(NamedTuple):
     round_time: float | None  # as known when the set left
 
 
-_ANCHOR = operator.attrgetter("anchor")
+_TIME, _ANCHOR = operator.itemgetter(0), operator.itemgetter(1)
 
 
 def _mean_time(readings: list[Reading]) -> float:
-    times = [item.time for item in readings]
-    first = min(times)
-    return first if first == max(times) else first + sum(t - first for t in times) / len(times)
+    times = sorted(map(_TIME, readings))
+    first = times[0]
+    return first if first == times[-1] else first + sum(t - first for t in times) / len(times)
 
 
 class Cadence:
@@ -54,13 +54,14 @@ class Cadence:
 
     def begin_visit(self, time: float) -> None:
         # Two copies of a driver give a short interval and a long one in turn.
-        interval, before = time - self.began, self._interval
+        interval, before, period = time - self.began, self._interval, self.period
         self.intervals.append(interval + before if interval < ECHO * before else interval)
-        self.usual, self._repeats = min(self.count, self._repeats), self.count
-        self.began, self.count, self._interval = time, 1, interval
+        self.usual = self.count if self.count < self._repeats else self._repeats
+        self.began, self._interval, self._repeats, self.count = time, interval, self.count, 1
         self._noted += 1
+        as_usual = period is not None and 0.999 * period < interval < 1.001 * period
         # A low quantile, because lost readings only ever lengthen an interval.
-        if self._noted < 20 or self._noted % 3 == 0:
+        if self._noted < 20 or (self._noted % 3 == 0 and not as_usual):
             self.period = sorted(self.intervals)[len(self.intervals) // 3]
 
 
@@ -80,8 +81,8 @@ class Synchronizer:
         self._opened = self._start = self._newest = self._last_set = -math.inf
 
     def add(self, reading: Reading) -> list[RangeSet]:
-        time, anchor = reading.time, reading.anchor
-        cadence = self._note(reading)
+        time, anchor, _, _ = reading
+        cadence = self._note(reading, time, anchor)
         if cadence is None:
             return []
         repeat, round_time = cadence.count > 1, self.round_time or math.inf
@@ -99,11 +100,10 @@ class Synchronizer:
         if not self._open:
             self._opened = self._start = time
             self._awaited = self._due(time)
-        visit = self._open.setdefault(anchor, [])
-        visit.append(reading)
-        if len(visit) > MOST_REPEATS:
-            self._journal.drop("superseded")
-            del visit[0]
+        if anchor in self._open:
+            self._repeat(self._open[anchor], reading)
+        else:
+            self._open[anchor] = [reading]
         if time > self._newest:
             self._newest = time
         if cadence.count >= cadence.usual:
@@ -112,15 +112,14 @@ class Synchronizer:
             sets += self.flush()
         return sets
 
-    def _note(self, reading: Reading) -> Cadence | None:
+    def _note(self, reading: Reading, time: float, anchor: int) -> Cadence | None:
         """Count a reading in its anchor's cadence; None if it is of no use."""
-        time, anchor = reading.time, reading.anchor
         cadence, follows_itself = self._cadences.get(anchor), anchor == self._previous
         self._previous = anchor
         self._active.add(anchor)
         if cadence is None:
             return self._cadences.setdefault(anchor, Cadence(reading))
-        last, since = cadence.last, time - cadence.began
+        last = cadence.last
         if time <= last.time:
             if time < last.time or not 0 < abs(reading.range - last.range) < math.inf:
                 self._journal.drop("duplicate" if time == last.time else "late")
@@ -133,7 +132,7 @@ class Synchronizer:
                 cadence.begin_visit(time)
         elif self._in_step and not follows_itself:
             cadence.begin_visit(time)
-        elif since < (GAP if follows_itself else ECHO) * min(
+        elif time - cadence.began < (GAP if follows_itself else ECHO) * min(
             self.round_time, cadence.period or 1e9
         ):
             cadence.count += 1
@@ -143,6 +142,12 @@ class Synchronizer:
         if cadence.period is not None and (self.round_time is None or len(cadence.intervals) == 1):
             self._learn_round(time)
         return cadence
+
+    def _repeat(self, visit: list[Reading], reading: Reading) -> None:
+        visit.append(reading)
+        if len(visit) > MOST_REPEATS:
+            self._journal.drop("superseded")
+            del visit[0]
 
     def patience(self) -> float:
         """How long a silence must last before the open set can be given up as finished."""
@@ -171,7 +176,7 @@ class Synchronizer:
         self._steady_sets = (
             0 if self._awaited or len(readings) < self._enough else self._steady_sets + 1
         )
-        if self._steady_sets < 20 or self._steady_sets % 4 == 0:
+        if self._steady_sets < 20 or self._steady_sets % 16 == 0:
             self._learn_round(self._newest)
         return [RangeSet(time, sorted(readings, key=_ANCHOR), self.round_time)]
 
@@ -228,15 +233,15 @@ class Synchronizer:
     def _due(self, start: float) -> set[int]:
         if self.round_time is None:
             return set(range(len(self._ids)))
-        due, resting = set(), set()
+        due, resting, slow = self._active.copy(), set(), 1.5 * self.round_time
         for anchor in self._active:
             cadence = self._cadences[anchor]
-            period = cadence.period or self.round_time
-            slow = period > 1.5 * self.round_time
-            if slow and cadence.began + period > start + self.round_time / 2:
+            period = cadence.period or 0.0
+            if period > slow and cadence.began + period > start + self.round_time / 2:
                 resting.add(anchor)
-            elif not cadence.lagging:
-                due.add(anchor)
+                due.remove(anchor)
+            elif cadence.lagging:
+                due.remove(anchor)
         # Enough anchors report in every round, so with fewer due it is jitter that made them slow.
         return due if len(due) >= self._enough else due | resting
 

@@ -53,6 +53,7 @@ class JumpGuard:
     def __init__(self, journal: Journal, ids: list[str]) -> None:
         self._journal, self._ids = journal, ids
         self._newest = math.nan
+        self.settled = math.nan  # a time that is known to be ordinary
         self._held: list[Reading] = []
         self._first_held: dict[int, float] = {}
 
@@ -65,11 +66,12 @@ class JumpGuard:
             self.discard()
         if not time <= self._newest:
             self._newest = time
+        self.settled = time
         return True
 
     def hold(self, reading: Reading, round_time: float | None) -> tuple[list[Reading], bool]:
         """The readings that may now go on, and whether time has gone back to them."""
-        held, leap = self._held, reading.time - self._newest
+        held, leap, self.settled = self._held, reading.time - self._newest, math.nan
         if held and (len(held) >= MOST_HELD or not self._continues(reading, round_time)):
             self.discard()
         held.append(reading)

@@ -37,6 +37,7 @@ from srcloc_ros.pipeline.estimation.kernels.weighing import (
 )
 from srcloc_ros.pipeline.estimation.tuning import Tuning
 from srcloc_ros.solvers.kernels.fixes import POSITION
+from srcloc_ros.solvers.kernels.linalg import trace
 
 # Rows of a weighed set: each range for the fix, or NaN; its sigma; the range moved to the set's
 # time, and the variance of that move; and why it is left out.
@@ -45,7 +46,8 @@ KEPT, UNUSED, OUTLIER, IMPOSSIBLE = range(4)
 # Rows of an outcome, each of three numbers.
 POSE, POSE_COVARIANCE, TRACK, TRACK_COVARIANCE, SPEED, SPEED_COVARIANCE = 0, 1, 4, 5, 8, 9
 # The odometry's: the turn's two parts and its angle's variance; how likely the tag follows it.
-TURN_ROW, TRUST_ROW, OUTCOME_ROWS = 12, 13, 14
+TURN_ROW, TRUST_ROW = 12, 13
+BLUR_ROW, OUTCOME_ROWS = 14, 15  # the pose's RMS uncertainty
 
 
 @entry
@@ -231,4 +233,5 @@ def conclude(
             widened = blend[j, k] + floor[j, k] + rivals[j, k]
             _store_symmetric(outcome, TRACK_COVARIANCE, j, k, widened)
             _store_symmetric(outcome, SPEED_COVARIANCE, j, k, blend[VELOCITY + j, VELOCITY + k])
+    outcome[BLUR_ROW, 0] = math.sqrt(trace(outcome[POSE_COVARIANCE:], n))
     return doubt
