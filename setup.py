@@ -57,6 +57,7 @@ setup(
     ],
     install_requires=[
         "clarabel>=0.9",
+        "coverage>=7.6.1",  # numba fails on import beside the older one that colcon brings
         "cvxpy>=1.5",
         "matplotlib>=3.6",
         "lz4>=4.0",

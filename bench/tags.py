@@ -11,7 +11,8 @@ from harness.process import localizer
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.ros.inbox import message_class
 
-COUNTS, RATE, SECONDS = (10, 50, 100), 10, 40
+COUNTS, RATE = (10, 50, 100), 10
+SETTLING, SECONDS = 40, 30  # a new tag refits its calibration often
 ARRAY = "std_msgs/msg/Float32MultiArray"
 SIMULATION = simulate(Scenario(dimension=3, anchors=8, rate=RATE, duration=300, offset=0.1))
 
@@ -32,11 +33,14 @@ def _run(count: int, anchors: Path) -> list[object]:
         last = f"/tag_{count - 1}/pose"
         probe.node.create_subscription(message_class(POSE), last, poses.append, DEEP)
         due, spent, heard = time.monotonic(), 0.0, 0
-        for step in range(-5 * RATE, SECONDS * RATE):
+        for step in range(-SETTLING * RATE, SECONDS * RATE):
             if step == 0:
                 spent, heard = -_processor_time(node.popen.pid), len(poses)
             for tag in range(count):
-                message.layout.data_offset, message.data = tag, rounds[100 + step + 20 * tag]
+                message.layout.data_offset, message.data = (
+                    tag,
+                    rounds[SETTLING * RATE + step + 20 * tag],
+                )
                 publisher.publish(message)
             due += 1.0 / RATE
             probe.spin(due - time.monotonic())

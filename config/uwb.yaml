@@ -7,4 +7,4 @@
 
     # To get the pose of base_link and not of the antenna:
     # antenna_offset: [0.2, 0.0, 0.3]
-    # orientation_topic: imu/data
+    # odometry_topic: odom

@@ -122,7 +122,7 @@ def test_the_default_parameter_file_holds_the_defaults():
     )
 
 
-@pytest.mark.parametrize("name", ["localizer", "uwb", "acoustic"])
+@pytest.mark.parametrize("name", ["localizer", "uwb", "acoustic", "nav2", "mavros"])
 def test_a_shipped_parameter_file_is_valid_with_its_examples_switched_on(name, tmp_path):
     text = re.sub(r"# (\w+: )", r"\1", (ROOT / f"config/{name}.yaml").read_text())
     (tmp_path / "on.yaml").write_text(text)

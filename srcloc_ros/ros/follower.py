@@ -34,9 +34,10 @@ class Follower:
         self._silence.end(now)
         self.pending += deliver(self.localizer, ranges, arrival)
 
-    def solve_next(self) -> None:
+    def solve_next(self, waiting: int) -> None:
+        """`waiting` tags share the time for a backlog."""
         range_set, journal = self.pending.popleft(), self.localizer.journal
-        if self.pending and len(self.pending) * self._solve_time > LONGEST_BACKLOG:
+        if self.pending and waiting * len(self.pending) * self._solve_time > LONGEST_BACKLOG:
             journal.drops["skipped"] += len(range_set.readings)
             journal.warn("skipped", "sets come faster than they are solved: taking the newest")
             return

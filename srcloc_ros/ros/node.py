@@ -85,7 +85,7 @@ class LocalizerNode:
         busy, self._followers.busy = self._followers.busy, {}
         for follower in busy:
             while follower.pending:
-                self._guarded(follower.solve_next)
+                self._guarded(follower.solve_next, len(busy))
         for follower in busy:
             self._guarded(follower.localizer.learn)
 

@@ -66,9 +66,8 @@ def plot_plan(path: Path, plan: Plan, layout: Layout) -> None:
         axes.set_title(f"{name} RMS error (m); blank: no fix")
     marks = [Patch(fill=False, hatch=hatch, label=label) for hatch, label in MARKS.values()]
     handles = [*panels[0].get_legend_handles_labels()[0], *marks]
-    figure.legend(
-        handles=handles, loc="outside lower center", ncols=4 if size[0] > 8 else 2, frameon=False
-    )
+    below = {"loc": "upper left", "bbox_to_anchor": (0.0, -0.25 if wide else -0.12)}
+    panels[-1 if wide else 0].legend(handles=handles, ncols=2 + 2 * wide, frameon=False, **below)
     figure.savefig(path, dpi=100)
 
 

@@ -1,0 +1,8 @@
+# A drone whose autopilot takes `pose`, remapped to /mavros/vision_pose/pose_cov.
+# The attitude from MAVROS is east, north, up, so the anchors must be given in those axes too.
+/**:
+  ros__parameters:
+    topics: [range]
+    orientation_topic: /mavros/imu/data
+    antenna_offset: [0.0, 0.0, 0.1]  # in base_link, m
+    z_min: -0.5  # the floor rules out a mirror image below it
