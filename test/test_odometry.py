@@ -35,7 +35,8 @@ def yaw_errors(tracks, simulation=DRIVE):
 @pytest.mark.parametrize("turn", [0.0, 2.0, -3.1])
 def test_the_heading_is_learnt_and_removes_the_lever_arm(turn):
     simulation = simulate(Scenario(speed=0.6, duration=40, odometry_turn=turn, lever_arm=0.3))
-    _, results = drive(simulation.odometry, simulation=simulation, antenna_offset=(0.3, 0, 0))
+    localizer, results = drive(simulation.odometry, None, simulation, antenna_offset=(0.3, 0, 0))
+    assert not [kind for kind in localizer.journal.latest if "odometry" in kind]
     tracks = tracks_of(results)
     assert tracks[0].yaw is None
     late, misses = tracks[100:], yaw_errors(tracks[100:], simulation)

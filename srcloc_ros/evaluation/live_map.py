@@ -8,14 +8,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from srcloc_ros.errors import SettingsError
+from srcloc_ros.evaluation.ellipse import ellipse
 from srcloc_ros.evaluation.plots import draw_anchors
 from srcloc_ros.pipeline.fleet import Tag
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.results import Pose
 
 TRAIL, REDRAW = 200, 0.2  # poses, s
-_CIRCLE = np.array([np.cos(angles := np.linspace(0, 2 * np.pi, 40)), np.sin(angles)])
-SIGMAS_95 = 2.448  # in 2D
 
 
 class LiveMap:
@@ -55,8 +54,7 @@ class LiveMap:
         for k, (tag, poses) in enumerate(self._poses.items()):
             trail, colour = np.array([pose.position for pose in poses]), f"C{k % 10}"
             x, y, z = trail[-1]
-            rim = SIGMAS_95 * np.linalg.cholesky(poses[-1].covariance[:2, :2]) @ _CIRCLE
             self._artists += axes.plot(*trail.T[:2], ".", color=colour, alpha=0.3)
-            self._artists += axes.plot(x, y, "o", x + rim[0], y + rim[1], "-", color=colour)
+            self._artists += axes.plot(x, y, "o", *ellipse(poses[-1]).T[:2], "-", color=colour)
             self._artists.append(axes.text(x, y, f"  {tag or ''}", parse_math=False))
             axes.set_title(f"x {x:.2f}   y {y:.2f}   z {z:.2f} m; the ellipse holds 95 %")

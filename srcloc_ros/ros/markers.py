@@ -1,4 +1,4 @@
-"""Anchors and ranges for RViz."""
+"""Anchors, ranges and the level uncertainty for RViz, whose own shape for it is 2 km tall in 2D."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,6 +7,7 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from srcloc_ros.evaluation.ellipse import ellipse
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.results import Pose
@@ -28,6 +29,7 @@ class Markers:
         lines = [
             self._draw_ranges("ranges", GREEN, pose, used),
             self._draw_ranges("rejected", RED, pose, pose.rejected if pose else []),
+            self._lines("uncertainty", Marker.LINE_STRIP, WHITE, ellipse(pose) if pose else ()),
         ]
         return MarkerArray(markers=self._anchors + lines)
 
@@ -45,11 +47,14 @@ class Markers:
     def _draw_ranges(
         self, name: str, colour: tuple[float, ...], pose: Pose | None, anchors: Iterable[str]
     ) -> Any:
-        marker = self._marker(name, Marker.LINE_LIST, colour)
-        marker.scale = Vector3(x=0.1 * self._size)
-        if pose is not None:
-            ends = (end for anchor in anchors for end in (self._positions[anchor], pose.position))
-            marker.points = [_point(end) for end in ends]
+        ends = [at for k in anchors for at in (self._positions[k], pose.position)] if pose else []
+        return self._lines(name, Marker.LINE_LIST, colour, ends)
+
+    def _lines(
+        self, name: str, shape: int, colour: tuple[float, ...], points: Iterable[Array]
+    ) -> Any:
+        marker = self._marker(name, shape, colour)
+        marker.scale, marker.points = Vector3(x=0.1 * self._size), [*map(_point, points)]
         marker.action = Marker.ADD if marker.points else Marker.DELETE
         return marker
 

@@ -20,6 +20,7 @@ from srcloc_ros.pipeline.stream.odometry import Point
 KNOWN = 0.35**2  # rad²: a heading that is less certain counts as unknown
 HINT = (math.pi / 12) ** 2  # rad², as RViz's initial pose has it
 PATIENCE = 10  # sets, and at least one second, for which odometry may misfit before it is told
+LEARNING_WAY = 3.0  # m
 WRONG_SCALE = 0.15
 COURSE_MEMORY, WRONG_AXES = 100, math.radians(20.0)  # sets; the angle worth a warning
 
@@ -38,13 +39,16 @@ class Heading:
         self.state = "unknown: there is no odometry"
         self._path_at_start: float | None = None
         self._misfits, self._fitted_at = 0, math.inf
-        self._course = 0j
+        self._sets, self._course = 0, 0j
 
     def hinted(self) -> None:
         self._path_at_start = -math.inf
 
     def from_odometry(self, time: float, point: Point | None, outcome: Array) -> Orientation:
         x, y, variance = outcome[TURN_ROW].tolist()
+        self._sets += 1
+        if point is None and self._sets < PATIENCE:
+            return UNKNOWN
         if point is None:
             return self._unknown("odometry stopped", "no recent odometry: check it and its clock")
         if self._path_at_start is None:
@@ -53,7 +57,8 @@ class Heading:
         if not 0.0 < trust < 0.01:
             self._misfits, self._fitted_at = 0, time
         self._misfits += 1
-        if self._misfits > PATIENCE and time > self._fitted_at + 1.0:
+        has_had_its_chance = point.path > self._path_at_start + LEARNING_WAY
+        if self._misfits > PATIENCE and time > self._fitted_at + 1.0 and has_had_its_chance:
             cause = "the odometry does not fit the ranges: it slips, lags or is stuck"
             return self._unknown("odometry misfit", f"{cause}, so the track follows the ranges")
         # Errors that repeat move both ends of the way that the heading was learnt along.

@@ -13,6 +13,7 @@ from srcloc_ros.pipeline.estimation.kernels.gaussian import (
     TURN,
     VELOCITY,
     confine,
+    copy,
     state_vector,
 )
 from srcloc_ros.pipeline.estimation.kernels.table import DELAY
@@ -135,8 +136,11 @@ def predict_bank(bank: Array, shares: Array, models: Array, step: Array, tuning:
     """Only the first `len(models)` filters take part: those of the odometry come last."""
     switch, total = min(max(step[SECONDS] / tuning.manoeuvre_time, 1e-9), 0.1), 1e-300
     for model in range(len(shares)):
-        shares[model] *= model < len(models)
+        joins = model < len(models) and shares[model] == 0.0  # odometry starts, on equal terms
+        shares[model] = 1.0 / len(models) if joins else shares[model] * (model < len(models))
         total += shares[model]
+        if joins:
+            copy(bank[model], bank[BLEND])
     for model in range(len(models)):
         arriving = switch / len(models)
         shares[model] = (1.0 - switch) * shares[model] / total + arriving
