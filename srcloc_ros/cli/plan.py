@@ -68,7 +68,7 @@ def _report(plan: Plan, layout: Layout) -> Iterator[str]:
         yield f"vertical{remark}: {_spread(plan.vertical)}"
     yield f"no fix in {np.isnan(plan.horizontal).mean():.0%} of the area"
     cure = ": set a bound such as z_max, or add an anchor off their plane" * bool(
-        plan.mirrored.any()
+        plan.mirrored.mean() > 0.005
     )
     yield f"two mirror answers fit in {plan.mirrored.mean():.0%}{cure}"
     yield f"losing one anchor loses the fix in {plan.fragile.mean():.0%}"

@@ -55,12 +55,13 @@ def plot_plan(path: Path, plan: Plan, layout: Layout) -> None:
     maps = {"horizontal": plan.horizontal, "vertical": plan.vertical}
     shown = {name: errors for name, errors in maps.items() if errors is not None}
     wide = np.ptp(plan.points[..., 0]) > 2.5 * np.ptp(plan.points[..., 1])
-    size = (11, 0.8 + 2.6 * len(shown)) if wide else (0.8 + 5.2 * len(shown), 4.8)
+    size = (11, 1.2 + 2.2 * len(shown)) if wide else (0.8 + 5.2 * len(shown), 4.8)
     figure = Figure(figsize=size, layout="constrained")
     panels = figure.subplots(*((len(shown), 1) if wide else (1, len(shown))), squeeze=False).ravel()
     for axes, (name, errors) in zip(panels, shown.items(), strict=True):
         _draw_errors(figure, axes, plan, errors)
         draw_anchors(axes, layout.ids, layout.xyz)
+        axes.margins(0.03, 0.15 if wide else 0.05)
         star = {"markersize": 16, "color": "gold", "markeredgecolor": "black"}
         axes.plot(*plan.addition[:2], "*", label="best place for one more", **star)
         axes.set_title(f"{name} RMS error (m); blank: no fix")
