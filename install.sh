@@ -11,6 +11,9 @@ major=$("${PYTHON:-python3}" -c "import numpy; print(numpy.__version__.split('.'
 .venv/bin/python -m pip install --quiet "numpy${major:+==$major.*}" "$package"
 # Built by this Python, the node runs with it.
 .venv/bin/python -m colcon build --packages-select srcloc_ros
+# Compiled code is kept for each copy of the source, so compile the copy that the node will run.
+set +u
+. ./install/setup.sh
 .venv/bin/srcloc compile
 
 echo "done. In each new shell: source install/setup.bash && source .venv/bin/activate"
