@@ -30,16 +30,19 @@ def read_distances(path: Path, scale: float = 1.0) -> list[Distance]:
     else:
         wanted = "the columns from,to,range, or a square table with ids along its top and side"
         raise InputError(f"{path} needs {wanted}, but {table.describe_columns()}")
-    distances = []
+    distances, spelling = [], dict[str, str]()
     for first, second, value in cells:
         if math.isnan(value) or value == 0.0:
             continue
         if not all(0 < len(name) <= MAX_ID_LENGTH for name in (first, second)):
             raise table.error(f"an anchor needs an id of 1 to {MAX_ID_LENGTH} characters")
-        if first == second:
+        if {first.lower(), second.lower()} & {"total", "sum"}:
+            raise table.error("this looks like a spreadsheet's total: remove it")
+        if first.lower() == second.lower():
             raise table.error(f"{first} cannot be {value:g} m from itself: correct an id")
         if not 1e-6 < value * scale < LARGEST:
             raise table.error(f"{value:g} is no distance: correct it, or leave the cell empty")
+        first, second = (spelling.setdefault(name.lower(), name) for name in (first, second))
         distances.append((from_text_cell(first), from_text_cell(second), value * scale))
     if not distances:
         raise InputError(f"{path} holds no distance")
@@ -57,8 +60,8 @@ def _top(table: Table) -> Row:
 
 
 def _is_square(table: Table) -> bool:
-    side = {row[0] for row in table.sample[not table.header :]}
-    return bool(side) and 2 * len(side & set(_top(table)[1:])) >= max(len(side), table.width - 1)
+    side = {row[0].lower() for row in table.sample[not table.header :]}
+    return bool(side) and 2 * len(side & {name.lower() for name in _top(table)[1:]}) >= max(len(side), table.width - 1)
 
 
 def _square(table: Table) -> Iterator[Distance]:
