@@ -101,10 +101,13 @@ def recalibrate(
 
 
 def _cautious(solution: Solution, priors: Array, tuning: Tuning) -> Array:
-    """Errors that a shift of the tag would explain leave no evidence, and may still be there."""
-    means, covariances, _ = posteriors(solution.fit, priors[[WIDE_OWN]], tuning.lean)
-    doubt = second_moment(solution.parameters.bias, means, covariances, np.ones(1))
-    return solution.covariance + tuning.own_caution * (doubt - solution.covariance)
+    """The evidence trusts the model too far. Errors that a shift of the tag would explain leave
+    none, and may still be there; and others can pass for a bias until that is overwhelming."""
+    bias, fit = solution.parameters.bias, solution.fit
+    means, covariances, _ = posteriors(fit, priors[[WIDE_OWN]], tuning.lean)
+    unseen = second_moment(bias, means, covariances, np.ones(1))
+    unreal = np.outer(bias, bias) * math.exp(-abs(bias @ fit.information @ bias) / tuning.sure_bias**2)
+    return np.asarray(solution.covariance + tuning.bias_caution * (unseen + unreal))
 
 
 def _within_budget(places: list[Place]) -> list[list[Sample]]:

@@ -18,6 +18,7 @@ LATE = 2.5
 GONE = 3.5
 ECHO = 0.3  # an anchor that reports again this soon is still in the same round
 MOST_REPEATS = 16  # readings of one anchor in one round
+QUICK_ROUND = 2.0  # s; with shorter rounds, even a set that can be solved waits to be fuller
 DELIVERY_ALLOWANCE = 0.2  # s
 
 
@@ -198,7 +199,9 @@ class Synchronizer:
 
     def _can_slide(self, reading: Reading) -> bool:
         """Anchors ranged in turn have no round boundary, so a thin set may wait one round more."""
-        if self._window or self.round_time is None or len(self._open) > self._enough:
+        if self._window or self.round_time is None:
+            return False
+        if len(self._open) >= self._enough + (self.round_time < QUICK_ROUND):
             return False
         repeated = self._open.get(reading.anchor)
         return (
