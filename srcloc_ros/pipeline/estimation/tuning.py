@@ -29,7 +29,7 @@ class Tuning(NamedTuple):
     lean: float = 1.0  # deviations above zero for those two: delays and detours only add
     wide_prior: float = 10.0  # times wider, for a turn-around delay or Wi-Fi; squared for offsets
     bias_penalty: float = 1.5  # log odds against each term of the bias: most ranges need few
-    bias_caution: float = 0.15  # the chance that the bias is not what the evidence says
+    bias_caution: float = 0.17  # the chance that the bias is not what the evidence says
     sure_bias: float = 30.0  # standard deviations from zero, at which a bias is surely real
     # Hypotheses.
     jump_penalty: float = 12.0  # log odds against a tag that is suddenly elsewhere
