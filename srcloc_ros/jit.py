@@ -17,6 +17,7 @@ from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
 from srcloc_ros.jit_cache import cache_folder
+from srcloc_ros.jit_lanes import LANES, WIDTH
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
@@ -99,28 +100,28 @@ def _types_of(annotated: Any, n: int) -> tuple[Any, ...]:
     return tuple(type_of(hint) for name, hint in hints.items() if name != "return")
 
 
-def _zeroed_on_stack(shape: tuple[int, ...]) -> tuple[Any, Callable[..., Any]]:
+def _zeroed_on_stack(shape: tuple[int, ...], number: Any) -> tuple[Any, Callable[..., Any]]:
     """The type of such an array, and the code that makes it."""
-    array_type = types.Array(types.float64, len(shape), "C")
+    array_type, width = types.Array(number, len(shape), "C"), 8 * WIDTH if number == LANES else 8
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         size = math.prod(shape)
         index = functools.partial(context.get_constant, types.intp)
-        data = cgutils.alloca_once(builder, context.get_data_type(types.float64), size=size)
-        cgutils.memset(builder, data, index(8 * size), 0)
+        data = cgutils.alloca_once(builder, context.get_data_type(number), size=size)
+        cgutils.memset(builder, data, index(width * size), 0)
         array = context.make_array(array_type)(context, builder)
-        strides = [index(8 * math.prod(shape[k + 1 :])) for k in range(len(shape))]
-        populate_array(array, data, [index(size) for size in shape], strides, index(8), None)
+        strides = [index(width * math.prod(shape[k + 1 :])) for k in range(len(shape))]
+        populate_array(array, data, [index(size) for size in shape], strides, index(width), None)
         return array._getvalue()
 
     return array_type, generate
 
 
-def on_stack(*shape: int) -> Callable[[], Array]:
+def on_stack(*shape: int, number: Any = types.float64) -> Callable[[], Array]:
     """Make a function giving a zeroed array on its caller's stack."""
 
     def define(typing_context: Any) -> Any:
-        array_type, generate = _zeroed_on_stack(shape)
+        array_type, generate = _zeroed_on_stack(shape, number)
         return array_type(), generate
 
     return cast(Callable[[], Array], intrinsic(define))
@@ -130,7 +131,7 @@ def _stack_array(shape_for: Callable[[int], tuple[int, ...]]) -> Callable[[Point
     """The same, for an array that is sized for a point."""
 
     def define(typing_context: Any, point: Any) -> Any:
-        array_type, generate = _zeroed_on_stack(shape_for(len(point)))
+        array_type, generate = _zeroed_on_stack(shape_for(len(point)), point.dtype)
         return array_type(point), generate
 
     return cast(Callable[[Point], Array], intrinsic(define))
@@ -154,3 +155,27 @@ def _define_as_point(typing_context: Any, values: Any, like: Any) -> Any:
 
 # as_point(values, like): the first len(like) values of an array, as a point.
 as_point = cast(Callable[[Array, Point], Point], intrinsic(_define_as_point))
+
+
+def _define_in_lanes(typing_context: Any, point: Any) -> Any:
+    result = types.UniTuple(LANES, len(point))
+    return result(result), lambda context, builder, signature, arguments: arguments[0]
+
+
+def _define_by_lane(typing_context: Any, values: Any) -> Any:
+    result = types.Array(types.float64, 2, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(values)(context, builder, arguments[0])
+        view, index = context.make_array(result)(context, builder), source.nitems.type
+        data, shape = builder.bitcast(source.data, view.data.type), [source.nitems, index(WIDTH)]
+        populate_array(view, data, shape, [index(8 * WIDTH), index(8)], index(8), None)
+        return view._getvalue()
+
+    return result(values), generate
+
+
+# in_lanes(point): the same point in every lane.
+in_lanes = cast(Callable[[Point], Point], intrinsic(_define_in_lanes))
+# by_lane(values): an array of lanes as plain numbers, [flat index, lane].
+by_lane = cast(Callable[[Array], Array], intrinsic(_define_by_lane))

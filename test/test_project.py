@@ -23,6 +23,7 @@ LAYERS = {
     "errors": 0,
     "jit": 0,
     "jit_cache": 0,
+    "jit_lanes": 0,
     "solvers": 1,
     "settings": 2,
     "pipeline": 3,
@@ -73,7 +74,7 @@ compile_now(3, str)
 kernels = [item for item in gc.get_objects() if isinstance(item, numba.core.dispatcher.Dispatcher)]
 print([k.__name__ for k in kernels if k.targetoptions.get("nogil") and not k.signatures])
 """
-    assert python(code).stdout.strip() == "[]"
+    assert python(code).stdout.strip() == "['solve_in_lanes']"
 
 
 def test_the_cache_is_outside_the_install_and_survives_a_home_that_cannot_be_written(tmp_path):

@@ -143,3 +143,21 @@ def test_threads_change_nothing():
 def test_bad_input_is_refused_with_its_cause(change, cause):
     with pytest.raises(SrclocError, match=cause):
         solve(**{"anchors": SQUARE, "ranges": [3.6, 5.4, 6.4, 5.0], **change})
+
+
+@pytest.mark.parametrize(("n", "m", "sigma"), [(3, 8, 0.1), (2, 5, 0.5), (3, 40, 0.01)])
+@pytest.mark.parametrize("known", [{}, {"tag_height": 1.0}, {"bounds": True}])
+def test_sets_in_vector_lanes_get_the_answers_of_single_ones(n, m, sigma, known):
+    random = np.random.default_rng(0)
+    anchors, _, ranges = paper_scenes(
+        random, 1003, m, n + ("tag_height" in known and n == 2), sigma
+    )
+    ranges[random.random(ranges.shape) < 0.1] = np.nan
+    anchors[::50, :, -1] = 0.0
+    options = {"bounds": [[-5] * n, [np.inf] * n]} if "bounds" in known else known
+    together = solve_many(anchors, ranges, sigma=sigma, **options)
+    parts = zip(np.array_split(anchors, 5), np.array_split(ranges, 5), strict=True)
+    alone = [solve_many(*part, sigma=sigma, **options) for part in parts]
+    for name in ("position", "covariance", "cost", "certified", "ambiguous", "eigenvalue_ratio"):
+        expected = np.concatenate([getattr(part, name) for part in alone])
+        np.testing.assert_allclose(getattr(together, name), expected, rtol=1e-3, atol=1e-7)

@@ -4,8 +4,10 @@ import argparse
 
 from srcloc_ros.cli.common import say_compiling
 from srcloc_ros.errors import InputError
+from srcloc_ros.jit import Direct
 from srcloc_ros.jit_cache import cache_folder, remove_old_folders
 from srcloc_ros.pipeline.compiling import compile_now
+from srcloc_ros.solvers.kernels.batches import solve_in_lanes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,5 +20,6 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("no folder for the cache can be written: set NUMBA_CACHE_DIR")
     for n in (2, 3):
         compile_now(n, say_compiling)
+        Direct(solve_in_lanes).compile(n)
     remove_old_folders(0.0)
     print(f"compiled for 2D and 3D, in {folder.parent}")

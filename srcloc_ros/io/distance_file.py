@@ -61,7 +61,9 @@ def _top(table: Table) -> Row:
 
 def _is_square(table: Table) -> bool:
     side = {row[0].lower() for row in table.sample[not table.header :]}
-    return bool(side) and 2 * len(side & {name.lower() for name in _top(table)[1:]}) >= max(len(side), table.width - 1)
+    return bool(side) and 2 * len(side & {name.lower() for name in _top(table)[1:]}) >= max(
+        len(side), table.width - 1
+    )
 
 
 def _square(table: Table) -> Iterator[Distance]:

@@ -65,9 +65,7 @@ class Planner:
     def _grid(self, count: int, margin: float) -> Array:
         """Over the bounds on the tag, or else over the anchors."""
         level, layout = self._layout.sites[:, :2], self._layout
-        spare = (
-            margin * np.ptp(level, axis=0) + (np.ptp(level, axis=0) == 0) * layout.radius / 2
-        )
+        spare = margin * np.ptp(level, axis=0) + (np.ptp(level, axis=0) == 0) * layout.radius / 2
         low = np.where(np.isfinite(layout.lower[:2]), layout.lower[:2], level.min(axis=0) - spare)
         high = np.where(np.isfinite(layout.upper[:2]), layout.upper[:2], level.max(axis=0) + spare)
         low = np.where(np.isinf(layout.lower[:2]) & (low >= high), high - layout.radius, low)

@@ -15,6 +15,7 @@ from srcloc_ros.solvers.kernels import fixes as kernels
 from srcloc_ros.solvers.solver import DEFAULT_SIGMA, Solver, shared_solver
 
 SETS_PER_TASK = 2048
+FEWEST_FOR_LANES = 500  # sets; fewer are not worth compiling the vector form for
 FLOAT = np.dtype(np.float64)
 
 
@@ -83,10 +84,12 @@ def solve_many(
     hints, height = _hints(solver, bounds, layouts), float(tag_height or 0.0)
     records = np.empty((len(measured), solver.record_size))
 
+    lanes = len(measured) >= FEWEST_FOR_LANES
+
     def solve_rows(first: int) -> None:
         rows = slice(first, first + SETS_PER_TASK)
         shares = [part if len(part) == 1 else part[rows] for part in (layouts, noise)]
-        records[rows] = solver.records(shares[0], measured[rows], shares[1], height, hints)
+        records[rows] = solver.records(shares[0], measured[rows], shares[1], height, hints, lanes)
 
     tasks = range(0, len(measured), SETS_PER_TASK)
     workers = min(len(tasks), _thread_count(threads)) if solver.compiled else 1

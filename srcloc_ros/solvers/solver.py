@@ -11,12 +11,14 @@ import numpy as np
 from srcloc_ros.errors import InputError, SolveError, SrclocError
 from srcloc_ros.jit import Array, Direct
 from srcloc_ros.solvers.kernels import fixes as kernels
+from srcloc_ros.solvers.kernels.batches import solve_in_lanes, solve_sets
 from srcloc_ros.solvers.kernels.fixes import RATIO, SOLVED, solve_set
 from srcloc_ros.solvers.kernels.problem import ANCHOR
 from srcloc_ros.solvers.methods import find_method
 from srcloc_ros.solvers.scene import Estimator, Scene
 
 DEFAULT_SIGMA = 0.1
+TRIAL_SETS, MOSTLY_HARD = 64, 0.5  # where lanes leave this share unfinished, they only add work
 SEARCH_BUDGET = 200_000  # boxes; all of them take about 10 ms with 8 anchors
 
 _BAD_INPUT = {
@@ -90,14 +92,26 @@ class Solver:
         return record
 
     def records(
-        self, layouts: Array, ranges: Array, sigma: Array, height: float, hints: Array
+        self,
+        layouts: Array,
+        ranges: Array,
+        sigma: Array,
+        height: float,
+        hints: Array,
+        lanes: bool = False,
     ) -> Array:
         """Solve each row of `ranges`; NaN where that fails. One layout or sigma may serve all."""
         records = np.full((len(ranges), self.record_size), math.nan)
         if self.compiled:
             workspace = np.empty((ranges.shape[1], ANCHOR + self.n))
-            options = hints, self.flags, SEARCH_BUDGET, workspace
-            kernels.solve_sets(self.centre, layouts, ranges, sigma, height, *options, records)
+            sets = self.centre, layouts, ranges, sigma, height, hints
+            if lanes and self.flags == kernels.REFINE and self.n <= 3:
+                order = np.argsort(np.isnan(ranges) @ np.ones(ranges.shape[1]), kind="stable")
+                trial, rest = order[-TRIAL_SETS:], order[:-TRIAL_SETS]
+                solve_in_lanes(*sets, trial, workspace, records)
+                if np.isnan(records[trial, RATIO]).mean() < MOSTLY_HARD:
+                    solve_in_lanes(*sets, rest, workspace, records)
+            solve_sets(*sets, self.flags, SEARCH_BUDGET, workspace, records)
             return records
         for i, measured in enumerate(ranges):
             with contextlib.suppress(SrclocError):

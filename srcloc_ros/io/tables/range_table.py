@@ -20,6 +20,8 @@ from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.reporting.journal import listed
 from srcloc_ros.settings import Settings
 
+LARGEST_BLOCK = 256  # ranges
+
 
 class TableFields:
     def __init__(self, table: Table, settings: Settings) -> None:
@@ -92,7 +94,17 @@ class RangeTable:
         self._is_wide = mapping.id is None or "[]" in mapping.id
 
     def events(self) -> Iterator[Event]:
-        return filter(None, self._table.read(self._event))
+        """Rows that share a time go on as one block."""
+        block: Event | None = None
+        for event in filter(None, self._table.read(self._event)):
+            if block and block[:2] == event[:2] and len(block[3]) < LARGEST_BLOCK:
+                block[3].extend(event[3])
+                continue
+            if block:
+                yield block
+            block = event
+        if block:
+            yield block
 
     def _event(self, row: Row) -> Event | None:
         ranges = self._extract(row)

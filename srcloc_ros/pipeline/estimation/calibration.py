@@ -106,7 +106,9 @@ def _cautious(solution: Solution, priors: Array, tuning: Tuning) -> Array:
     bias, fit = solution.parameters.bias, solution.fit
     means, covariances, _ = posteriors(fit, priors[[WIDE_OWN]], tuning.lean)
     unseen = second_moment(bias, means, covariances, np.ones(1))
-    unreal = np.outer(bias, bias) * math.exp(-abs(bias @ fit.information @ bias) / tuning.sure_bias**2)
+    unreal = np.outer(bias, bias) * math.exp(
+        -abs(bias @ fit.information @ bias) / tuning.sure_bias**2
+    )
     return np.asarray(solution.covariance + tuning.bias_caution * (unseen + unreal))
 
 

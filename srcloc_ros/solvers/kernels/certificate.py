@@ -8,6 +8,7 @@ All rest on one identity. For any p and δ, with g the gradient at p and d'_i me
 import math
 
 from srcloc_ros.jit import Array, Point, inline, kernel, lifted_matrix, lifted_vector, matrix
+from srcloc_ros.jit_lanes import select
 from srcloc_ros.solvers.kernels.linalg import add_outer, dot, factor, invert_factored, trace
 from srcloc_ros.solvers.kernels.problem import (
     ANCHOR,
@@ -28,7 +29,7 @@ def relaxation_bound(rows: Array, p: Point, lift: float) -> float:
     cost = add_slope(rows, p, lift, slope)
     mu, slope[len(p)] = slope[len(p)], 0.0
     radius = reach(rows, p, lift, cost)
-    lift_loss = mu * lift if mu > 0.0 else -mu * radius * radius
+    lift_loss = select(mu > 0.0, mu * lift, -mu * radius * radius)
     return max(cost - math.sqrt(dot(slope, slope)) * radius - lift_loss, 0.0)
 
 
@@ -45,13 +46,12 @@ def _add_curvature(m: Array, rows: Array, i: int, p: Point, d: float, limit: flo
 @inline
 def _lowest_value(m: Array, inverse: Array, cost: float, slope: Array) -> float:
     """The minimum over z of cost + gᵀz + zᵀMz; −∞ unless M is positive definite."""
-    if not factor(m):
-        return -math.inf
+    positive = factor(m)
     invert_factored(m, inverse)
     for j in range(len(m) - 1):
         for k in range(len(m) - 1):
             cost -= 0.25 * slope[j] * inverse[j, k] * slope[k]
-    return cost
+    return select(positive, cost, -math.inf)
 
 
 @kernel
@@ -68,7 +68,7 @@ def certificate(rows: Array, p: Point, margin: float) -> tuple[float, bool]:
     bound = _lowest_value(m, inverse, cost, slope)
     # Such points lie within this squared radius. If the |δ|⁴ term is small there, it is one bowl.
     radius_squared = margin * trace(inverse, n)
-    return bound, bound > -math.inf and quartic * radius_squared * radius_squared < 0.5 * margin
+    return bound, (bound > -math.inf) & (quartic * radius_squared * radius_squared < 0.5 * margin)
 
 
 @inline

@@ -3,6 +3,7 @@
 import math
 
 from srcloc_ros.jit import Array, Point, as_point, inline, kernel, matrix, vector
+from srcloc_ros.jit_lanes import anywhere, select
 from srcloc_ros.solvers.kernels.linalg import add_outer, dot, factor, moved, solve_factored, trace
 from srcloc_ros.solvers.kernels.problem import (
     RANGE,
@@ -14,7 +15,8 @@ from srcloc_ros.solvers.kernels.problem import (
     total_weight,
 )
 
-MAX_STEPS = 200
+MAX_STEPS = 1000  # tried, whether taken or not
+SHORTEST = 1e-14  # of a full step
 MAX_HALVINGS = 40
 BLUNTEST = 0.2  # the first rounding of |·|, as a share of the mean residual
 SHARPENING = 0.1
@@ -31,16 +33,20 @@ def _loss(residual: float, weight: float, corner: float) -> tuple[float, float, 
 
 
 @inline
-def _solve_shifted(curvature: Array, shift: float, step: Array, like: Point) -> bool:
-    hessian = matrix(like)
-    for j in range(len(like)):
-        for k in range(len(like)):
-            hessian[j, k] = curvature[j, k]
-        hessian[j, j] += shift
-    if not factor(hessian):
-        return False
+def _solve_damped(curvature: Array, shift: float, step: Array, like: Point) -> None:
+    """With the least shift of the diagonal, from `shift` upwards, that makes it a bowl."""
+    hessian, damping = matrix(like), 0.5 * abs(shift) + 1e-12 * abs(trace(curvature, len(like)))
+    for _ in range(MAX_HALVINGS):
+        for j in range(len(like)):
+            for k in range(len(like)):
+                hessian[j, k] = curvature[j, k]
+            hessian[j, j] += shift
+        positive = factor(hessian)
+        if positive:
+            break
+        shift += select(positive, 0.0, damping)
+        damping *= 3.0
     solve_factored(hessian, step)
-    return True
 
 
 @kernel
@@ -61,12 +67,7 @@ def _newton_step(rows: Array, p: Point, corner: float) -> tuple[float, Point, fl
             downhill[k] -= pull * offset[k]
     for k in range(len(p)):
         step[k] = downhill[k]
-    damping = 0.5 * abs(shift) + 1e-12 * abs(trace(curvature, len(p)))
-    for _ in range(MAX_HALVINGS):
-        if _solve_shifted(curvature, shift, step, p):
-            break
-        shift += damping
-        damping *= 3.0
+    _solve_damped(curvature, shift, step, p)
     return cost, as_point(step, p), dot(step, downhill)
 
 
@@ -75,21 +76,21 @@ def _descend(rows: Array, p: Point, corner: float, enough: float) -> tuple[Point
     """Step until less than `enough` is left to gain; then take that last step too."""
     longest = math.sqrt(cost_scale(rows) / total_weight(rows))
     cost, step, promise = _newton_step(rows, p, corner)
+    shrink = 1.0
     for _ in range(MAX_STEPS):
         # Below this the cost's rounding error hides the gain, so no line search can confirm it.
-        if promise <= enough + 1e-13 * cost:
-            return moved(p, step, 1.0), max(cost - promise, 0.0)
-        length = min(1.0, max(longest / math.sqrt(dot(step, step)), 1e-3))
-        for _ in range(MAX_HALVINGS):
-            trial = moved(p, step, length)
-            trial_cost, trial_step, trial_promise = _newton_step(rows, trial, corner)
-            if trial_cost < cost:
-                break
-            length *= 0.4
-        else:
+        going = (promise > enough + 1e-13 * cost) & (shrink > SHORTEST)
+        if not anywhere(going):
             break
-        p, cost, step, promise = trial, trial_cost, trial_step, trial_promise
-    return p, cost
+        trial = moved(p, step, shrink * min(1.0, max(longest / math.sqrt(dot(step, step)), 1e-3)))
+        trial_cost, trial_step, trial_promise = _newton_step(rows, trial, corner)
+        p, cost, step, promise, shrink = select(
+            going & (trial_cost < cost),
+            (trial, trial_cost, trial_step, trial_promise, 1.0),
+            (p, cost, step, promise, 0.4 * shrink),
+        )
+    last = moved(p, step, 1.0), max(cost - promise, 0.0)
+    return select(promise <= enough + 1e-13 * cost, last, (p, cost))
 
 
 @kernel

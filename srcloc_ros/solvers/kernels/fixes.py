@@ -7,7 +7,6 @@ from srcloc_ros.jit import (
     Array,
     Matrix,
     Point,
-    Stack,
     Vector,
     as_point,
     entry,
@@ -15,6 +14,7 @@ from srcloc_ros.jit import (
     kernel,
     matrix,
 )
+from srcloc_ros.jit_lanes import select
 from srcloc_ros.solvers.kernels.alternation import alternate
 from srcloc_ros.solvers.kernels.certificate import certificate, relaxation_bound
 from srcloc_ros.solvers.kernels.complex_rounding import round_complex
@@ -109,15 +109,21 @@ def _factor_at(rows: Array, p: Point) -> float:
     return variance_factor(squared_cost(rows, p, 0.0), len(rows) - len(p))
 
 
+@inline
+def prove(rows: Array, p: Point, bound: float) -> tuple[float, float, float, bool]:
+    """At a local minimum: its cost, its variance factor, a bound, and whether it has no rival."""
+    cost = squared_cost(rows, p, 0.0)
+    factor = variance_factor(cost, len(rows) - len(p))
+    wide_bound, alone = certificate(rows, p, SQUARED_MARGIN * factor)
+    return cost, factor, max(bound, wide_bound), alone
+
+
 @kernel
 def _best_squared(
     rows: Array, frame: Frame, hints: Array, p: Point, bound: float, budget: int
 ) -> Answer:
     """Prove the local minimum p global, or move to one that is; then look for its rival."""
-    cost = squared_cost(rows, p, 0.0)
-    factor = variance_factor(cost, len(rows) - len(p))
-    wide_bound, alone = certificate(rows, p, SQUARED_MARGIN * factor)
-    bound = max(bound, wide_bound)
+    cost, factor, bound, alone = prove(rows, p, bound)
     if not _proven(rows, cost, bound):
         bound = max(bound, certificate(rows, p, 0.0)[0])
     if not _proven(rows, cost, bound):
@@ -201,14 +207,15 @@ def _unrefined(rows: Array, frame: Frame, robust: bool, estimate: Point, answer:
 
 
 @kernel
-def _write(
+def write(
     record: Array, rows: Array, frame: Frame, robust: bool, answer: Answer, ambiguous: bool
 ) -> int:
     p, n = answer.position, len(answer.position)
     cost, bound = answer.cost, min(answer.bound, answer.cost)
     record[COST], record[LOWER_BOUND] = cost, bound
-    record[CERTIFIED] = _proven(rows, cost**2, bound**2) if robust else _proven(rows, cost, bound)
-    record[AMBIGUOUS], record[RIVAL_COST] = ambiguous, answer.rival_cost
+    squares = (cost * cost, bound * bound) if robust else (cost, bound)
+    record[CERTIFIED] = select(_proven(rows, squares[0], squares[1]), 1.0, 0.0)
+    record[AMBIGUOUS], record[RIVAL_COST] = 1.0 * ambiguous, answer.rival_cost
     store(record[POSITION:], to_world(frame, p))
     rival = to_world(frame, answer.rival)
     for k in range(n):
@@ -217,9 +224,9 @@ def _write(
     store_information(information, rows, p, _factor_at(rows, p))
     store_covariance(covariance, information, frame, p, answer.rival if ambiguous else p)
     for k in range(n):
-        if not 0.0 < covariance[k * n + k] < math.inf:
+        if not (covariance[k * n + k] > 0.0) & (covariance[k * n + k] < math.inf):
             return OVERFLOW
-    return SOLVED if math.isfinite(cost) else OVERFLOW
+    return SOLVED if cost < math.inf else OVERFLOW
 
 
 @entry
@@ -270,28 +277,4 @@ def solve_set(
         answer, ambiguous = _choose(rows, frame, hints, flags, answer, budget)
     if not flags & REFINE:
         answer = _unrefined(rows, frame, robust, estimate, answer)
-    return _write(record, rows, frame, robust, answer, ambiguous)
-
-
-@entry
-def solve_sets(
-    centre: Point,
-    anchors: Stack,
-    ranges: Matrix,
-    sigma: Matrix,
-    height: float,
-    hints: Matrix,
-    flags: int,
-    budget: int,
-    workspace: Matrix,
-    records: Matrix,
-) -> None:
-    """solve_set for each row of `ranges`. `anchors` and `sigma` hold one entry, or one per set."""
-    for i in range(len(ranges)):
-        layout, noise = anchors[min(i, len(anchors) - 1)], sigma[min(i, len(sigma) - 1)]
-        status = solve_set(
-            centre, layout, ranges[i], noise, height, hints, flags, budget, workspace, records[i]
-        )
-        if status != SOLVED:
-            for k in range(records.shape[1]):
-                records[i, k] = math.nan
+    return write(record, rows, frame, robust, answer, ambiguous)

@@ -67,11 +67,11 @@ def eliminate(a: Array, j: int) -> None:
 @inline
 def factor(a: Array) -> bool:
     """Overwrite a lower triangle with its LDLᵀ factors. False if not positive definite."""
+    positive = True
     for j in range(len(a)):
-        if not a[j, j] > 0.0:
-            return False
+        positive &= a[j, j] > 0.0
         eliminate(a, j)
-    return True
+    return positive
 
 
 @inline

@@ -3,6 +3,7 @@
 import math
 
 from srcloc_ros.jit import Array, Point, inline, kernel, lifted_vector
+from srcloc_ros.jit_lanes import select
 
 # Columns: r_i, w_i, w_i as given (AD reweights), the known height's share of q_i, then a_i.
 RANGE, WEIGHT, GIVEN_WEIGHT, HEIGHT_SQUARED, ANCHOR = range(5)
@@ -106,8 +107,8 @@ def farthest(rows: Array, i: int, cost: float) -> float:
 @kernel
 def reach(rows: Array, p: Point, lift: float, cost: float) -> float:
     """No point that costs at most `cost` is farther from p."""
-    nearest = 0
+    shortest, weight, squared = math.inf, 1.0, 0.0
     for i in range(len(rows)):
-        if rows[i, RANGE] < rows[nearest, RANGE]:
-            nearest = i
-    return math.sqrt(distance_squared(rows, nearest, p) + lift) + farthest(rows, nearest, cost)
+        own = rows[i, RANGE], rows[i, WEIGHT], distance_squared(rows, i, p)
+        shortest, weight, squared = select(own[0] < shortest, own, (shortest, weight, squared))
+    return math.sqrt(squared + lift) + shortest + math.sqrt(cost / weight)

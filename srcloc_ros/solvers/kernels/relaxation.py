@@ -6,7 +6,8 @@ The unknowns are the position p and `lift` = h² = s − |p|² ≥ 0. The cost i
 import math
 
 from srcloc_ros.jit import Array, Point, as_point, inline, kernel, lifted_matrix, lifted_vector
-from srcloc_ros.solvers.kernels.descent import MAX_HALVINGS, MAX_STEPS, descend_squared
+from srcloc_ros.jit_lanes import anywhere, select
+from srcloc_ros.solvers.kernels.descent import MAX_STEPS, SHORTEST, descend_squared
 from srcloc_ros.solvers.kernels.linalg import (
     add_outer,
     dot,
@@ -51,10 +52,9 @@ def _solve_in_span(normal: Array, target: Array, rank: int) -> bool:
     for k in range(len(target) - 1):
         if k >= rank:
             normal[k, k] = 1.0
-    if not factor(normal):
-        return False
+    positive = factor(normal)
     solve_factored(normal, target)
-    return True
+    return positive
 
 
 @kernel
@@ -68,15 +68,16 @@ def first_guess(rows: Array, rank: int, centre: Point) -> Point:
         weight = rows[i, WEIGHT] / (range_squared + 0.01 * mean_range_squared)
         pull = weight * (range_squared - distance_squared(rows, i, centre))
         _add_range(normal, fit, rows, i, weight, pull, centre)
-    if not _solve_in_span(normal, fit, rank):
-        return with_coordinate(centre, n - 1, math.sqrt(mean_range_squared))
+    solved = _solve_in_span(normal, fit, rank)
     free = as_point(fit, centre)
     # A thin layout sees the last coordinate badly, but s gives its size.
     height_squared = fit[n] - dot(free, free) + free[-1] * free[-1]
     raised = with_coordinate(free, n - 1, math.copysign(math.sqrt(abs(height_squared)), free[-1]))
-    if rank == n and squared_cost(rows, free, 0.0) < squared_cost(rows, raised, 0.0):
-        return free
-    return raised
+    if rank == n:
+        raised = select(
+            squared_cost(rows, free, 0.0) < squared_cost(rows, raised, 0.0), free, raised
+        )
+    return select(solved, raised, with_coordinate(centre, n - 1, math.sqrt(mean_range_squared)))
 
 
 @kernel
@@ -91,41 +92,38 @@ def _free_step(rows: Array, rank: int, p: Point, lift: float) -> tuple[float, Po
         bend = 0.5 * weight * (rows[i, RANGE] + 1e-12 * d) * inverse * inverse * inverse
         _add_range(hessian, downhill, rows, i, bend, -weight * residual * inverse, p)
     store(step, downhill)
-    if not _solve_in_span(hessian, step, rank):
-        return cost, p, 0.0, math.nan
-    return cost, as_point(step, p), step[len(p)] - 2.0 * dot(p, step), 0.5 * dot(step, downhill)
+    solved = _solve_in_span(hessian, step, rank)
+    promise = select(solved, 0.5 * dot(step, downhill), math.nan)
+    return cost, as_point(step, p), step[len(p)] - 2.0 * dot(p, step), promise
 
 
 @kernel
-def _descend_lifted(rows: Array, rank: int, p: Point, lift: float) -> tuple[Point, float]:
+def _descend_lifted(
+    rows: Array, rank: int, p: Point, lift: float, going: bool
+) -> tuple[Point, float]:
     """Descend in (p, s) to the free minimum, or until the path comes back down to lift = 0."""
     enough = 1e-17 * cost_scale(rows)
     cost, step, rate, promise = _free_step(rows, rank, p, lift)
+    shrink = 1.0
     for _ in range(MAX_STEPS):
-        if not promise >= 0.0:
-            break
         bend = dot(step, step) + 1e-100
         # Along the step, the lift is lift + length * rate − length² * bend.
         landing = (rate + math.sqrt(rate * rate + 4.0 * bend * lift)) / (2.0 * bend)
-        length = 1.0 if lift + rate > bend else min(1.0, landing)
-        converged = promise <= enough + 1e-13 * cost
-        for _ in range(MAX_HALVINGS):
-            trial = moved(p, step, length)
-            trial_lift = 0.0 if length == landing else lift + length * (rate - length * bend)
-            if converged:
-                return trial, max(trial_lift, 0.0)
-            next_cost, next_step, next_rate, next_promise = _free_step(
-                rows, rank, trial, max(trial_lift, 0.0)
-            )
-            if next_cost < cost:
-                break
-            length *= 0.5
-        else:
+        length = shrink * select(lift + rate > bend, 1.0, min(1.0, landing))
+        trial = moved(p, step, length)
+        trial_lift = select(
+            length == landing, 0.0, max(lift + length * (rate - length * bend), 0.0)
+        )
+        going &= (promise >= 0.0) & (shrink > SHORTEST)
+        p, lift = select(going & (promise <= enough + 1e-13 * cost), (trial, trial_lift), (p, lift))
+        going &= promise > enough + 1e-13 * cost
+        if not anywhere(going):
             break
-        if trial_lift <= 0.0:
-            return trial, 0.0
-        p, lift = trial, trial_lift
-        cost, step, rate, promise = next_cost, next_step, next_rate, next_promise
+        ahead = _free_step(rows, rank, trial, trial_lift)
+        better = going & (ahead[0] < cost)
+        p, lift, shrink = select(better, (trial, trial_lift, 1.0), (p, lift, 0.5 * shrink))
+        cost, step, rate, promise = select(better, ahead, (cost, step, rate, promise))
+        going &= select(better, lift, 1.0) > 0.0
     return p, lift
 
 
@@ -140,16 +138,18 @@ def relax(rows: Array, rank: int, start: Point) -> tuple[Point, float, Point]:
     level = -0.01 * ROUNDING_TOLERANCE * total_weight(rows)
     for _ in range(MAX_BASINS):
         local = descend_squared(rows, start)[0]
-        if lift_slope(rows, local) >= level:
+        slope = lift_slope(rows, local)
+        if not anywhere(slope < level):
             break
         if rank > last:
-            start, lift = _descend_lifted(rows, rank, local, 0.0)
-            if lift > 0.0:
+            start, lift = _descend_lifted(rows, rank, local, 0.0 * slope, slope < level)
+            if (lift > 0.0) | (slope >= level):
                 return start, lift, local
+            start = select(lift > 0.0, local, start)
         else:
             # Over a flat layout the lift is simply the height above it.
             foot = with_coordinate(local, last, 0.0)
-            foot, lift = _descend_lifted(rows, rank, foot, local[last] * local[last])
+            foot, lift = _descend_lifted(rows, rank, foot, local[last] * local[last], slope < level)
             start = with_coordinate(foot, last, math.sqrt(lift))
             if lift > 0.0:
                 return start, 0.0, start

@@ -39,11 +39,12 @@ def store_information(information: Array, rows: Array, p: Point, factor: float) 
         store_offset(row, rows, i, p)
         row[n] = 0.5
         add_outer(full, row, rows[i, WEIGHT] / (factor * distance_squared(rows, i, p)))
-    floor = 1.0 / reach(rows, p, 0.0, factor) ** 2
+    radius = reach(rows, p, 0.0, factor)
+    floor = 1.0 / (radius * radius)
     for j in range(n - 1):
         full[j, j] = max(full[j, j], floor)
         eliminate(full, j)
-    full[n - 1, n - 1] = max(full[n - 1, n - 1], floor, 2.0 * math.sqrt(max(full[n, n], 0.0)))
+    full[n - 1, n - 1] = max(max(full[n - 1, n - 1], floor), 2.0 * math.sqrt(max(full[n, n], 0.0)))
     for j in range(n):
         for k in range(n):
             information[j, k] = full[j, k]
