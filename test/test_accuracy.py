@@ -53,6 +53,24 @@ def test_offset_and_scale_are_learnt():
     assert rmse(errors(poses_of(results)[100:], simulation.truth)) < 0.06
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_faint_bias_is_not_learnt_along_a_weak_height(seed):
+    """Small own offsets that happen to grow with distance, under a still tag's flat ceiling."""
+    simulation = simulate(
+        Scenario(dimension=3, heights=(2.2, 2.6), stops=1, duration=40, seed=seed)
+    )
+    means = np.bincount(simulation.index, simulation.ranges) / np.bincount(simulation.index)
+    own = 0.03 * (means - means.mean() + np.random.default_rng(seed).standard_normal(len(means)))
+    simulation.ranges[:] += own[simulation.index]
+    scores = []
+    for learns in (True, False):
+        _, results = run(
+            simulation.anchors, simulation.rows(), range_sigma=0.05, auto_calibrate=learns
+        )
+        scores.append(rmse(errors(poses_of(results), simulation.truth)))
+    assert scores[0] <= 1.1 * scores[1]
+
+
 def test_a_pose_depends_on_no_later_range():
     simulation = simulate(Scenario(offset=0.3, blocked=0.1, in_turn=True, duration=20))
     rows = list(simulation.rows())

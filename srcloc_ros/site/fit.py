@@ -57,7 +57,7 @@ class SiteProblem:
     ) -> None:
         self.places, self.layout, self.sigma, self._move = places, layout, sigma, move
         self._tuning = TUNING._replace(
-            least_noise=TUNING.least_noise if layout else QUIETEST, lean=0.0
+            least_noise=TUNING.least_noise if layout else QUIETEST, lean=0.0, least_visible=0.0
         )
         self._repetition = 1.0 / TUNING.place_worth
         self.problem = self._problem_of(places)

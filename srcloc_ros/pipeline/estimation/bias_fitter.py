@@ -45,14 +45,15 @@ class BiasFitter(NamedTuple):
             evidences += np.where(np.abs(means[:, SCALE]) < MAX_SCALE, self.odds, -np.inf)
             if not np.isfinite(evidences.max()):
                 break
-            # Squared odds for the mean, or a remote chance of a huge offset would move it.
-            bias = _normalized(2.0 * evidences) @ means
+            hidden = self._hidden_odds(fit, means)
+            # Steeper odds for the mean than for the covariance: a remote chance must not move it.
+            bias = _normalized(2.0 * evidences + 3.0 * hidden) @ means
             step, noise = bias - parameters.bias, parameters.noise
             promise = 0.5 * float(step @ fit.information @ step)
             parameters = problem.refit_noise(fit, bias, tuning.least_noise)
             evidence = float(np.logaddexp.reduce(evidences)) - promise  # a promise is no evidence
             if evidence > best.evidence:
-                shares = _normalized(evidences)
+                shares = _normalized(evidences + hidden)
                 best = Solution(
                     evidence, parameters, second_moment(bias, means, covariances, shares), fit
                 )
@@ -60,6 +61,13 @@ class BiasFitter(NamedTuple):
                 break
             fit = problem.linearize(parameters, self.own, fit.positions)
         return best
+
+    def _hidden_odds(self, fit: Linearized, biases: Array) -> Array:
+        """Against a bias that mostly moves the tag, as along a weak height, on faint evidence."""
+        least = self.problem.tuning.least_visible
+        if not least:
+            return np.zeros(len(biases))
+        return np.log(np.minimum(self.problem.visible(fit, biases, self.own) / least, 1.0))
 
     def least_squares(self, plain: Parameters) -> Parameters:
         """A start that blames no path, from which a large offset does not pass for blocking."""

@@ -18,6 +18,7 @@ from srcloc_ros.pipeline.estimation.kernels.table import (
     SIGMA,
 )
 from srcloc_ros.pipeline.estimation.kernels.weighing import (
+    DISTANCE,
     LEVERAGE,
     PROBABILITIES,
     VARIANCE,
@@ -153,6 +154,15 @@ class BiasProblem:
         level = math.sqrt((squares * fit.about.noise**2 + 1.0) / (freedom + 1.0))
         counts = checked @ kinds + first_shares(self.tuning) * self.tuning.path_memory
         return Parameters(bias, max(level, least), counts / counts.sum())
+
+    def visible(self, fit: Linearized, biases: Array, own: Index) -> Array:
+        """For each bias, the share of its square that no move of the tag could explain."""
+        slopes, terms = np.zeros((len(self.table), biases.shape[1])), own[self.anchors]
+        slopes[np.arange(len(terms)), terms] = 1.0
+        slopes[:, OFFSET], slopes[:, SCALE] = 1.0, fit.weights[:, DISTANCE]
+        whole = (slopes.T * (self.range_worths / fit.weights[:, VARIANCE])) @ slopes
+        seen, total = (np.sum(biases @ form * biases, axis=1) for form in (fit.information, whole))
+        return np.asarray((np.abs(seen) + 1e-12) / (total + 1e-12))
 
     def repetition(self, fit: Linearized) -> float:
         """The share of the errors' variance that recurs on one path from one place."""

@@ -18,7 +18,7 @@ from srcloc_ros.pipeline.estimation.bias_problem import (
     first_shares,
     posteriors,
 )
-from srcloc_ros.pipeline.estimation.kernels.error_model import OFFSET, OWN, SCALE
+from srcloc_ros.pipeline.estimation.kernels.error_model import BLOCKED, GOOD, OFFSET, OWN, SCALE
 from srcloc_ros.pipeline.estimation.kernels.table import SIGMA
 from srcloc_ros.pipeline.estimation.places import Place, Sample
 from srcloc_ros.pipeline.estimation.tuning import Tuning
@@ -78,12 +78,14 @@ def recalibrate(
     afresh: bool,
     tuning: Tuning,
 ) -> Calibration:
-    """Refit from `old`. The fit has local optima, so `afresh` also tries two neutral starts."""
+    """Refit from `old`. The fit has local optima, so `afresh` also tries other starts."""
     problem = BiasProblem(_within_budget(places), layout.n, old.repetition, tuning)
     own = problem.own_terms(len(old.own), MOST_OWN_OFFSETS)
     size = max(int(own.max()) + 1, OWN)
     priors, odds = bias_priors(size, float(np.median(problem.table[:, SIGMA])), tuning)
-    allowed = slice(None if learns else 1)
+    levels = np.array(LEVELS)
+    widest_own = 2 if len(places) >= tuning.own_places else 1
+    allowed = levels[:, 2] <= widest_own if learns else ~levels.any(axis=1)
     fitter = BiasFitter(problem, own, layout, priors[allowed], odds[allowed], MOST_ITERATIONS)
     bias, kept = np.zeros(size), (own > 0) & (old.own > 0)
     bias[:OWN], bias[own[kept]] = old.parameters.bias[:OWN], old.parameters.bias[old.own[kept]]
@@ -91,6 +93,8 @@ def recalibrate(
     if afresh:
         plain = Parameters(np.zeros(size), 1.0, first_shares(tuning))
         solutions += [fitter.solve(plain), fitter.solve(fitter.least_squares(plain))]
+        if _misfit(best_of(solutions).parameters, plain):
+            solutions.append(fitter.solve(_half_blocked(plain, tuning)))
     best = best_of(solutions)
     if not math.isfinite(best.evidence):
         return old
@@ -98,6 +102,18 @@ def recalibrate(
         sample.position = position
     covariance = _cautious(best, priors, tuning) if learns else best.covariance
     return Calibration(best.parameters, covariance, own, problem.repetition(best.fit), best.fit)
+
+
+def _misfit(fitted: Parameters, plain: Parameters) -> bool:
+    return fitted.noise > plain.noise or bool(fitted.shares[GOOD] < plain.shares[GOOD])
+
+
+def _half_blocked(plain: Parameters, tuning: Tuning) -> Parameters:
+    """A start from which many blocked paths do not pass for noise."""
+    shares = plain.shares.copy()
+    shares[BLOCKED : BLOCKED + 2] += 0.22 * shares[GOOD]
+    shares[GOOD] += 1.0 - shares.sum()
+    return Parameters(plain.bias, tuning.least_noise, shares)
 
 
 def _cautious(solution: Solution, priors: Array, tuning: Tuning) -> Array:

@@ -29,6 +29,8 @@ class Tuning(NamedTuple):
     lean: float = 1.0  # deviations above zero for those two: delays and detours only add
     wide_prior: float = 10.0  # times wider, for a turn-around delay or Wi-Fi; squared for offsets
     bias_penalty: float = 1.5  # log odds against each term of the bias: most ranges need few
+    least_visible: float = 0.1  # of a bias must be misfit, or small irregularities could mimic it
+    own_places: float = 6.0  # places that it takes to tell large own offsets from blocked paths
     bias_caution: float = 0.17  # the chance that the bias is not what the evidence says
     sure_bias: float = 30.0  # standard deviations from zero, at which a bias is surely real
     # Hypotheses.

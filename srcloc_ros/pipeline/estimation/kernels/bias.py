@@ -185,7 +185,7 @@ def linearize(
             if own[int(rows[i, INDEX])]:
                 note_kinds(paths[own[int(rows[i, INDEX])]], weighed[i, PROBABILITIES:], tuning)
             # A position that is free to move explains more, and a scale shrinks every error.
-            fit += 0.5 * weighed[i, LEVERAGE] * math.log(weighed[i, VARIANCE])
+            fit += 0.5 * weighed[i, LEVERAGE] * math.log(weighed[i, VARIANCE] / rows[i, SIGMA] ** 2)
             fit -= (1.0 - weighed[i, LEVERAGE]) * math.log(1.0 + bias[SCALE])
         for k in range(n):
             positions[sample, k] = posterior[MEAN, k]

@@ -137,6 +137,19 @@ def _store_bias_error(
                 target[j, k] += effects[a, j] * carried[k]
 
 
+@kernel
+def _add_excess_error(target: Array, effects: Array, weighed: Array) -> None:
+    """The excesses taken off blocked ranges are guesses, and can all be wrong one way."""
+    shift = vector3()
+    for i in range(weighed.shape[1]):
+        if not math.isnan(weighed[FIX_RANGE, i]):
+            for j in range(3):
+                shift[j] += effects[2 + i, j] * (weighed[MOVED_RANGE, i] - weighed[FIX_RANGE, i])
+    for j in range(3):
+        for k in range(3):
+            target[j, k] += shift[j] * shift[k]
+
+
 @inline
 def _persistence(table: Array, paths: Array) -> float:
     """The correlation between successive errors of these anchors."""
@@ -219,6 +232,7 @@ def conclude(
                 fix[j, k] = covariance[j * n + k]
         _store_effects(effects, table, weighed, fix, outcome[POSE])
         _store_bias_error(bias, effects, table, own, bias_covariance)
+        _add_excess_error(bias, effects, weighed)
         repetition = max(repetition, _persistence(table, paths))
         for j in range(n):
             for k in range(j + 1):
