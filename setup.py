@@ -79,6 +79,7 @@ setup(
             "hypothesis",
             "mypy~=2.5.0",
             "pytest",
+            "pytest-xdist",
             "ruff~=0.17.0",
             "types-pyserial",
             "types-PyYAML",

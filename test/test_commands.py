@@ -199,8 +199,11 @@ def test_real_logs_replay_with_settings_alone(pattern, shared, srcloc, tmp_path)
         "--out",
         tmp_path / "p.csv",
     )
-    assert len(read_poses(tmp_path / "p.csv")) > fewest
-    assert "ranges resumed" not in outcome.err
+    assert outcome.status == 0, outcome.err
+    times = read_poses(tmp_path / "p.csv")[:, 0]
+    assert len(times) > fewest
+    # The times of day, read as plain numbers, would give each minute a gap of 40 s.
+    assert np.sum(np.diff(times) > 30) == pattern.startswith("trek1000")  # between its two logs
 
 
 def test_real_ros_1_and_ros_2_bags_give_the_same_poses(shared, srcloc, tmp_path):
