@@ -72,12 +72,7 @@ def test_spikes_that_decay_mislead_nobody():
     assert misleading(poses, truth, 3) < 0.02
 
 
-TWO_FLOORS = pytest.param(
-    "two floors", marks=pytest.mark.xfail(strict=True, reason="a limit: see docs/accuracy.md")
-)
-
-
-@pytest.mark.parametrize("layout", [TWO_FLOORS, "flat", "corridor", "cluster"])
+@pytest.mark.parametrize("layout", ["two floors", "flat", "corridor", "cluster"])
 def test_a_generated_site_is_seeded_and_followed(layout):
     site = draw_site(1, layout)
     np.testing.assert_array_equal(site.simulation.ranges, draw_site(1, layout).simulation.ranges)
