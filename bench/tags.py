@@ -35,7 +35,8 @@ def _run(count: int, anchors: Path) -> list[object]:
         due, spent, heard = time.monotonic(), 0.0, 0
         for step in range(-SETTLING * RATE, SECONDS * RATE):
             if step == 0:
-                spent, heard = -_processor_time(node.popen.pid), len(poses)
+                probe.spin(1.0)  # so that no pose of an earlier round is counted
+                due, spent, heard = time.monotonic(), -_processor_time(node.popen.pid), len(poses)
             for tag in range(count):
                 message.layout.data_offset, message.data = (
                     tag,
