@@ -7,7 +7,7 @@ from harness.process import keep_to_loopback
 
 NAMES = (
     *("solvers", "scaling", "proof", "outliers", "pipeline", "accuracy", "sites", "sensitivity"),
-    *("node", "tags", "start", "replay", "soak"),
+    *("surveys", "node", "tags", "start", "replay", "soak"),
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -168,3 +168,13 @@ def test_the_real_sites(shared, survey):
 )
 def test_a_survey_of_no_kind_is_wrong_usage(words, srcloc):
     assert srcloc("survey", *words.split(), "--out", "new.csv").status == 2
+
+
+@pytest.mark.parametrize("shrunk", [0.9, 1.1])
+def test_a_sketch_of_the_wrong_size_is_not_taken_for_a_ruler(shrunk, survey, tmp_path):
+    _, points, ranges, _ = drive(tmp_path, Scenario(anchors=8, duration=30))
+    sketch = shrunk * points + np.random.default_rng(0).normal(0, 0.4, points.shape)
+    rough = write_anchors(tmp_path, {f"A{k}": at for k, at in enumerate(sketch)})
+    found, _, report = survey(ranges, "--anchors", rough)
+    assert shape_error(found, points) < 0.1
+    assert "undetermined: the scale" in report

@@ -13,6 +13,7 @@ from srcloc_ros.site.survey import Survey, named, residuals_of
 
 ROUGHNESS = (0.03, 0.1, 0.3)  # of the layout's radius: how far off a sketch is, mostly the second
 MOSTLY_CLEAR = 0.2  # the share of blocked ranges beyond which they would bend the layout
+BEYOND_CHANCE = 4.0  # standard deviations: a scale within them may be the sketch's own error
 PASSES = 2  # better anchors give better samples
 UNINFORMED = 0.9  # a coordinate that keeps this share of the sketch's uncertainty is the sketch's
 
@@ -32,7 +33,7 @@ def survey_sketch(
         site.start_from(shifts)
         roughness, loose = _likeliest(site, stated)
         fit, value, deviation = loose, float(loose.bias[SCALE]), float(loose.deviations[SCALE])
-        scale = Figure.judged(value, deviation, max(CERTAIN_SCALE, 0.5 * abs(value)))
+        scale = Figure.judged(value, deviation, max(CERTAIN_SCALE, abs(value) / BEYOND_CHANCE))
         if not scale.determined:  # ranges are then a better ruler than a sketch is
             priors = site.priors(roughness)
             priors.rows[:, SCALE] = 0.0
