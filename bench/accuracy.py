@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bench.measure import show
-from bench.runs import RECORDINGS, Run, geometric_mean, goals
+from bench.runs import RECORDINGS, Run, geometric_mean, goals, set_options
 from harness.process import BIN
 from srcloc_ros.evaluation.hard_cases import HARD_CASES
 from srcloc_ros.evaluation.scoring import rmse
@@ -43,7 +43,7 @@ def _scores(name: str, *options: object, **changes: object) -> list[dict[str, An
             "--track-out",
             files[1],
         ]
-        words += [f"--set={key}={value}" for key, value in settings.items()]
+        words += set_options(settings)
         subprocess.run([str(word) for word in words], check=True, capture_output=True)
         scorer = [sys.executable, RECORDINGS.parent / "tools/score.py", recording]
         n = str(settings["dimension"])

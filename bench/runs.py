@@ -68,5 +68,9 @@ def goals() -> dict[str, Any]:
     return json.loads(file.read_text())["recordings"] if file.is_file() else {}
 
 
+def set_options(settings: dict[str, Any]) -> list[str]:
+    return [f"--set={key}={value}" for key, value in settings.items()]
+
+
 def geometric_mean(values: Iterable[float]) -> float:
     return float(np.exp(np.mean(np.log(list(values)))))

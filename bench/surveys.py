@@ -1,20 +1,18 @@
 """`srcloc survey`, against the anchors' true positions. Errors are RMS distances in metres."""
 
 import contextlib
-import csv
 import itertools
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import orthogonal_procrustes
 
 from bench.measure import show
-from bench.runs import RECORDINGS, goals
+from bench.runs import RECORDINGS, goals, set_options
+from harness.surveys import rows_by_id, shape_error, table_of
 from srcloc_ros.cli.main import main as srcloc
 from srcloc_ros.evaluation.scoring import rmse
-from srcloc_ros.jit import Array
 
 LAYOUTS, SKETCHES = 100, 20
 SKETCHED = "lias_trolley"
@@ -45,18 +43,24 @@ def _from_distances(seed: int, folder: Path) -> float:
     pairs = _table(folder / "d.csv", "from,to,range", zip(first, second, lengths, strict=True))
     heights = _table(folder / "z.csv", "id,z", enumerate(points[:, 2]))
     out = _survey(folder, "--distances", pairs, "--anchors", heights)
-    if np.isinf(_columns(out, ["x_std", "y_std"])).any():
+    if np.isinf(table_of(out, "xy", "_std")).any():
         return np.nan
-    return _shape_error(_columns(out, "xy"), points[:, :2])
+    return shape_error(table_of(out, "xy"), points[:, :2])
 
 
 def _from_paths(folder: Path) -> None:
     rows, within = [], []
     for name, goal in goals().items():
         site, axes = RECORDINGS / name, "xyz"[: goal["settings"]["dimension"]]
-        out = _survey(folder, site / "ranges.csv", "--truth", site / "truth.csv", *_settings(name))
-        misses = _columns(out, axes) - _columns(site / "anchors.csv", axes)
-        deviations = _columns(out, [f"{axis}_std" for axis in axes])
+        out = _survey(
+            folder,
+            site / "ranges.csv",
+            "--truth",
+            site / "truth.csv",
+            *set_options(goal["settings"]),
+        )
+        misses = table_of(out, axes) - table_of(site / "anchors.csv", axes)
+        deviations = table_of(out, axes, "_std")
         known = np.isfinite(deviations)
         within += (np.abs(misses) <= 4 * deviations)[known].tolist()
         error = rmse(np.linalg.norm(misses * known, axis=1))
@@ -66,18 +70,16 @@ def _from_paths(folder: Path) -> None:
 
 
 def _from_sketch(seed: int, folder: Path) -> float:
-    site = RECORDINGS / SKETCHED
-    axes = "xyz"[: goals()[SKETCHED]["settings"]["dimension"]]
-    points = _columns(site / "anchors.csv", axes)
+    site, settings = RECORDINGS / SKETCHED, goals()[SKETCHED]["settings"]
+    axes = "xyz"[: settings["dimension"]]
+    points = table_of(site / "anchors.csv", axes)
     sketch = points + np.random.default_rng(seed).normal(0, 0.6 / len(axes) ** 0.5, points.shape)
-    rows = ([row["id"], *at] for row, at in zip(_rows(site / "anchors.csv"), sketch, strict=True))
+    rows = (
+        [row["id"], *at] for row, at in zip(rows_by_id(site / "anchors.csv"), sketch, strict=True)
+    )
     rough = _table(folder / "sketch.csv", ",".join(["id", *axes]), rows)
-    out = _survey(folder, site / "ranges.csv", "--anchors", rough, *_settings(SKETCHED))
-    return _shape_error(_columns(out, axes), points)
-
-
-def _settings(name: str) -> list[str]:
-    return [f"--set={key}={value}" for key, value in goals()[name]["settings"].items()]
+    out = _survey(folder, site / "ranges.csv", "--anchors", rough, *set_options(settings))
+    return shape_error(table_of(out, axes), points)
 
 
 def _survey(folder: Path, *words: object) -> Path:
@@ -96,17 +98,3 @@ def _survey(folder: Path, *words: object) -> Path:
 def _table(path: Path, header: str, rows: Iterable[Iterable[object]]) -> Path:
     path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]))
     return path
-
-
-def _rows(path: Path) -> list[dict[str, str]]:
-    return sorted(csv.DictReader(path.read_text().splitlines()), key=lambda row: row["id"])
-
-
-def _columns(path: Path, names: Sequence[str]) -> Array:
-    return np.array([[float(row[name]) for name in names] for row in _rows(path)])
-
-
-def _shape_error(found: Array, true: Array) -> float:
-    """After the best shift, turn and reflection."""
-    found, true = found - found.mean(axis=0), true - true.mean(axis=0)
-    return rmse(np.linalg.norm(found @ orthogonal_procrustes(found, true)[0] - true, axis=1))

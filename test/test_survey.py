@@ -1,4 +1,3 @@
-import csv
 import itertools
 import json
 
@@ -6,17 +5,12 @@ import numpy as np
 import pymap3d
 import pytest
 from helpers import bursts, write_anchors, write_ranges, write_table
-from scipy.linalg import orthogonal_procrustes
 from scipy.spatial.distance import pdist, squareform
 
+from harness.surveys import shape_error, table_of
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 
 HALL = np.array([[0, 0], [9, 0], [8, 7], [1, 6], [4, 3.5], [5, -2]])
-
-
-def table_of(path, axes, suffix=""):
-    rows = sorted(csv.DictReader(path.read_text().splitlines()), key=lambda row: row["id"])
-    return np.array([[float(row[axis + suffix]) for axis in axes] for row in rows])
 
 
 @pytest.fixture
@@ -39,11 +33,6 @@ def measured(folder, points, pairs=None, errors=0.0):
 
 def given(folder, header, rows):
     return "--anchors", write_table(folder / "given.csv", header, rows)
-
-
-def shape_error(found, true):
-    found, true = found - found.mean(axis=0), true - true.mean(axis=0)
-    return np.linalg.norm(found @ orthogonal_procrustes(found, true)[0] - true) / len(true) ** 0.5
 
 
 @pytest.mark.parametrize("seed", range(5))
