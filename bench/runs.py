@@ -11,7 +11,7 @@ import numpy as np
 from srcloc_ros import Localizer, Settings
 from srcloc_ros.evaluation.scoring import Truth, rmse
 from srcloc_ros.evaluation.simulator import Simulation
-from srcloc_ros.io.anchor_file import load_anchors
+from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import AnchorsLike
 from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning

@@ -12,9 +12,9 @@ import numpy as np
 from harness.process import BIN, Process, keep_to_loopback, localizer
 from srcloc_ros.evaluation.plots import plot_path
 from srcloc_ros.evaluation.scoring import Scorer, Truth
-from srcloc_ros.io.anchor_file import load_anchors
+from srcloc_ros.io.files.anchors import load_anchors
+from srcloc_ros.io.files.paths import read_truth
 from srcloc_ros.io.messages.sensors import xyzw
-from srcloc_ros.io.path_file import read_truth
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import Journal

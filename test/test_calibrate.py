@@ -6,7 +6,7 @@ from helpers import write_anchors, write_ranges, write_table
 
 from srcloc_ros import Settings
 from srcloc_ros.evaluation.simulator import Scenario, simulate
-from srcloc_ros.io.anchor_file import load_anchors
+from srcloc_ros.io.files.anchors import load_anchors
 
 
 def calibrate(srcloc, folder, scenario, offsets, with_truth, name="new.csv"):

@@ -12,7 +12,7 @@ from helpers import bursts, every_tenth, write_anchors, write_table
 from launch_files import Launch
 
 from harness.process import COMPILE_TIME, Process
-from srcloc_ros.jit_cache import cache_folder
+from srcloc_ros.jit.cache import cache_folder
 
 ROOT = Path(__file__).parents[1]
 # File, arguments, the algorithm that must run, and whether poses must come.

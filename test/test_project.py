@@ -12,9 +12,10 @@ import pytest
 from helpers import bursts, write_anchors, write_ranges
 
 from harness.process import BIN
-from srcloc_ros import Settings, jit_cache
+from srcloc_ros import Settings
+from srcloc_ros.io.files.parameters import read_parameter_file
 from srcloc_ros.io.messages.mapping import built_in_mappings
-from srcloc_ros.io.parameter_file import read_parameter_file
+from srcloc_ros.jit import cache
 from srcloc_ros.settings import PARAMETERS
 from srcloc_ros.solvers.methods import METHODS
 
@@ -22,8 +23,6 @@ ROOT = Path(__file__).parents[1]
 LAYERS = {
     "errors": 0,
     "jit": 0,
-    "jit_cache": 0,
-    "jit_lanes": 0,
     "solvers": 1,
     "settings": 2,
     "pipeline": 3,
@@ -78,15 +77,13 @@ print([k.__name__ for k in kernels if k.targetoptions.get("nogil") and not k.sig
 
 
 def test_the_cache_is_outside_the_install_and_survives_a_home_that_cannot_be_written(tmp_path):
-    assert not jit_cache.cache_folder().is_relative_to(ROOT / "srcloc_ros")
+    assert not cache.cache_folder().is_relative_to(ROOT / "srcloc_ros")
     env = os.environ | {
         "XDG_CACHE_HOME": os.devnull,
         "NUMBA_CACHE_DIR": "",
         "TMPDIR": str(tmp_path),
     }
-    found = python(
-        "from srcloc_ros import jit_cache; print(jit_cache.cache_folder())", env=env
-    ).stdout
+    found = python("from srcloc_ros.jit import cache; print(cache.cache_folder())", env=env).stdout
     assert found.startswith(str(tmp_path))
 
 
@@ -136,7 +133,7 @@ def test_the_folders_of_other_versions_are_removed(tmp_path):
     for folder in (old, foreign):
         folder.mkdir(parents=True)
         os.utime(folder, (0, 0))
-    code = "from srcloc_ros.jit_cache import remove_old_folders; remove_old_folders(3600)"
+    code = "from srcloc_ros.jit.cache import remove_old_folders; remove_old_folders(3600)"
     python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
     assert (old.exists(), foreign.exists()) == (False, True)
 

@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from srcloc_ros import Localizer, Settings, SrclocError
-from srcloc_ros.io.anchor_file import load_anchors
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.distance_file import read_distances
-from srcloc_ros.io.parameter_file import read_parameter_file
-from srcloc_ros.io.path_file import OdometryFile, read_truth
+from srcloc_ros.io.files.anchors import load_anchors
+from srcloc_ros.io.files.distances import read_distances
+from srcloc_ros.io.files.parameters import read_parameter_file
+from srcloc_ros.io.files.paths import OdometryFile, read_truth
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.fleet import Fleet

@@ -14,8 +14,8 @@ from helpers import (
 )
 
 from srcloc_ros import Settings, SrclocError
-from srcloc_ros.io.anchor_file import load_anchors
-from srcloc_ros.io.path_file import read_truth
+from srcloc_ros.io.files.anchors import load_anchors
+from srcloc_ros.io.files.paths import read_truth
 from srcloc_ros.pipeline.anchors import IdMatcher
 from srcloc_ros.pipeline.reporting.journal import Journal
 

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Iterator
 
 from srcloc_ros.cli import common, drives
-from srcloc_ros.io.anchor_file import anchor_path, read_records
 from srcloc_ros.io.atomic import refuse_overwriting
+from srcloc_ros.io.files.anchors import anchor_path, read_records
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.reporting.journal import counted, listed
 from srcloc_ros.site.calibrate import Bias, Figure, calibrate

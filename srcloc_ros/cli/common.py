@@ -13,12 +13,12 @@ from tqdm import tqdm
 
 from srcloc_ros.errors import SettingsError, SolveError
 from srcloc_ros.evaluation.scoring import Truth
-from srcloc_ros.io.anchor_file import anchor_path, load_anchors
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.parameter_file import near_misses, read_parameter_file, without_ros_own
-from srcloc_ros.io.path_file import read_truth
+from srcloc_ros.io.files.anchors import anchor_path, load_anchors
+from srcloc_ros.io.files.parameters import near_misses, read_parameter_file, without_ros_own
+from srcloc_ros.io.files.paths import read_truth
 from srcloc_ros.io.recording import Recording
-from srcloc_ros.jit_cache import COMPILING
+from srcloc_ros.jit.cache import COMPILING
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.compiling import compile_now
 from srcloc_ros.pipeline.fleet import Fleet, Tag

@@ -5,7 +5,7 @@ import argparse
 from srcloc_ros.cli.common import say_compiling
 from srcloc_ros.errors import InputError
 from srcloc_ros.jit import Direct
-from srcloc_ros.jit_cache import cache_folder, remove_old_folders
+from srcloc_ros.jit.cache import cache_folder, remove_old_folders
 from srcloc_ros.pipeline.compiling import compile_now
 from srcloc_ros.solvers.kernels.batches import solve_in_lanes
 

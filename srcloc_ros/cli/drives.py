@@ -7,8 +7,8 @@ from pathlib import Path
 from srcloc_ros.cli import common
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.evaluation.scoring import Truth
-from srcloc_ros.io.anchor_file import Record, write_records
 from srcloc_ros.io.atomic import replacing
+from srcloc_ros.io.files.anchors import Record, write_records
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.pipeline.anchors import Anchor
 from srcloc_ros.pipeline.fleet import Fleet

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from srcloc_ros.cli import common, outputs
 from srcloc_ros.errors import InputError, SettingsError
-from srcloc_ros.io.anchor_file import load_anchors
 from srcloc_ros.io.atomic import refuse_overwriting
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import flushed, results_of, timed_out
+from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.lines.log import TimedLines
 from srcloc_ros.io.lines.port import Port, StandardInput
 from srcloc_ros.pipeline.compiling import compile_now

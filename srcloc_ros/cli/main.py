@@ -23,7 +23,7 @@ from srcloc_ros.cli import (
 )
 from srcloc_ros.cli.common import say, say_compiling
 from srcloc_ros.errors import SrclocError
-from srcloc_ros.jit_cache import on_compilation
+from srcloc_ros.jit.cache import on_compilation
 
 COMMANDS = (listen, replay, solve, play, simulate, plan, survey, calibrate, compile, paper)
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)

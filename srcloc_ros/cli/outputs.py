@@ -7,8 +7,8 @@ from contextlib import ExitStack
 
 from srcloc_ros.cli import common
 from srcloc_ros.evaluation.scoring import Scorer, Truth
+from srcloc_ros.io.files.poses import Write, writing_poses
 from srcloc_ros.io.geodesy import Origin
-from srcloc_ros.io.pose_files import Write, writing_poses
 from srcloc_ros.pipeline.fleet import Fleet, Tag
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.reporting.journal import counted, one_line

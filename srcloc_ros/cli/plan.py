@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from srcloc_ros.cli import common
-from srcloc_ros.io.anchor_file import load_anchors
 from srcloc_ros.io.atomic import refuse_overwriting, replacing
+from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import point

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from srcloc_ros.cli import common
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.evaluation.simulator import Scenario, simulate_among
-from srcloc_ros.io.anchor_file import load_anchors
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.reporting.journal import Journal

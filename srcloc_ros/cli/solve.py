@@ -14,7 +14,7 @@ from srcloc_ros.cli.common import (
     say_compiling,
 )
 from srcloc_ros.errors import InputError, SettingsError
-from srcloc_ros.io.anchor_file import load_anchors
+from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.tables.cells import parse_number
 from srcloc_ros.pipeline.compiling import compile_now
 from srcloc_ros.pipeline.layout import Layout

@@ -9,18 +9,18 @@ import numpy as np
 from srcloc_ros.cli import common, drives
 from srcloc_ros.errors import InputError
 from srcloc_ros.evaluation.scoring import Truth
-from srcloc_ros.io.anchor_file import (
+from srcloc_ros.io.atomic import refuse_overwriting, replacing
+from srcloc_ros.io.context import Context
+from srcloc_ros.io.files.anchors import (
     Record,
     anchor_path,
     given_positions,
     load_anchors,
     read_records,
 )
-from srcloc_ros.io.atomic import refuse_overwriting, replacing
-from srcloc_ros.io.context import Context
-from srcloc_ros.io.distance_file import read_distances
+from srcloc_ros.io.files.distances import read_distances
+from srcloc_ros.io.files.paths import read_truth, with_lever_arm
 from srcloc_ros.io.geodesy import Origin, to_geodetic
-from srcloc_ros.io.path_file import read_truth, with_lever_arm
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchor, Anchors, IdMatcher

@@ -9,8 +9,8 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.io.bags.storage import is_bag
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Source, flushed, results_of
+from srcloc_ros.io.files.paths import OdometryFile
 from srcloc_ros.io.lines.log import RangeLog, is_log
-from srcloc_ros.io.path_file import OdometryFile
 from srcloc_ros.io.tables.range_table import RangeTable
 from srcloc_ros.io.text import unreadable
 from srcloc_ros.pipeline.fleet import Fleet, Tag

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from srcloc_ros.jit import Direct
-from srcloc_ros.jit_cache import cache_folder, on_compilation, remove_old_folders
+from srcloc_ros.jit.cache import cache_folder, on_compilation, remove_old_folders
 from srcloc_ros.pipeline.estimation.bias_problem import LINEARIZE
 from srcloc_ros.pipeline.estimation.tracker import ENTRIES
 from srcloc_ros.solvers.kernels.batches import solve_sets

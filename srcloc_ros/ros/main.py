@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from srcloc_ros.errors import SrclocError
-from srcloc_ros.io.parameter_file import NODE_NAME
+from srcloc_ros.io.files.parameters import NODE_NAME
 from srcloc_ros.pipeline.reporting.journal import one_line
 from srcloc_ros.ros import require_ros
 

@@ -8,13 +8,13 @@ from typing import Any
 from rclpy.node import Node
 
 from srcloc_ros.errors import SrclocError
-from srcloc_ros.io.anchor_file import load_anchors
 from srcloc_ros.io.context import Context, Range
 from srcloc_ros.io.events import Kind, deliver_sensor
+from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.messages.frames import is_tf
 from srcloc_ros.io.messages.sensors import xyzw
 from srcloc_ros.io.messages.topics import chosen_topics
-from srcloc_ros.jit_cache import COMPILING
+from srcloc_ros.jit.cache import COMPILING
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.compiling import compiling
 from srcloc_ros.pipeline.fleet import Fleet

@@ -13,7 +13,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from srcloc_ros.errors import InputError, SrclocError
-from srcloc_ros.io.parameter_file import (
+from srcloc_ros.io.files.parameters import (
     near_misses,
     read_parameter_file,
     with_anchors_beside,

@@ -18,7 +18,7 @@ from srcloc_ros.jit import (
     on_stack,
     vector,
 )
-from srcloc_ros.jit_lanes import LANES, WIDTH, select
+from srcloc_ros.jit.lanes import LANES, WIDTH, select
 from srcloc_ros.solvers.kernels.certificate import relaxation_bound
 from srcloc_ros.solvers.kernels.fixes import (
     CERTIFIED,

@@ -8,7 +8,7 @@ All rest on one identity. For any p and δ, with g the gradient at p and d'_i me
 import math
 
 from srcloc_ros.jit import Array, Point, inline, kernel, lifted_matrix, lifted_vector, matrix
-from srcloc_ros.jit_lanes import select
+from srcloc_ros.jit.lanes import select
 from srcloc_ros.solvers.kernels.linalg import add_outer, dot, factor, invert_factored, trace
 from srcloc_ros.solvers.kernels.problem import (
     ANCHOR,

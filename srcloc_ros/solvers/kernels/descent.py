@@ -3,7 +3,7 @@
 import math
 
 from srcloc_ros.jit import Array, Point, as_point, inline, kernel, matrix, vector
-from srcloc_ros.jit_lanes import anywhere, select
+from srcloc_ros.jit.lanes import anywhere, select
 from srcloc_ros.solvers.kernels.linalg import add_outer, dot, factor, moved, solve_factored, trace
 from srcloc_ros.solvers.kernels.problem import (
     RANGE,

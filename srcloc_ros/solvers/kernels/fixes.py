@@ -14,7 +14,7 @@ from srcloc_ros.jit import (
     kernel,
     matrix,
 )
-from srcloc_ros.jit_lanes import select
+from srcloc_ros.jit.lanes import select
 from srcloc_ros.solvers.kernels.alternation import alternate
 from srcloc_ros.solvers.kernels.certificate import certificate, relaxation_bound
 from srcloc_ros.solvers.kernels.complex_rounding import round_complex

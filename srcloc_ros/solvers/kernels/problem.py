@@ -3,7 +3,7 @@
 import math
 
 from srcloc_ros.jit import Array, Point, inline, kernel, lifted_vector
-from srcloc_ros.jit_lanes import select
+from srcloc_ros.jit.lanes import select
 
 # Columns: r_i, w_i, w_i as given (AD reweights), the known height's share of q_i, then a_i.
 RANGE, WEIGHT, GIVEN_WEIGHT, HEIGHT_SQUARED, ANCHOR = range(5)

@@ -6,7 +6,7 @@ The unknowns are the position p and `lift` = h² = s − |p|² ≥ 0. The cost i
 import math
 
 from srcloc_ros.jit import Array, Point, as_point, inline, kernel, lifted_matrix, lifted_vector
-from srcloc_ros.jit_lanes import anywhere, select
+from srcloc_ros.jit.lanes import anywhere, select
 from srcloc_ros.solvers.kernels.descent import MAX_STEPS, SHORTEST, descend_squared
 from srcloc_ros.solvers.kernels.linalg import (
     add_outer,

@@ -13,11 +13,11 @@ import numpy as np
 import yaml
 
 from srcloc_ros.errors import InputError, SettingsError
+from srcloc_ros.io.files.yaml_file import read_yaml
 from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.io.tables.cells import as_text_cell, from_text_cell, parse_number
 from srcloc_ros.io.tables.dialect import UNNAMED, column_name
 from srcloc_ros.io.tables.table import Table
-from srcloc_ros.io.yaml_file import read_yaml
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
 from srcloc_ros.settings import Settings

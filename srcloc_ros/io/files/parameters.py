@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.yaml_file import read_yaml
+from srcloc_ros.io.files.yaml_file import read_yaml
 from srcloc_ros.settings import PARAMETERS, near_miss
 
 NODE_NAME = "localizer"

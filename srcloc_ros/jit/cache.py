@@ -25,10 +25,9 @@ def cache_folder(package: str = "solvers") -> Path | None:
     numba notices a change to an entry's own file only, so the folder is named for all that the
     kernels can call.
     """
-    here = Path(__file__)
-    sources = {*here.parent.glob("jit*.py"), *here.parent.glob("solvers/kernels/*.py")}
-    sources.update(here.parent.glob(f"{package}/**/kernels/*.py"))
-    sources.update(here.parent.glob(f"{package}/**/tuning.py"))
+    top = Path(__file__).parents[1]
+    sources = {*top.glob("jit/*.py"), *top.glob("solvers/kernels/*.py")}
+    sources.update(top.glob(f"{package}/estimation/*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
     version = digest.hexdigest()[:16]
     for root in _cache_roots():

@@ -16,8 +16,8 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
-from srcloc_ros.jit_cache import cache_folder
-from srcloc_ros.jit_lanes import LANES, WIDTH
+from srcloc_ros.jit.cache import cache_folder
+from srcloc_ros.jit.lanes import LANES, WIDTH
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]

@@ -1,0 +1,1 @@
+"""Files that users keep: anchors, parameters, paths, distances and poses."""
