@@ -10,7 +10,7 @@ EXTRAS_demo := $(if $(filter wheels,$(ROS)),[ros])
 EXTRAS_test := $(if $(filter wheels,$(ROS)),[test$(COMMA)test-ros],[test])
 EXTRAS_bench := $(if $(filter wheels,$(ROS)),[bench$(COMMA)ros],[bench])
 
-.PHONY: demo test bench
+.PHONY: demo test bench platforms
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-demo
@@ -25,6 +25,9 @@ test: $(VENV)/.has-test
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m bench $(ARGS)
+
+platforms:
+	$(PYTHON) -m harness.platforms $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)

@@ -9,7 +9,8 @@ package=$(dirname "$0")
 # ROS's own binaries are built against the system's NumPy, so keep to its major version.
 major=$("${PYTHON:-python3}" -c "import numpy; print(numpy.__version__.split('.')[0])" 2>/dev/null || true)
 .venv/bin/python -m pip install --quiet "numpy${major:+==$major.*}" "$package"
-# Built by this Python, the node runs with it.
+# By this mark the executables find the environment, whichever Python builds them later.
+touch .venv/made_for_srcloc_ros
 .venv/bin/python -m colcon build --packages-select srcloc_ros
 # Compiled code is kept for each copy of the source, so compile the copy that the node will run.
 set +u

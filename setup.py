@@ -63,7 +63,8 @@ setup(
         "lz4>=4.0",
         "numba>=0.60",
         "numpy>=1.26",
-        "pymap3d>=3.0",
+        "osqp>=1.0",
+        "pymap3d>=3.0.1",
         "pyserial>=3.5",
         "python-dateutil>=2.8",
         "PyYAML>=5.4",
@@ -89,8 +90,8 @@ setup(
     },
     entry_points={
         "console_scripts": [
-            "localizer = srcloc_ros.ros.main:main",
-            "srcloc = srcloc_ros.cli.main:main",
+            "localizer = srcloc_ros.start:localizer",
+            "srcloc = srcloc_ros.start:srcloc",
         ]
     },
     zip_safe=False,

@@ -1,4 +1,4 @@
-"""python -m bench [NAME ...]. With no name, all of them: about half an hour."""
+"""python -m bench [NAME ...]. With no name, all but `fit`: about half an hour."""
 
 import importlib
 import sys
@@ -6,11 +6,11 @@ import sys
 from harness.process import keep_to_loopback
 
 NAMES = (
-    *("solvers", "scaling", "proof", "outliers", "pipeline", "accuracy", "sites", "sensitivity"),
-    *("surveys", "node", "tags", "start", "replay", "soak"),
+    *("solvers", "scaling", "proof", "outliers", "pipeline", "accuracy", "sites", "mechanisms"),
+    *("surveys", "calibration", "node", "tags", "start", "replay", "soak"),
 )
 
-if unknown := set(sys.argv[1:]) - set(NAMES):
+if unknown := set(sys.argv[1:]) - {*NAMES, "fit"}:
     sys.exit(f"no benchmark {', '.join(unknown)}: choose from {', '.join(NAMES)}")
 keep_to_loopback()
 for name in sys.argv[1:] or NAMES:

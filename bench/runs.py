@@ -14,7 +14,6 @@ from srcloc_ros.evaluation.simulator import Simulation
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import AnchorsLike
-from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
 
 RECORDINGS = Path(__file__).parents[2] / "shared/recordings"
 
@@ -46,9 +45,9 @@ class Run(NamedTuple):
             goals()[name]["settings"],
         )
 
-    def scores(self, tuning: Tuning = TUNING, **settings: Any) -> tuple[Score, Score]:
+    def scores(self, **settings: Any) -> tuple[Score, Score]:
         """Of the poses, and of the track."""
-        localizer = Localizer(self.anchors, Settings(**self.settings, **settings), tuning=tuning)
+        localizer = Localizer(self.anchors, Settings(**self.settings, **settings))
         results = [result for row in self.rows for result in localizer.add(*row)]
         poses, tracks = [r.pose for r in results], [r.track for r in results]
         return self._score(poses, localizer.layout.n), self._score(tracks, localizer.layout.n)

@@ -49,7 +49,7 @@ def _from_distances(seed: int, folder: Path) -> float:
 
 
 def _from_paths(folder: Path) -> None:
-    rows, within = [], []
+    rows, within, level = [], [], []
     for name, goal in goals().items():
         site, axes = RECORDINGS / name, "xyz"[: goal["settings"]["dimension"]]
         out = _survey(
@@ -64,9 +64,11 @@ def _from_paths(folder: Path) -> None:
         known = np.isfinite(deviations)
         within += (np.abs(misses) <= 4 * deviations)[known].tolist()
         error = rmse(np.linalg.norm(misses * known, axis=1))
+        level += known[:, :2].ravel().tolist()
         rows.append([name, error, f"{np.sum(~known)} of {known.size}"])
     show(["from a known path", "error", "undetermined coordinates"], rows)
     print(f"\n{np.mean(within):.0%} of the others are within four of their standard deviations")
+    print(f"{np.mean(level):.0%} of the level coordinates are determined")
 
 
 def _from_sketch(seed: int, folder: Path) -> float:

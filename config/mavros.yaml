@@ -5,4 +5,6 @@
     topics: [range]
     orientation_topic: /mavros/imu/data
     antenna_offset: [0.0, 0.0, 0.1]  # in base_link, m
+    # Both autopilots need a measured z. Anchors that have none are taken to stand on the floor.
+    dimension: 3
     z_min: -0.5  # the floor rules out a mirror image below it

@@ -57,8 +57,11 @@ def _pattern(value: Any) -> str:
         groups = re.compile(_text(value)).groupindex
     except (re.error, OverflowError, RecursionError) as error:
         raise ValueError(f"a regular expression ({error})") from None
-    if not {"id", "range"} <= groups.keys():
-        raise ValueError("a regular expression with the groups (?P<id>...) and (?P<range>...)")
+    is_single = "id" in groups and groups.keys() & {"range", "hex_range"}
+    if not (is_single or groups.keys() & {"ranges", "hex_ranges"}):
+        raise ValueError(
+            "a regular expression with (?P<id>...) and (?P<range>...), or (?P<ranges>...)"
+        )
     return _text(value)
 
 
@@ -193,12 +196,15 @@ class Settings:
         None, _text, "`strptime` codes for the times of a table or log, such as `%H%M%S%f`"
     )
     port: str | None = _setting(None, _text, "A serial device or pyserial URL that prints ranges")
+    device: str | None = _setting(
+        None, _text, "A kit on `port` that has to be started: `dwm1001`. Unset: nothing is written"
+    )
     baud: int = _setting(115200, _whole, "Its speed")
     line_pattern: str | None = _setting(
         None,
         _pattern,
-        "For text of no known format: a regular expression with the groups `id`, `range`, and "
-        "perhaps `time` and `tag`",
+        "For text of no known format: a regular expression with the groups `id` and `range`, or "
+        "[others](drivers.md#text-from-a-device)",
     )
     log_rate: float = _setting(10.0, _positive, "Rounds per second in a log that has no times")
     truth_topic: str | None = _setting(None, _text, "The pose topic, when `--truth` is a bag")
@@ -226,6 +232,12 @@ class Settings:
     publish_tf: bool = _setting(False, _switch, "Send the tracked pose on `/tf`")
     transform_tolerance: float = _setting(
         1.0, _not_negative, "How far ahead the transform to the odometry's frame is stamped, s"
+    )
+
+    max_position_std: float | None = _setting(
+        None,
+        _positive,
+        "No transform is sent while the level position is less certain than this, m",
     )
 
     def __post_init__(self) -> None:

@@ -1,8 +1,9 @@
 import dataclasses
+import re
 
 import numpy as np
 import pytest
-from helpers import write_anchors, write_ranges, write_table
+from helpers import errors, poses_of, run, write_anchors, write_ranges, write_table
 
 from srcloc_ros import Settings
 from srcloc_ros.evaluation.simulator import Scenario, simulate
@@ -39,15 +40,12 @@ def test_calibrate_finds_each_offset_and_the_scale_among_outliers(
     assert "cannot determine" not in report
 
 
-@pytest.mark.parametrize(
-    ("with_truth", "offset", "unknown"),
-    [(True, 0.2, "the scale"), (False, 0.0, "the offset of A0")],
-)
-def test_calibrate_says_what_a_still_tag_cannot_show(with_truth, offset, unknown, srcloc, tmp_path):
+@pytest.mark.parametrize(("with_truth", "offset"), [(True, 0.2), (False, 0.0)])
+def test_a_still_tag_shows_the_offset_only_at_a_surveyed_spot(with_truth, offset, srcloc, tmp_path):
     report, anchors = calibrate(
         srcloc, tmp_path, Scenario(speed=0, duration=10), [0.2] * 6, with_truth
     )
-    assert f"cannot determine {unknown}" in report
+    assert ("cannot determine" in report) != with_truth
     assert [value for a in anchors for value in (a.offset, a.scale)] == pytest.approx(
         [offset, 0] * 6, abs=0.02
     )
@@ -55,7 +53,7 @@ def test_calibrate_says_what_a_still_tag_cannot_show(with_truth, offset, unknown
 
 def test_calibrate_takes_no_offset_from_a_range_or_two(srcloc, tmp_path):
     report, anchors = calibrate(srcloc, tmp_path, Scenario(duration=0.2), [2, 0, 0, 0, 0, 0], True)
-    assert "cannot determine the offset of A0" in report
+    assert "cannot determine" in report
     assert anchors.items[0].offset == 0
 
 
@@ -88,3 +86,52 @@ def test_calibrate_finds_a_moved_anchor_and_swapped_ids(
     warnings = srcloc("calibrate", *files, "--out", tmp_path / "new.csv").err
     assert finding in warnings
     assert ("seem" in warnings) == bool(finding)
+
+
+def four_anchors(folder, seed, **wrong):
+    """A drive whose file lists A1 off by the given metres, and the files of the true site."""
+    simulation = simulate(Scenario(anchors=4, offset=0.15, multipath=0.02, seed=seed))
+    true = {anchor.id: np.array(anchor.position) for anchor in simulation.anchors}
+    listed = true | {"A1": true["A1"] + [wrong.get("x", 0), wrong.get("y", 0)]}
+    files = write_ranges(folder, simulation.rows()), "--anchors", write_anchors(folder, listed)
+    return simulation, true, files
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("wrong", [{"y": 73.8}, {"x": 0.7, "y": -0.7}, {"x": -0.35, "y": 0.35}])
+def test_no_bias_is_written_that_rests_on_a_wrong_anchor(wrong, seed, srcloc, tmp_path):
+    _, true, files = four_anchors(tmp_path, seed, **wrong)
+    outcome = srcloc("calibrate", *files, "--out", tmp_path / "new.csv", range_sigma=0.05)
+    assert (outcome.status, (tmp_path / "new.csv").exists()) == (1, False)
+    named = re.search(r"A1 seems to have been moved .* to \((.*), (.*?)\)", outcome.err)
+    assert [*map(float, named.groups())] == pytest.approx(true["A1"], abs=0.2)
+
+
+def test_with_a_true_path_the_other_anchors_stand_by_themselves(srcloc, tmp_path):
+    simulation, _, files = four_anchors(tmp_path, 0, x=1.0)
+    truth = write_table(tmp_path / "truth.csv", "txy", simulation.truth)
+    outcome = srcloc("calibrate", *files, "--truth", truth, "--out", tmp_path / "new.csv")
+    assert (outcome.status, "A1 seems" in outcome.err) == (0, True)
+    anchors = load_anchors(Settings(anchors=str(tmp_path / "new.csv")))
+    assert [(a.offset, a.scale) for a in anchors] == [pytest.approx((0.15, 0), abs=0.02)] * 4
+
+
+def test_blocked_paths_do_not_turn_into_scale(srcloc, tmp_path):
+    scenario = Scenario(blocked=0.3, blocked_by_place=True, offset=0.2)
+    _, anchors = calibrate(srcloc, tmp_path, scenario, [0] * 6, True)
+    assert [(a.offset, a.scale) for a in anchors] == [pytest.approx((0.2, 0), abs=0.03)] * 6
+
+
+def test_a_scale_beyond_any_clock_or_sound_speed_is_not_written(srcloc, tmp_path):
+    _, anchors = calibrate(srcloc, tmp_path, Scenario(scale=0.25), [0] * 6, True)
+    assert [a.scale for a in anchors] == [0] * 6
+
+
+@pytest.mark.parametrize("stated", [{}, {"offset_std": 0.02, "scale_std": 0.002}])
+@pytest.mark.parametrize(("offsets", "scale"), [([-57, -3, -55, 8], 0.0), ([-0.5] * 4, 0.1)])
+def test_the_running_node_overrules_a_wrong_calibration(offsets, scale, stated):
+    simulation = simulate(Scenario(anchors=4, duration=30))
+    pairs = zip(simulation.anchors, offsets, strict=True)
+    anchors = [dataclasses.replace(a, offset=b, scale=scale, **stated) for a, b in pairs]
+    poses = poses_of(run(anchors, simulation.rows(), range_sigma=0.05)[1])
+    assert np.median(errors(poses[150:], simulation.truth)) < 0.07

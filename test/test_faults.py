@@ -108,7 +108,7 @@ def test_with_two_anchors_a_round_the_track_says_so_and_stays_honest():
     [
         (Scenario(offset=1.0), {"auto_calibrate": False}, 0, "misfit", "run srcloc calibrate"),
         (Scenario(sigma=0.5), {}, 0, "noisy", "set range_sigma to 0."),
-        (Scenario(), {}, 5, "misfit", "the ranges of A0 do not fit"),
+        (Scenario(), {}, 5, "misfit", "A0 seems to have been moved by 7.0"),
     ],
 )
 def test_a_misfit_comes_with_its_cause_and_cure(scenario, settings, wrong, kind, cure):

@@ -50,3 +50,13 @@ def test_beyond_the_radios_reach_there_is_no_fix(plan):
     heard = np.array([np.sum(distances(ROOM, (row["x"], row["y"])) <= 7) for row in table])
     assert np.array_equal(np.isnan(table["horizontal"]), heard < 3)
     assert np.array_equal(table["fragile"] > 0, heard == 3)
+
+
+def test_a_reach_that_is_too_short_is_named_and_its_spacing_works(srcloc, tmp_path):
+    hall = {"a": (0, 0), "b": (30, 0), "c": (30, 20), "d": (0, 20)}
+    report = srcloc("plan", "--anchors", write_anchors(tmp_path, hall), "--reach", 5).out
+    assert "5 m is too short" in report and "at most 3 m apart" in report
+    assert "would help most" not in report
+    grid = {f"{x}_{y}": (x, y) for x in range(0, 31, 3) for y in range(0, 22, 3)}
+    words = "--anchors", write_anchors(tmp_path, grid), "--reach", 5
+    assert "no fix in 0% of" in srcloc("plan", *words, x_min=0, x_max=30, y_min=0, y_max=21).out

@@ -21,9 +21,14 @@ def test_the_scoreboard(options, shared):
     assert done.returncode == 0, done.stdout
 
 
-@pytest.mark.parametrize("kind", ["estimates", "inputs"])
+@pytest.mark.parametrize("kind", ["estimates", "sites", "inputs", "logs"])
 def test_the_faults(kind, shared):
-    # two_floors misses its goal, as docs/accuracy.md says.
-    folders = [path for path in (shared / "faults" / kind).iterdir() if path.name != "two_floors"]
+    # The model has no term for ranges that trail the tag, as docs/accuracy.md says.
+    folders = [p for p in (shared / "faults" / kind).iterdir() if p.name != "smoothed_ranges"]
     done = tool(shared, "faults.py", *folders)
+    assert done.returncode == 0, done.stdout
+
+
+def test_the_trials(shared):
+    done = tool(shared, "trials.py")
     assert done.returncode == 0, done.stdout

@@ -9,6 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from harness.surveys import shape_error, table_of
 from srcloc_ros.evaluation.simulator import Scenario, simulate
+from srcloc_ros.site.from_distances import survey_distances
 
 HALL = np.array([[0, 0], [9, 0], [8, 7], [1, 6], [4, 3.5], [5, -2]])
 
@@ -141,15 +142,18 @@ def test_a_drive_improves_a_sketch(scale, with_odometry, survey, tmp_path):
 
 def test_the_real_sites(shared, survey):
     goals, within = json.loads((shared / "recordings/goals.json").read_text())["recordings"], []
+    level = []
     for name, goal in goals.items():
         folder = shared / "recordings" / name
         axes = "xyz"[: goal["settings"]["dimension"]]
         words = folder / "ranges.csv", "--truth", folder / "truth.csv"
         found, deviations, _ = survey(*words, axes=axes, **goal["settings"])
         misses = found - table_of(folder / "anchors.csv", axes)
-        within += (np.abs(misses) <= 4 * deviations).ravel().tolist()
+        within += (np.abs(misses) <= 4 * deviations)[np.isfinite(deviations)].tolist()
+        level += np.isfinite(deviations[:, :2]).ravel().tolist()
         assert name != "plaza2" or np.linalg.norm(misses) / len(misses) ** 0.5 < 0.15
-    assert np.mean(within) >= 0.85
+    assert np.mean(within) >= 0.95
+    assert np.mean(level) >= 0.8
 
 
 @pytest.mark.parametrize(
@@ -167,3 +171,43 @@ def test_a_sketch_of_the_wrong_size_is_not_taken_for_a_ruler(shrunk, survey, tmp
     found, _, report = survey(ranges, "--anchors", rough)
     assert shape_error(found, points) < 0.1
     assert "undetermined: the scale" in report
+
+
+FOUR = np.array([[0, 0], [8, 0], [8.5, 6], [0.5, 5]])
+
+
+def test_four_sides_and_a_diagonal_keep_to_the_convention(survey, tmp_path):
+    pairs = [(0, 1), (1, 2), (2, 3), (0, 3), (0, 2)]
+    assert survey(*measured(tmp_path, FOUR, pairs))[0] == pytest.approx(FOUR, abs=0.005)
+
+
+def test_staggered_anchors_with_no_heights_are_told_of(survey, tmp_path):
+    points = np.column_stack([HALL, [0.3, 2.8, 0.3, 2.8, 2.8, 0.3]])
+    report = survey(*measured(tmp_path, points), range_sigma=0.02)[2]
+    assert "the frame may be tilted: give their heights" in report
+    heights = given(tmp_path, ["id", "z"], [(f"A{k}", z) for k, z in enumerate(points[:, 2])])
+    found, _, report = survey(*measured(tmp_path, points), *heights, axes="xyz", range_sigma=0.02)
+    assert (found, "tilted" in report) == (pytest.approx(points, abs=0.01), False)
+
+
+@pytest.mark.parametrize(("heights", "errors"), [([0, 2.5, 0, 2.5], 0), ([0] * 4, np.eye(6)[1])])
+def test_four_anchors_that_do_not_fit_blame_no_one_distance(heights, errors, survey, tmp_path):
+    points = np.column_stack([FOUR, heights])
+    _, deviations, report = survey(*measured(tmp_path, points, errors=errors), range_sigma=0.02)
+    assert "too few to show why. If the anchors are not level" in report
+    assert not any(text in report for text in ("count for little", "measure more pairs"))
+    assert deviations[2].min() > 0.1
+
+
+def test_a_distance_that_may_be_the_wrong_one_is_not_drawn_as_good():
+    pairs = list(itertools.combinations(range(4), 2))
+    rows = [
+        (a, b, length) for (a, b), length in zip(pairs, pdist(FOUR) + np.eye(6)[1], strict=True)
+    ]
+    assert survey_distances([*"abcd"], np.full((4, 3), np.nan), rows, 0.02, None).residuals.suspect[
+        1
+    ]
+
+
+def test_with_every_pair_measured_no_more_are_asked_for(survey, tmp_path):
+    assert "measure those twice" in survey(*measured(tmp_path, FOUR[:3]))[2]

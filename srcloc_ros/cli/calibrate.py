@@ -3,13 +3,15 @@
 import argparse
 from collections.abc import Iterator
 
+import numpy as np
+
 from srcloc_ros.cli import common, drives
+from srcloc_ros.errors import SolveError
 from srcloc_ros.io.atomic import refuse_overwriting
 from srcloc_ros.io.files.anchors import anchor_path, read_records
 from srcloc_ros.pipeline.anchors import Anchors
-from srcloc_ros.pipeline.reporting.journal import counted, listed
-from srcloc_ros.site.calibrate import Bias, Figure, calibrate
-from srcloc_ros.site.inspection import inspect
+from srcloc_ros.pipeline.reporting.journal import Notice, counted, one_line
+from srcloc_ros.site.calibrate import Calibration, Figure, calibrate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,42 +24,45 @@ def run(arguments: argparse.Namespace) -> None:
     anchors = common.anchors_of(arguments, settings)
     fleet, recording = common.open_recording(arguments, settings, anchors)
     truth = common.truth_of(arguments, fleet)
-    site = drives.sampled(fleet, recording, truth)
-    for finding in inspect(site, fleet.layout):
-        fleet.journal.warn("anchors", finding)
-    try:
-        fit, places = calibrate(site), site.places
-    finally:
-        common.say_warnings(fleet.journal)
+    drive, layout = drives.sampled(fleet, recording, truth), fleet.layout
+    flaw = drive.inspect()
+    if flaw:
+        fleet.journal.explain(Notice(flaw.kind, flaw.text))
+    site = drive.problem(layout.sites, flaw.anchors if flaw else ())
+    # Without a true path, it takes two ranges to spare to tell a bias from a wrong anchor.
+    needed = 1 if truth else layout.n + 2
+    if flaw and not (flaw.anchors and np.count_nonzero(site.heard) >= needed):
+        raise SolveError(f"{flaw.text}. Nothing was written, as any bias would rest on that")
+    common.say_warnings(fleet.journal)
+    found = calibrate(site)
+    fit = found.bias
     printed = [{"id": a.id, **dict(zip("xyz", a.position, strict=False))} for a in anchors]
     records = read_records(anchor_path(settings)) if settings.anchors else printed
     for record, anchor, offset in zip(records, anchors, fit.offsets, strict=True):
         record |= drives.bias_columns(anchor, offset, fit.scale)
     drives.write_anchors(arguments.out, records)
-    sets = counted(sum(map(len, places)), "set")
-    print(f"from {sets} at {counted(len(places), 'place')}; ± is one standard deviation")
-    print("\n".join(_report(fit, anchors, truth is not None)))
+    print(f"from {counted(len(site.squares), 'place')}; ± is one standard deviation")
+    print("\n".join(map(one_line, _report(found, anchors, truth is not None))))
     print(f"wrote {arguments.out}")
 
 
-def _report(fit: Bias, anchors: Anchors, has_truth: bool) -> Iterator[str]:
+def _report(found: Calibration, anchors: Anchors, has_truth: bool) -> Iterator[str]:
+    fit = found.bias
     width, pairs = max(map(len, anchors.ids)), list(zip(anchors, fit.offsets, strict=True))
     for anchor, offset in pairs:
         total = drives.bias_columns(anchor, offset, fit.scale)["offset"]
-        figure = f"{total:+.3f} ± {offset.deviation:.3f} m"
-        yield f"{anchor.id:{width}}  offset {figure}{_remark(offset)}"
+        yield f"{anchor.id:{width}}  offset {total:+.3f} m{_remark(offset, '{:.3f} m')}"
     total = drives.bias_columns(*pairs[0], fit.scale)["scale"]
-    yield f"scale {total:+.2%} ± {fit.scale.deviation:.2%}{_remark(fit.scale)}"
-    unknown = [anchor.id for anchor, offset in pairs if not offset.determined]
-    parts = [f"the offset of {listed(unknown)}"] if unknown else []
-    if not fit.scale.determined:
-        parts.append("the scale")
-    if parts:
+    yield f"scale {total:+.2%}{_remark(fit.scale, '{:.2%}')}"
+    if fit.scale.determined or fit.offsets[0].determined:
+        misfits = f"from {found.before:.3f} m to {found.after:.3f} m"
+        yield f"on the parts of the drive that were left out in turn, the misfit falls {misfits}"
+    else:
         advice = "move the tag all over the area" + ("" if has_truth else ", or give --truth")
-        if not fit.scale.determined and len(unknown) < len(anchors):
-            yield "the offsets and their uncertainties assume that scale"
-        yield f"the recording cannot determine {' or '.join(parts)}: {advice}"
+        advice = "check range_sigma, or " + advice
+        cause = "the recording cannot determine a bias that helps on the parts left out"
+        yield f"{cause}. If you expect one, {advice}"
 
 
-def _remark(figure: Figure) -> str:
-    return "" if figure.determined else "  (not determined: left as it was)"
+def _remark(figure: Figure, form: str) -> str:
+    return " ± " + form.format(figure.deviation) if figure.determined else "  (left as it was)"

@@ -110,9 +110,9 @@ def new_fleet(anchors: Anchors, settings: Settings, journal: Journal) -> Fleet:
 
 
 def open_recording(
-    arguments: argparse.Namespace, settings: Settings, anchors: Anchors
+    arguments: argparse.Namespace, settings: Settings, anchors: Anchors, as_heard: bool = False
 ) -> tuple[Fleet, Recording]:
-    context = Context(settings, anchors, Journal())
+    context = Context(settings, None if as_heard else anchors, Journal())
     recording = Recording(arguments.inputs, context, arguments.odometry)
     return new_fleet(anchors, settings, context.journal), recording
 
@@ -149,10 +149,19 @@ def no_pose_error(*journals: Journal) -> SolveError:
     for journal in journals[:3]:
         causes += [reason for _, reason in journal.misses[:1]] + list(journal.latest.values())
         causes += [f"ranges dropped: {journal.describe_drops()}"] * bool(journal.drops)
-    return SolveError("no pose: " + ("; ".join(causes) or "the input holds no range"))
+    return SolveError(
+        "no pose: " + ("; ".join(dict.fromkeys(causes)) or "the input holds no range")
+    )
 
 
 def require_poses(fleet: Fleet) -> None:
+    """The first few poses of ranges that turned out to fit nothing do not count."""
+    causes = [member.watch.hopeless for member in fleet.members.values()]
+    lasting = all(
+        m.journal.poses < sum(n for n, _ in m.journal.misses) for m in fleet.members.values()
+    )
+    if causes and all(causes) and lasting:
+        raise SolveError(f"no pose: {causes[0]}")
     if not any(journal.poses for journal in fleet.journals().values()):
         raise no_pose_error(*fleet.journals().values())
 

@@ -15,7 +15,6 @@ from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.settings import Settings
 from srcloc_ros.site.calibrate import Figure
 from srcloc_ros.site.drive import Drive
-from srcloc_ros.site.fit import SiteProblem
 
 
 def add_arguments(parser: argparse.ArgumentParser, count: str) -> None:
@@ -31,17 +30,15 @@ def refuse_tags(settings: Settings) -> None:
         raise SettingsError("each tag has its own bias: unset tags, and set tag_id")
 
 
-def sampled(
-    fleet: Fleet, recording: Recording, truth: Truth | None, move: bool = False
-) -> SiteProblem:
+def sampled(fleet: Fleet, recording: Recording, truth: Truth | None) -> Drive:
     refuse_tags(fleet.settings)
     drive = Drive(fleet.members[None], truth)
+    fleet.report_tracks(False)
     for _ in common.with_progress(recording, fleet):
         drive.take_latest()
     if truth is None:
         common.require_poses(fleet)
-    layout = fleet.layout if truth is None else None
-    return SiteProblem(drive.places(), len(fleet.anchors), fleet.settings.range_sigma, layout, move)
+    return drive
 
 
 def write_anchors(path: Path, records: Sequence[Record]) -> None:
@@ -54,6 +51,6 @@ def bias_columns(anchor: Anchor, offset: Figure, scale: Figure) -> dict[str, flo
     return {
         "offset": round(anchor.offset + (1.0 + anchor.scale) * offset.value, 4),
         "scale": round((1.0 + anchor.scale) * (1.0 + scale.value) - 1.0, 6),
-        "offset_std": round(offset.deviation, 4),
-        "scale_std": round(scale.deviation, 6),
+        "offset_std": round(offset.deviation, 4) if offset.determined else anchor.offset_std,
+        "scale_std": round(scale.deviation, 6) if scale.determined else anchor.scale_std,
     }

@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     written = [arguments.out, arguments.track_out, arguments.record]
     refuse_overwriting(written, common.input_files(arguments, settings))
     context = Context(settings, load_anchors(settings) if settings.anchors else None, Journal())
-    port = (StandardInput if name == "-" else Port)(name, settings.baud, context.journal)
+    port = (StandardInput if name == "-" else Port)(name, settings, context.journal)
     with contextlib.ExitStack() as files:
         origin = context.anchors.origin if context.anchors else settings.origin
         listener = Listener(context, name, outputs.Outputs(arguments, settings, origin, files))
@@ -73,7 +73,7 @@ class Listener:
     def __init__(self, context: Context, name: str, out: outputs.Outputs) -> None:
         self._context, self._lines, self.out = context, TimedLines(context, name), out
         self._repeats = Repeats(lambda text: common.say(f"warning: {text}"))
-        self._printed, self._line_at, self._pose_at = 0, time.monotonic(), time.monotonic()
+        self._line_at = self._pose_at = time.monotonic()
         self._fleet: Fleet | None = None
         settings = context.settings
         if context.anchors is not None:
@@ -102,8 +102,6 @@ class Listener:
             newest = max(fleet.heard_at.values(), default=0.0)
             for tag in () if lines else fleet.members:
                 self._report(timed_out(fleet, tag, newest + now - self._line_at))
-            for member in fleet.members.values():
-                member.learn()
         self._say_warnings()
 
     def finish(self) -> Fleet:
@@ -121,13 +119,11 @@ class Listener:
         context, printed = self._context, self._context.printed
         if context.settings.anchors is None and not printed.positions:
             raise SettingsError("this device does not print the anchors' positions: give --anchors")
-        if context.settings.anchors is None and printed.changes != self._printed:
-            self._printed = printed.changes
-            try:
-                anchors = printed.anchors(context.settings.origin)
-                self._fleet = common.new_fleet(anchors, context.settings, context.journal)
-            except (SettingsError, InputError) as error:
-                context.journal.warn("anchors", str(error))
+        if anchors := context.newly_printed():
+            self._fleet = self._fleet or common.new_fleet(
+                anchors, context.settings, context.journal
+            )
+            self._fleet.use_anchors(anchors)
         return self._fleet
 
     def _report(self, results: Iterable[tuple[Tag, Result]]) -> None:

@@ -7,6 +7,7 @@ import signal
 import sys
 import time
 from collections.abc import Sequence
+from importlib import metadata
 from typing import Any
 
 from srcloc_ros.cli import (
@@ -69,8 +70,16 @@ def _interrupt_on_signals() -> None:
         signal.signal(number, interrupt)
 
 
+def _version() -> str:
+    try:
+        return metadata.version("srcloc_ros")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="srcloc", description="Positions from ranges to beacons.")
+    parser.add_argument("--version", action="version", version=f"srcloc {_version()}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in COMMANDS:
         name = module.__name__.rpartition(".")[2]

@@ -67,7 +67,7 @@ class Outputs:
 
 
 def _counts(localizer: Localizer) -> Iterator[str]:
-    journal, calibration = localizer.journal, localizer.estimator.learner.calibration
+    journal, bias = localizer.journal, localizer.estimator.bias
     poses = max(journal.poses, 1)
     yield (
         f"{journal.poses:,} poses from {localizer.intake.total:,} ranges: "
@@ -78,6 +78,6 @@ def _counts(localizer: Localizer) -> Iterator[str]:
     for count, reason in journal.misses:
         yield f"no pose from {counted(count, 'set')}: {reason}"
     if localizer.settings.auto_calibrate:
-        yield f"learnt bias: offset {calibration.offset:+.3f} m, scale {calibration.scale:+.2%}"
+        yield f"learnt bias: offset {bias.mean_offset:+.3f} m, scale {bias.scale:+.2%}"
     if localizer.odometry.heard:
         yield f"heading at the end: {localizer.heading.state}"

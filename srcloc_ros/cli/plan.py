@@ -17,6 +17,8 @@ from srcloc_ros.settings import LARGEST
 from srcloc_ros.site.plan import Plan, Planner
 
 USUAL_HEIGHT = 1.0  # m
+MOSTLY = 0.5  # of the area
+SPACING = 0.6  # of the reach: on such a grid, each point hears four anchors
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
         _write(arguments.out, plan)
     where = "" if plan.vertical is None else f" at z = {height:g} m"
     print(f"RMS errors to expect{where}, with {np.median(sigmas):g} m of range noise and no bias")
-    print("\n".join(_report(plan, layout)))
+    print("\n".join(_report(plan, layout, arguments.reach)))
 
 
 def _write(path: Path, plan: Plan) -> None:
@@ -61,7 +63,7 @@ def _write(path: Path, plan: Plan) -> None:
         np.savetxt(draft, table.reshape(-1, 7), "%.10g", ",", header=header, comments="")
 
 
-def _report(plan: Plan, layout: Layout) -> Iterator[str]:
+def _report(plan: Plan, layout: Layout, reach: float) -> Iterator[str]:
     yield f"horizontal: {_spread(plan.horizontal)}"
     if plan.vertical is not None:
         remark = ", were the height not given" * layout.knows_height
@@ -72,6 +74,12 @@ def _report(plan: Plan, layout: Layout) -> Iterator[str]:
     )
     yield f"two mirror answers fit in {plan.mirrored.mean():.0%}{cure}"
     yield f"losing one anchor loses the fix in {plan.fragile.mean():.0%}"
+    if np.isnan(plan.improved).mean() > MOSTLY and reach < math.inf:
+        yield (
+            f"a reach of {reach:g} m is too short for this area, and one more anchor does not "
+            f"mend that: mount them at most {SPACING * reach:.2g} m apart"
+        )
+        return
     place = point(plan.addition[: layout.positions.shape[1]])
     yield (
         f"one more anchor would help most at {place}: then no fix in "

@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     written = [arguments.out, arguments.track_out, arguments.plot]
     refuse_overwriting(written, common.input_files(arguments, settings))
     anchors = common.anchors_of(arguments, settings)
-    fleet, recording = common.open_recording(arguments, settings, anchors)
+    fleet, recording = common.open_recording(arguments, settings, anchors, not settings.anchors)
     truth = common.truth_of(arguments, fleet)
     poses = defaultdict[Tag, Thinned[Pose]](lambda: Thinned(MOST_PLOTTED))
     tracks = defaultdict[Tag, Thinned[Track]](lambda: Thinned(MOST_PLOTTED))

@@ -49,6 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
     pose = results and (results[0].pose or results[0].unsettled)
     if not pose:
         raise no_pose_error(localizer.journal)
+    localizer.watch.review(localizer.estimator.bias)
     warnings = list(localizer.journal.latest.values())
     warnings += [f"left out {name}'s range as {why}" for name, why in pose.rejected.items()]
     if pose.fix.position.size == len(pose.ranges) - len(pose.rejected):

@@ -26,7 +26,7 @@ from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchor, Anchors, IdMatcher
 from srcloc_ros.pipeline.reporting.journal import Journal, one_line
 from srcloc_ros.settings import Settings
-from srcloc_ros.site.fit import SiteProblem
+from srcloc_ros.site.drive import Drive
 from srcloc_ros.site.from_path import survey_path
 from srcloc_ros.site.from_sketch import survey_sketch
 from srcloc_ros.site.sightings import sightings
@@ -121,14 +121,14 @@ def _from_sketch(
 ) -> Surveyed:
     sketch, journals = load_anchors(settings), []
 
-    def drive_among(positions: Array) -> SiteProblem:
+    def drive_among(positions: Array) -> Drive:
         pairs = zip(sketch, positions.tolist(), strict=True)
         moved = [
             dataclasses.replace(a, position=tuple(at), offset=0.0, scale=0.0) for a, at in pairs
         ]
         fleet, recording = common.open_recording(arguments, settings, Anchors(moved, sketch.origin))
         journals.append(fleet.journal)
-        return drives.sampled(fleet, recording, None, move=True)
+        return drives.sampled(fleet, recording, None)
 
     stated = np.array([[record.get(f"{axis}_std", np.nan) for axis in "xyz"] for record in records])
     has_odometry = bool(arguments.odometry or settings.odometry_topic)

@@ -12,6 +12,7 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.reporting.journal import one_line
 from srcloc_ros.pipeline.results import Pose
 from srcloc_ros.pipeline.rotations import yaw_of
 from srcloc_ros.solvers.fix import TIGHT_RATIO
@@ -66,7 +67,7 @@ def plot_tags(path: Path, layout: Layout, tracks: Mapping[Any, Sequence[Placed]]
     axes = figure.subplots()
     for tag, items in tracks.items():
         axes.plot(*_positions(items).T[:2], linewidth=0.9)
-        axes.annotate(tag, tuple(items[-1].position[:2]), parse_math=False)
+        axes.annotate(one_line(str(tag)), tuple(items[-1].position[:2]), parse_math=False)
     draw_anchors(axes, layout.ids, layout.xyz)
     figure.savefig(path, dpi=110)
 
@@ -107,7 +108,7 @@ def _draw_headings(axes: Any, tracks: Sequence[Placed]) -> None:
 def draw_anchors(axes: Any, ids: Sequence[str], positions: Array) -> None:
     axes.plot(*positions.T[:2], "^", color="C3", markersize=9, label="anchors")
     for name, (x, y, *_) in zip(ids[: 4 * MOST_NAMED], positions, strict=False):
-        axes.annotate(name, (x, y), (6, 6), textcoords="offset points", parse_math=False)
+        axes.annotate(one_line(name), (x, y), (6, 6), textcoords="offset points", parse_math=False)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.margins(0.08)
     axes.set_aspect("equal", "datalim")
@@ -141,7 +142,7 @@ def _draw_residuals(axes: Any, layout: Layout, poses: Sequence[Pose]) -> None:
     axes.set_ylabel("residual (m, capped); × rejected")
     if len(lines) <= MOST_NAMED:
         # The space keeps matplotlib from hiding an id that starts with an underscore.
-        names, place = [" " + name for name in layout.ids], {"bbox_to_anchor": (1.0, 1.0)}
+        names, place = [" " + one_line(name) for name in layout.ids], {"bbox_to_anchor": (1.0, 1.0)}
         style = {"frameon": False, "markerscale": 3, "ncols": 1 + (len(names) - 1) // 8}
         for text in axes.legend(lines, names, loc="upper left", **place, **style).get_texts():
             text.set_parse_math(False)

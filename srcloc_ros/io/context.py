@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from srcloc_ros.errors import InputError
+from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.pipeline.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
 from srcloc_ros.pipeline.fleet import Tag
+from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.settings import LARGEST, Settings
 
+MOST_SPELLINGS = 10_000
 LONGEST_TAG = 40  # characters, so that a topic's name can hold it
 
 Range = tuple[float | None, HeardId, float, float | None, Tag]  # stamp, anchor, metres, sigma, tag
@@ -24,6 +26,9 @@ class TagFilter:
         self._wanted = [] if "*" in wanted else list(wanted)
         self._matcher = IdMatcher(self._wanted)
         self._followed: dict[str, HeardTag] = {}
+        self._spellings: dict[
+            str, HeardTag
+        ] = {}  # the first of each, as letter case does not count
 
     def name(self, tag: HeardTag) -> Tag | bool:
         """What the tag's ranges go by, or False if they are to be left out."""
@@ -31,6 +36,9 @@ class TagFilter:
             return None
         if not tag:
             raise InputError("nothing says which of the tags a range is from: set tag_field")
+        if len(self._spellings) > MOST_SPELLINGS:
+            self._spellings.clear()
+        tag = self._spellings.setdefault("/".join(map(str, tag)).lower(), tag)
         name = "/".join(map(str, tag))
         if self._wanted and name not in self._wanted:
             index = self._matcher.find(tag[0])
@@ -96,6 +104,20 @@ class Context:
     def __post_init__(self) -> None:
         self.tags = TagFilter(self.settings, self.journal)
         self.printed = PrintedAnchors()
+        self._changes_seen = 0
+
+    def newly_printed(self) -> Anchors | None:
+        """The anchors, if they come from the device, have changed, and are enough for a fix."""
+        if self.settings.anchors is not None or self.printed.changes == self._changes_seen:
+            return None
+        self._changes_seen = self.printed.changes
+        try:
+            Layout(anchors := self.printed.anchors(self.settings.origin), self.settings)
+        except (SettingsError, InputError) as error:
+            self.journal.warn("anchors", str(error))
+            return None
+        self.journal.latest.pop("anchors", None)
+        return anchors
 
     def knows(self, heard: HeardId) -> bool:
         return self.anchors is not None and self.anchors.matcher.find(heard) is not None

@@ -13,7 +13,7 @@ ODOMETRY_TOPIC = "odom"
 
 def as_played(settings: Settings) -> Settings:
     """The settings for a node that listens to a player which was given the same ones."""
-    unset = dict.fromkeys((*_READING, *_UNITS, "height_field", "port", "line_pattern"))
+    unset = dict.fromkeys((*_READING, *_UNITS, "height_field", "port", "device", "line_pattern"))
     topics = {"topics": (DEFAULT_TOPIC,), "odometry_topic": odometry_topic(settings)}
     return dataclasses.replace(settings, **unset, **topics)  # type: ignore[arg-type]
 

@@ -21,7 +21,7 @@ class Recording:
     def __init__(
         self, paths: Sequence[Path], context: Context, odometry: Path | None = None
     ) -> None:
-        self._sources: list[Source] = []
+        self._context, self._sources = context, list[Source]()
         self.range_topics: list[str] = []
         self.plain_topics: list[str] = []  # those of type sensor_msgs/Range
         self.has_text = False  # which may give the anchors' positions
@@ -47,8 +47,15 @@ class Recording:
         )
 
     def results(self, fleet: Fleet) -> Iterator[tuple[Tag, Result]]:
+        """Anchors that a device prints become known as they did to whoever listened to it."""
+        context = self._context
+        is_known = context.settings.anchors is not None or context.anchors is not None
         for event in self.events():
-            yield from results_of(fleet, event)
+            if context.anchors is None and (anchors := context.newly_printed()):
+                fleet.use_anchors(anchors)
+                is_known = True
+            if is_known:
+                yield from results_of(fleet, event)
         yield from flushed(fleet)
 
     def progress(self) -> float:

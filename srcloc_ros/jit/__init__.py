@@ -4,10 +4,11 @@ A point is a tuple, so its length is part of its type: each dimension gets its o
 with every loop over axes unrolled. Kernels run without numba's allocator and so cannot allocate.
 """
 
+import dataclasses
 import functools
 import math
-from collections.abc import Callable
-from typing import Annotated, Any, TypeVar, cast, get_origin, get_type_hints
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
 import numpy as np
@@ -18,6 +19,7 @@ from numpy.typing import NDArray
 
 from srcloc_ros.jit.cache import cache_folder
 from srcloc_ros.jit.lanes import LANES, WIDTH
+from srcloc_ros.jit.records import dtype_of
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
@@ -85,6 +87,10 @@ def _types_of(annotated: Any, n: int) -> tuple[Any, ...]:
     def type_of(hint: Any) -> Any:
         if get_origin(hint) is Annotated:
             return types.Array(types.float64, hint.__metadata__[0], "C")
+        if get_origin(hint) is Sequence:
+            return numba.from_dtype(dtype_of(get_args(hint)[0]))[::1]
+        if dataclasses.is_dataclass(hint):
+            return numba.from_dtype(dtype_of(cast(type, hint)))
         if hasattr(hint, "_fields"):
             return types.BaseTuple.from_types(_types_of(hint, n), hint)
         if hint == Point:

@@ -30,18 +30,33 @@ def cache_folder(package: str = "solvers") -> Path | None:
     sources.update(top.glob(f"{package}/estimation/*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
     version = digest.hexdigest()[:16]
+    read_only = []
     for root in _cache_roots():
         try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            root.mkdir(mode=0o755, parents=True, exist_ok=True)
             # The cache holds code: never load it from a folder that another user made.
             if root.stat().st_uid in (0, os.getuid()):
-                (root / version).mkdir(exist_ok=True)
+                read_only.append(root / version)
+                (root / version).mkdir(mode=0o755, exist_ok=True)
                 tempfile.TemporaryFile(dir=root / version).close()
                 os.utime(root / version)
-                return root / version
+                return _filled(root / version, read_only[:-1])
         except OSError:
             continue
     return None
+
+
+def _filled(folder: Path, read_only: list[Path]) -> Path:
+    """numba reads only a cache that it can write, so one that came with an image is copied."""
+    for source in read_only:
+        for file in source.glob("*/*.nb[ic]"):
+            copy = folder / file.relative_to(source)
+            with contextlib.suppress(OSError):
+                if not copy.exists():
+                    copy.parent.mkdir(exist_ok=True)
+                    shutil.copyfile(file, draft := copy.with_suffix(f".{os.getpid()}"))
+                    draft.replace(copy)
+    return folder
 
 
 def _cache_roots() -> Iterator[Path]:

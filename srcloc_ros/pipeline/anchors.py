@@ -1,5 +1,6 @@
 """The anchors, and how an id that a driver reports finds its anchor."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,8 @@ class Anchor:
     sigma: float | None = None
     offset: float = 0.0
     scale: float = 0.0
+    offset_std: float = math.inf  # as `srcloc calibrate` found them; inf if nobody has said
+    scale_std: float = math.inf
 
     def __post_init__(self) -> None:
         if not 0 < len(self.id) <= MAX_ID_LENGTH:

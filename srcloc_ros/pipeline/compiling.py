@@ -13,15 +13,14 @@ from pathlib import Path
 
 from srcloc_ros.jit import Direct
 from srcloc_ros.jit.cache import cache_folder, on_compilation, remove_old_folders
-from srcloc_ros.pipeline.estimation.bias_problem import LINEARIZE
-from srcloc_ros.pipeline.estimation.tracker import ENTRIES
+from srcloc_ros.pipeline.estimation.estimator import ENTRIES
 from srcloc_ros.solvers.kernels.batches import solve_sets
 from srcloc_ros.solvers.kernels.fixes import solve_set
 
 UNUSED_FOR = 86_400.0  # s after which another version's cache is removed
 # Entries that call the same kernels belong in one job, or those would be compiled twice.
 JOBS = {
-    "pipeline": (*ENTRIES, LINEARIZE),
+    "pipeline": ENTRIES,
     "solver": (Direct(solve_set), Direct(solve_sets)),
 }
 

@@ -3,6 +3,7 @@
 import re
 
 from srcloc_ros.pipeline.anchors import Anchors
+from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.settings import Settings
@@ -49,6 +50,13 @@ class Fleet:
         self.settings = settings
         for member in self.members.values():
             member.use_algorithm(settings.algorithm, settings.backend)
+
+    def use_anchors(self, anchors: Anchors) -> None:
+        """Further anchors join what has been learnt. Any other change starts afresh."""
+        self.layout = Layout(anchors, self.settings)
+        self.anchors = anchors
+        for member in self.members.values():
+            member.use_anchors(anchors)
 
     def journals(self) -> dict[str, Journal]:
         """Each with what to put before its warnings."""

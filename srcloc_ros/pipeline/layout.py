@@ -1,15 +1,36 @@
 """The anchors as the solver sees them, given the settings."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from srcloc_ros.errors import SettingsError, SolveError
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchors
-from srcloc_ros.settings import Settings
+from srcloc_ros.settings import LARGEST, Settings
 from srcloc_ros.solvers.methods import find_method
 from srcloc_ros.solvers.solver import shared_solver
 
 TRIED_ANCHORS = 40
+
+
+class ListedBias(NamedTuple):
+    """The anchor file's calibration, as it bears on the ranges that it has corrected."""
+
+    offset_std: float  # the part that all anchors share
+    own_variances: Array
+    scale_std: float
+    undoing_offsets: Array  # the bias of those ranges if the calibration is wrong
+    undoing_scale: float
+
+    @classmethod
+    def of(cls, anchors: Anchors) -> "ListedBias":
+        table = np.array([(a.offset, 1.0 + a.scale, a.offset_std, a.scale_std) for a in anchors])
+        offsets, factors, offset_stds, scale_stds = np.where(table < LARGEST, table, 0.0).T
+        shared, undoing = offset_stds.min(), float(1.0 / np.median(factors) - 1.0)
+        return cls(
+            shared, offset_stds**2 - shared**2, scale_stds.max(), -offsets / factors, undoing
+        )
 
 
 class Layout:
@@ -30,6 +51,7 @@ class Layout:
         self.radius = float(np.sqrt(self.xyz[:, : self.n].var(axis=0).sum()))
         self.lower, self.upper = (np.array(limits[: self.n]) for limits in settings.bounds)
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
+        self.listed_bias = ListedBias.of(anchors)
         _refuse_degrees(given)
         find_method(settings.algorithm, settings.backend, self.n)
 

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchors, AnchorsLike, HeardId
-from srcloc_ros.pipeline.estimation.estimator import Estimate, Estimator
-from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
+from srcloc_ros.pipeline.estimation.estimator import Estimator
+from srcloc_ros.pipeline.estimation.model import MODEL, Model
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.advice import Advice
-from srcloc_ros.pipeline.reporting.heading import HINT, UNKNOWN, Heading, Orientation
+from srcloc_ros.pipeline.reporting.heading import UNKNOWN, Heading, Orientation
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.reporting.reporter import Reporter
-from srcloc_ros.pipeline.results import Result
+from srcloc_ros.pipeline.reporting.watch import Watch
+from srcloc_ros.pipeline.results import Estimate, Outcome, Result
 from srcloc_ros.pipeline.rotations import turned
 from srcloc_ros.pipeline.stream.intake import Intake
 from srcloc_ros.pipeline.stream.mounting import Mounting
@@ -50,22 +50,39 @@ class Localizer:
         settings: Settings | None = None,
         *,
         journal: Journal | None = None,
-        tuning: Tuning = TUNING,
+        model: Model = MODEL,
     ) -> None:
         self.settings = settings = settings or Settings()
-        self.anchors = anchors if isinstance(anchors, Anchors) else Anchors(anchors)
         self.journal = journal = journal or Journal()
-        self.layout = layout = Layout(self.anchors, settings)
-        self.intake = Intake(self.anchors, layout.n + 1, settings, journal)
         self.mounting = Mounting(settings, journal)
         self.odometry = Odometry(self.mounting.offset, journal)
-        self.estimator = Estimator(layout, settings, tuning)
-        self.heading = Heading(layout.radius, journal)
-        self.reporter = Reporter(layout, settings, self.mounting.offset, journal)
-        self._advice = Advice(layout, settings, tuning, journal)
+        self.heading, self._model = Heading(journal), model
+        self._build(anchors if isinstance(anchors, Anchors) else Anchors(anchors))
         self.reports_track = True  # the filter runs either way
         self.latest: Located | None = None
         self._last_track, self._yaw_hint = -math.inf, settings.initial_yaw
+        if abs(yaw := settings.initial_yaw or 0.0) > math.tau:
+            self._yaw_hint, cure = None, f"set initial_yaw to {math.radians(yaw):.3f}"
+            journal.warn(
+                "hint", f"initial_yaw is in radians, and {yaw:g} looks like degrees: {cure}"
+            )
+
+    def _build(self, anchors: Anchors) -> None:
+        settings, journal = self.settings, self.journal
+        self.layout = layout = Layout(anchors, settings)
+        self.anchors, self.intake = anchors, Intake(anchors, layout.n + 1, settings, journal)
+        self.estimator = Estimator(layout, settings, self._model)
+        self.reporter = Reporter(layout, settings, self.mounting.offset, journal)
+        self._advice, self.watch = Advice(layout, journal), Watch(layout, settings, journal)
+
+    def use_anchors(self, anchors: Anchors) -> None:
+        """Internal: for a device that names its anchors as it meets them."""
+        known, intake, estimator = self.anchors.items, self.intake, self.estimator
+        self._build(anchors)
+        self.intake.total = intake.total
+        if intake.total and anchors.items[: len(known)] == known:
+            self.intake.continue_from(intake)
+            self.estimator.continue_from(estimator)
 
     def add(
         self,
@@ -80,11 +97,7 @@ class Localizer:
         `arrival` is when it was received. It stands in for a missing, zero or device-clock stamp.
         """
         sets = self.intake.add(stamp, anchor, distance, sigma, arrival)
-        if sets:
-            return [self.locate(range_set) for range_set in sets]
-        if self.estimator.unlearnt:
-            self.learn()
-        return []
+        return [self.locate(range_set) for range_set in sets] if sets else sets  # type: ignore[return-value]
 
     def add_odometry(
         self, stamp: float, position: Sequence[float], orientation: float | Sequence[float]
@@ -114,31 +127,29 @@ class Localizer:
         self.estimator.use_solver(settings)
         self.settings = settings
 
-    def learn(self) -> None:
-        """The slow work that the last set has made due. Results do not depend on when it runs."""
-        if self.estimator.learn():
-            self._advice.review_site(self.estimator)
-
     def locate(self, range_set: RangeSet) -> Result:
         """Solve one of the intake's sets. A caller that cannot keep up may skip some."""
-        if self.estimator.unlearnt:
-            self.learn()
         began, time, self.latest = clock.perf_counter(), range_set.time, None
         height = self.mounting.height_at(time)
         if height is None:
             cause = f"no recent height on {self.settings.height_topic}: check its sensor"
             self.journal.miss(cause)
             return Result(reason=cause)
-        travel = self.odometry.travel(range_set) if self.odometry.heard else None
-        estimate = self.estimator.step(range_set, height, travel)
-        orientation = self._orientation(time, estimate.outcome)
+        steps = self.odometry.steps(range_set) if self.odometry.heard else None
+        estimate = self.estimator.step(range_set, height, steps)
+        outcome = estimate.outcome
+        self.watch.take(range_set.readings, outcome, self.estimator)
+        orientation = self._orientation(outcome)
         self.latest = Located(time, height, estimate, orientation)
-        reason = self._advice.review_track(range_set, estimate, self.estimator.tracker.paths)
-        result, rejected = Result(reason=reason), self.reporter.rejected(estimate)
-        if self.reports_track and estimate.outcome is not None and self._is_due(range_set, reason):
-            result.track = self.reporter.track(time, estimate.outcome, orientation)
+        if self.watch.hopeless:
+            self.journal.miss(self.watch.hopeless)
+            return Result(reason=self.watch.hopeless)
+        reason = self._advice.review_track(estimate)
+        result, rejected = Result(reason=reason), self.reporter.rejected(range_set, estimate)
+        if self.reports_track and outcome.tracking and self._is_due(range_set, reason):
+            result.track = self.reporter.track(outcome, orientation)
         if estimate.record is not None:
-            pose = self.reporter.pose(time, height, estimate, orientation, rejected, began)
+            pose = self.reporter.pose(range_set, estimate, orientation, rejected, began)
             self._advice.review_fix(pose.fix, estimate, self.estimator.solver.proves)
             if reason:
                 result.unsettled = pose
@@ -156,16 +167,15 @@ class Localizer:
         self._last_track = range_set.time
         return True
 
-    def _orientation(self, time: float, outcome: Array | None) -> Orientation:
-        if outcome is None:
+    def _orientation(self, outcome: Outcome) -> Orientation:
+        if not outcome.tracking:
             return UNKNOWN
-        if heard := self.mounting.orientation_at(time):
+        if heard := self.mounting.orientation_at(outcome.time):
             return self.heading.from_sensor(heard, outcome)
         if not self.odometry.heard:
             return UNKNOWN
-        point = self.odometry.at(time)
+        point = self.odometry.at(outcome.time)
         if self._yaw_hint is not None and point is not None:
-            self.estimator.tracker.hint_turn(self._yaw_hint - point.yaw, HINT)
-            self.heading.hinted()
+            self.estimator.hint_turn(self._yaw_hint - point.yaw)
             self._yaw_hint = None
-        return self.heading.from_odometry(time, point, outcome)
+        return self.heading.from_odometry(point, outcome)

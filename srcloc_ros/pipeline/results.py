@@ -1,12 +1,15 @@
-"""What the Localizer gives back."""
+"""What the Localizer gives back, and what its estimator hands to the reporting."""
 
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from srcloc_ros.jit import Array
+from srcloc_ros.jit.records import Square, Triple
 from srcloc_ros.pipeline.rotations import yaw_of
 from srcloc_ros.solvers.fix import Fix
 
 UNMEASURED_VARIANCE = 1e6  # large but finite: filters turn the largest double into NaN
+KEPT, UNUSED, OUTLIER, IMPOSSIBLE = range(4)  # what became of a range
 
 
 @dataclass(slots=True, eq=False)
@@ -51,3 +54,53 @@ class Result:
     track: Track | None = None
     reason: str | None = None  # why there is no pose
     unsettled: Pose | None = field(default=None, repr=False)  # withheld: n ranges, side unknown
+
+
+@dataclass(slots=True)
+class Outcome:
+    """The estimator's belief at a set's time."""
+
+    time: float
+    height: float
+    round_time: float
+    heard: int  # anchors with a range in use
+    tracking: bool  # if not, nothing below is set
+    kept: int  # anchors in the fix
+    left_out: int  # ranges
+    blamed: int  # ranges that misfit, left out or not
+    misfit: float  # their mean square, in sigmas
+    position: Triple
+    covariance: Square
+    velocity: Triple
+    velocity_covariance: Square
+    fix: Triple
+    fix_covariance: Square
+    turn_x: float  # the turn from the odometry's frame to the map, as a complex number
+    turn_y: float
+    turn_variance: float
+    driven: float  # the chance that the tag follows its odometry
+
+
+class Estimate(NamedTuple):
+    """All that the estimator made of one set. `sightings` lasts until the next."""
+
+    sightings: Any
+    outcome: Outcome
+    record: Array | None = None  # the fix, as the solver writes it
+    doubt: float = 0.0  # the chance that the fix's rival is the right one
+    failure: str | None = None  # why the solver gave no fix
+
+
+class Bias(NamedTuple):
+    """What is wrong with the ranges, as the leading hypothesis has it."""
+
+    noise: float  # over the stated
+    offset: float = 0.0
+    scale: float = 0.0
+    own: dict[int, float] = {}  # by anchor, beyond `offset`
+    misplaced: int = -1  # the anchor that is not where it is listed, if any
+    shift: tuple[float, ...] = ()  # from there to where it seems to be
+
+    @property
+    def mean_offset(self) -> float:
+        return self.offset + sum(self.own.values()) / max(len(self.own), 1)

@@ -26,15 +26,15 @@ class Warnings:
             self.repeats.say(kind, text, now)
 
     def fresh(self, now: float) -> list[str]:
-        return [self._journal.latest[kind] for kind, at in self._at.items() if now - at < FRESH]
+        latest = self._journal.latest.items()
+        return [text for kind, text in latest if now - self._at.get(kind, now) < FRESH]
 
     def values(self, now: float) -> dict[str, Any]:
         journal = self._journal
         values: dict[str, Any] = {f"dropped: {why}": count for why, count in journal.drops.items()}
-        for kind, at in self._at.items():
-            values[f"warning: {kind}"] = (
-                f"{journal.latest[kind]} ({journal.counts[kind]}×, {now - at:.0f} s ago)"
-            )
+        for kind, text in journal.latest.items():
+            age = now - self._at.get(kind, now)
+            values[f"warning: {kind}"] = f"{text} ({journal.counts[kind]}×, {age:.0f} s ago)"
         return values
 
 

@@ -23,7 +23,7 @@ class Follower:
         outputs: Outputs,
         health: Health,
         silence: Silence,
-        on_track: Callable[[Track], None] | None,
+        on_track: Callable[[Track, float | None], None] | None,
     ) -> None:
         self.localizer, self.outputs, self.health = localizer, outputs, health
         self._silence, self._on_track = silence, on_track
@@ -41,15 +41,13 @@ class Follower:
             journal.drops["skipped"] += len(range_set.readings)
             journal.warn("skipped", "sets come faster than they are solved: taking the newest")
             return
-        if self.localizer.estimator.unlearnt:
-            self.localizer.learn()
         began, result = time.thread_time(), self.localizer.locate(range_set)
         if result.pose is not None:
             self.outputs.publish_pose(result.pose, self.localizer.settings.algorithm)
         if result.track is not None:
             self.outputs.publish_track(result.track)
             if self._on_track is not None:
-                self._on_track(result.track)
+                self._on_track(result.track, self.localizer.heading.guess)
         self.health.note(result, time.monotonic())
         self._solve_time += 0.1 * (time.thread_time() - began - self._solve_time)
 

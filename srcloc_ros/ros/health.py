@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.reporting.journal import listed
-from srcloc_ros.pipeline.results import Pose, Result
+from srcloc_ros.pipeline.results import Bias, Pose, Result
 from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Status, Warnings
 
 SHORTEST_SILENCE, SILENT_ROUNDS = 2.0, 4.0
@@ -42,14 +42,15 @@ class Health:
     def statuses(self, now: float) -> list[Status]:
         """The overall one, and then each anchor's."""
         elapsed, self._reported_at = max(now - self._reported_at, 1e-3), now
-        anchors = [self._anchor_status(i, now, elapsed) for i in range(len(self._heard))]
+        bias = self._localizer.estimator.bias
+        anchors = [self._anchor_status(i, now, elapsed, bias) for i in range(len(self._heard))]
         self._watch_anchors(now)
         self._warnings.log(now)
         return [self._overall_status(now, elapsed), *anchors]
 
     def _overall_status(self, now: float, elapsed: float) -> Status:
         localizer, journal = self._localizer, self._localizer.journal
-        poses, calibration = journal.poses, localizer.estimator.learner.calibration
+        poses, bias = journal.poses, localizer.estimator.bias
         values = {
             "algorithm": localizer.settings.algorithm,
             "backend": localizer.settings.backend,
@@ -60,9 +61,9 @@ class Health:
             "round_time": f"{localizer.intake.round_time or math.nan:.3f}",
             "tight_share": f"{journal.tight / max(poses, 1):.3f}",
             "certified_share": f"{journal.certified / max(poses, 1):.3f}",
-            "range_offset": f"{calibration.offset:.4f}",
-            "range_scale_error": f"{calibration.scale:.5f}",
-            "noise_factor": f"{calibration.parameters.noise:.2f}",
+            "range_offset": f"{bias.mean_offset:.4f}",
+            "range_scale_error": f"{bias.scale:.5f}",
+            "noise_factor": f"{bias.noise:.2f}",
             "heading": localizer.heading.state,
             **self._warnings.values(now),
         }
@@ -94,7 +95,7 @@ class Health:
         waiting = f"waiting for a full set; anchors heard: {listed(ids) or 'none'}; {dropped}"
         return "no set", "; ".join(fresh) or waiting
 
-    def _anchor_status(self, i: int, now: float, elapsed: float) -> Status:
+    def _anchor_status(self, i: int, now: float, elapsed: float, bias: Bias) -> Status:
         localizer = self._localizer
         heard = localizer.intake.heard[i] - self._heard[i]
         self._heard[i] += heard
@@ -110,7 +111,7 @@ class Health:
             "ranges": self._heard[i],
             "rate": f"{heard / elapsed:.1f}",
             "rejected": localizer.reporter.rejections[i],
-            "offset": f"{localizer.estimator.learner.calibration.offset_of(i):.4f}",
+            "offset": f"{bias.offset + bias.own.get(i, 0.0):.4f}",
         }
         return (f"anchor {localizer.anchors.ids[i]}", level, text, values)
 

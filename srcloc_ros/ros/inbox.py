@@ -1,8 +1,4 @@
-"""The node's subscriptions, whose types come from the graph.
-
-They are read here and not by an executor, which hands over one message per wake-up: taking all
-that wait is several times faster, and lets the node see a backlog and skip it.
-"""
+"""The node's subscriptions, whose types come from the graph."""
 
 import importlib
 import operator
@@ -11,21 +7,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.exceptions import NameValidationException
 from rclpy.expand_topic_name import expand_topic_name
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.ros.waiting import fastest_way
 
 # Best effort hears every kind of publisher. The depth rides out a slow solve.
 BEST_EFFORT = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
-LARGEST_BATCH = 4000
-IDLE = 5e-4  # s of waiting for a message, which show that there is no backlog
 
 Handler = Callable[[Any, float], None]  # takes a message, and the system time of its arrival
 
@@ -42,18 +35,10 @@ class Feed:
     heard_at: float = -1e9  # steady time
 
 
-class _NotForExecutors(ReentrantCallbackGroup):
-    def can_execute(self, entity: Any) -> bool:
-        return False
-
-
 class Inbox:
     def __init__(self, node: Node, journal: Journal) -> None:
-        self._node, self._journal, self._group = node, journal, _NotForExecutors()
+        self._node, self._journal, self._waiting = node, journal, fastest_way(node, journal)
         self._feeds: dict[tuple[str, str], Feed] = {}
-        self._subscribed: list[Feed] = []
-        self._alarm = node.create_guard_condition(lambda: None, self._group)
-        self._renew_wait_set()
 
     def listen(
         self,
@@ -85,7 +70,7 @@ class Inbox:
 
     def wake(self) -> None:
         """End the wait in `take`, from another thread."""
-        self._alarm.trigger()
+        self._waiting.wake()
 
     def follow_graph(self) -> None:
         """Give each silent topic the type that its publisher has."""
@@ -100,38 +85,12 @@ class Inbox:
 
     def take(self, timeout: float) -> list[tuple[float, Feed, Any]]:
         """Wait for a message, then take all that are there, in their order of arrival."""
-        batch: list[tuple[float, Feed, Any]] = []
-        began = time.time()
-        for _ in range(LARGEST_BATCH):
-            ready = self._ready(0.0 if batch else timeout)
-            batch += filter(None, map(self._take_one, ready))
-            if not (ready and 0 < len(batch) < LARGEST_BATCH):
-                break
-            if len(batch) == 1 and batch[0][0] > began + IDLE:
-                break  # looking again would only delay the pose
+        batch = self._waiting.take(timeout)
+        now = time.monotonic()
+        for _, feed, _ in batch:
+            feed.heard_at = now
         batch.sort(key=operator.itemgetter(0))
         return batch
-
-    def _ready(self, timeout: float) -> list[Feed]:
-        wait_set, feeds = self._wait_set, self._subscribed
-        wait_set.clear_entities()
-        wait_set.add_guard_condition(self._alarm.handle)
-        for feed in feeds:
-            wait_set.add_subscription(feed.subscription.handle)
-        wait_set.wait(int(1e9 * timeout))
-        return [feed for i, feed in enumerate(feeds) if wait_set.is_ready("subscription", i)]
-
-    def _take_one(self, feed: Feed) -> tuple[float, Feed, Any] | None:
-        try:
-            taken = feed.subscription.handle.take_message(feed.subscription.msg_type, False)
-        except (RuntimeError, ValueError) as error:
-            self._journal.drop("undecodable", f"a message on {feed.topic} is damaged: {error}")
-            return None
-        if taken is None:
-            return None
-        feed.heard_at = time.monotonic()
-        # Not every middleware notes the time of arrival.
-        return 1e-9 * taken[1].get("received_timestamp", 0) or time.time(), feed, taken[0]
 
     def _subscribe(self, feed: Feed, type_name: str) -> None:
         try:
@@ -146,19 +105,13 @@ class Inbox:
             self._node.destroy_subscription(feed.subscription)
             feed.subscription = None
         try:
-            feed.subscription = self._node.create_subscription(
-                message_type, feed.name, lambda _: None, feed.qos, callback_group=self._group
-            )
+            feed.subscription = self._waiting.subscribe(message_type, feed)
             feed.type_name, feed.handler = type_name, feed.handler_for(type_name)
         finally:
             self._renew_wait_set()
 
     def _renew_wait_set(self) -> None:
-        self._subscribed = [item for item in self._feeds.values() if item.subscription is not None]
-        size = max(len(self._subscribed), 1)
-        self._wait_set = rclpy_implementation.WaitSet(
-            size, 1, 0, 0, 0, 0, self._node.context.handle
-        )
+        self._waiting.wait_on([f for f in self._feeds.values() if f.subscription is not None])
 
 
 def message_class(type_name: str) -> Any:

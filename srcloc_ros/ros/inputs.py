@@ -16,12 +16,13 @@ from srcloc_ros.io.lines.log import TimedLines
 from srcloc_ros.io.lines.port import Port
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.filling import RANGE_TYPE
-from srcloc_ros.io.messages.frames import is_tf
-from srcloc_ros.io.messages.sensors import height_reader, odometry_reader, orientation_reader
+from srcloc_ros.io.messages.frames import LATCH_TIME, TF_TYPE, FrameTree, is_tf
+from srcloc_ros.io.messages.sensors import height_reader, orientation_reader
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, Owner, TopicReader, chosen_topics
 from srcloc_ros.pipeline.reporting.journal import Journal, Notice, listed
 from srcloc_ros.ros.clocks import Clocks
 from srcloc_ros.ros.inbox import Feed, Handler, Inbox
+from srcloc_ros.ros.transforms import LATCHED, has_tf2_msgs
 
 LONGEST_QUEUE = 10_000  # lines
 
@@ -39,6 +40,7 @@ class Inputs:
         self._queue: deque[str | Notice] = deque(maxlen=LONGEST_QUEUE)
         self._port: tuple[str, TimedLines, Journal] | None = None
         self._line_at = -1e9
+        self._tree: FrameTree | None = None
         self.has_odometry = False
 
     def open(self, context: Context) -> None:
@@ -65,12 +67,12 @@ class Inputs:
         }
         self._listen(Kind.HEIGHT, settings.height_topic, lambda name: height_reader(name, settings))
         self._listen(Kind.ORIENTATION, settings.orientation_topic, orientation_reader)
-        if not is_tf(settings.odometry_topic):
-            self._listen(Kind.ODOMETRY, settings.odometry_topic, odometry_reader)
+        if settings.odometry_topic and not is_tf(settings.odometry_topic):
+            self._listen_to_odometry(context)
         if settings.port:
             if self._port is None:
-                arguments = settings.port, settings.baud
-                threading.Thread(target=self._read_port, args=arguments, daemon=True).start()
+                port = Port(settings.port, settings, journal := Journal(), self._clocks.now)
+                threading.Thread(target=self._read_port, args=(port, journal), daemon=True).start()
             self._port = settings.port, TimedLines(context, settings.port), context.journal
 
     def take_lines(self) -> None:
@@ -95,24 +97,33 @@ class Inputs:
         advice = "check the driver" if published else "start the driver, or set topics"
         return f"nothing heard on {self.names()}" + f": {advice}" * bool(feeds)
 
+    def _listen_to_odometry(self, context: Context) -> None:
+        settings = context.settings
+        tree = self._tree = self._tree or FrameTree(settings.frame_id, settings.base_frame_id)
+        if has_tf2_msgs():
+            handler = lambda message, _: tree.hear_static(message)  # noqa: E731
+            self._inbox.listen("mounts", "/tf_static", lambda _: handler, TF_TYPE, LATCHED)
+        reader_for = functools.partial(
+            tree.odometry_reader, journal=context.journal, wait=LATCH_TIME
+        )
+        self._listen(Kind.ODOMETRY, settings.odometry_topic, reader_for)
+
     def _listen(self, kind: Kind, topic: str | None, reader_for: Callable[[str], Any]) -> None:
         def handler_for(name: str, _: str) -> Handler:
             read = reader_for(name)
 
             def handle(message: Any, received: float) -> None:
-                payload = read(message)
                 self.has_odometry |= kind is Kind.ODOMETRY
-                self._on_sensor(kind, payload, self._clocks.arrival(received, payload[0]))
+                if payload := read(message):
+                    self._on_sensor(kind, payload, self._clocks.arrival(received, payload[0]))
 
             return handle
 
         if topic is not None:
             self._inbox.listen(kind.name, topic, functools.partial(handler_for, topic))
 
-    def _read_port(self, name: str, baud: int) -> None:
+    def _read_port(self, port: Port, journal: Journal) -> None:
         """In its own thread, so that a line's stamp does not wait for a solve."""
-        journal = Journal()
-        port = Port(name, baud, journal, self._clocks.now)
         while self._node.context.ok():
             if news := [*(port.read() or ()), *journal.take()]:
                 self._queue.extend(news)

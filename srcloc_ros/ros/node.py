@@ -62,7 +62,7 @@ class LocalizerNode:
         )
         self._inbox.listen("hint", "initialpose", lambda _: self._take_hint, POSE_TYPE)
         self._next_tick = self._next_report = 0.0
-        self._printed, self._started = 0, False
+        self._started = False
         parameters.allow_changes(self._change_parameters)
 
     def step(self) -> None:
@@ -86,8 +86,6 @@ class LocalizerNode:
         for follower in busy:
             while follower.pending:
                 self._guarded(follower.solve_next, len(busy))
-        for follower in busy:
-            self._guarded(follower.localizer.learn)
 
     def _change_parameters(self, settings: Settings, reload: bool) -> None:
         """In the executor's thread, which only checks the change and queues it."""
@@ -128,7 +126,11 @@ class LocalizerNode:
         self._inputs.open(self._context)
         self._started, site = True, "waiting for the anchors' positions"
         if anchors is not None:
-            self._followers.start(fleet := Fleet(anchors, settings, self._journal))
+            if fleet and settings.anchors is None:
+                fleet.use_anchors(anchors)
+            else:
+                fleet = Fleet(anchors, settings, self._journal)
+            self._followers.start(fleet)
             site = f"in {fleet.layout.n}D with {len(anchors)} anchors"
             if self._tf is not None:
                 self._tf.has_z = fleet.layout.positions.shape[1] == 3
@@ -153,10 +155,9 @@ class LocalizerNode:
         return True
 
     def _take_ranges(self, ranges: list[Range], arrival: float | None) -> None:
-        context = self._context
-        if context.settings.anchors is None and context.printed.changes != self._printed:
-            self._printed = context.printed.changes
-            self._change(context.settings, context.printed.anchors(context.settings.origin))
+        if anchors := self._context.newly_printed():
+            self._solve_pending()
+            self._change(self._context.settings, anchors)
             self._apply_changes()
         self._followers.take(ranges, arrival)
 

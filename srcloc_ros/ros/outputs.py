@@ -1,5 +1,6 @@
 """The topics that carry results. All but `pose` are built only while someone listens."""
 
+import math
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -30,7 +31,7 @@ class Outputs:
         self._fixes: Any = None
         self._markers: Markers | None = None
         self._origin: Origin | None = None
-        self.wants_track = False
+        self.wants_track, self._has_datum = False, settings.origin is not None
         self._fix = NavSatFix(position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN)
         self._fix.header.frame_id, self._fix.status.status = (
             settings.base_frame_id,
@@ -48,6 +49,8 @@ class Outputs:
 
     def use_site(self, layout: Layout, origin: Origin | None) -> None:
         self._markers, self._origin = Markers(layout, self._frame_id), origin
+        has_datum = self._has_datum or bool(layout.xyz[:, 2].any())
+        self._has_altitude = has_datum and layout.positions.shape[1] == 3
         if origin and self._fixes is None:
             self._fixes = self._node.create_publisher(NavSatFix, self._prefix + "fix", RELIABLE)
 
@@ -74,6 +77,8 @@ class Outputs:
                 pose.covariance.ravel(),
             )
             fix.latitude, fix.longitude, fix.altitude = to_geodetic(pose.position, self._origin)
+            if not self._has_altitude:
+                fix.altitude = math.nan
             self._fixes.publish(fix)
 
     def publish_track(self, track: Track) -> None:

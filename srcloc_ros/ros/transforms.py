@@ -2,6 +2,7 @@
 
 import cmath
 import importlib.util
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from srcloc_ros.errors import SettingsError
 from srcloc_ros.io.messages.filling import IDENTITY, fill_quaternion, fill_stamp, fill_xyz
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree, is_tf
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.reporting.heading import level_variance
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.results import Track
 from srcloc_ros.pipeline.rotations import Quaternion, product, rotation_matrix, turned
@@ -28,8 +30,12 @@ LISTEN_FIRST, RIVAL_GONE = 1.0, 3.0  # s
 RESEND = 0.05  # s of odometry
 
 
+def has_tf2_msgs() -> bool:
+    return importlib.util.find_spec("tf2_msgs") is not None
+
+
 def require_tf2_msgs() -> None:
-    if importlib.util.find_spec("tf2_msgs") is None:
+    if not has_tf2_msgs():
         raise SettingsError(
             "publish_tf needs the tf2_msgs package: install ros-$ROS_DISTRO-tf2-msgs, or set "
             "publish_tf to false"
@@ -57,15 +63,16 @@ class Transforms:
         )
         self._ours = deque[tuple[float, ...]](maxlen=500)  # to know them when they come back
         self._quiet_until, self._rivals = time.monotonic() + LISTEN_FIRST, dict[str, float]()
-        self._match: tuple[Array, Point] | None = None  # a position in the map, and by odometry
+        self._match: tuple[Track, Point] | None = None  # one moment in the map, and by odometry
         self._turn = self._odometry_at = self._sent_at = 0.0
         self.has_z = False
         inbox.listen("tf", str(topic), lambda _: self._hear, TF_TYPE)
         inbox.listen("tf", f"{topic}_static", lambda _: self._hear_static, TF_TYPE, LATCHED)
 
-    def follow(self, track: Track) -> None:
+    def follow(self, track: Track, yaw: float | None) -> None:
+        """`yaw` is the best guess of the heading, even while the track does not vouch for one."""
         if not self._tree.moves:
-            return self._send_base(track)
+            return self._send_base(track) if self._is_certain(level_variance(track)) else None
         point = self._odometry.at(track.time)
         if point is None:
             top, base = (
@@ -73,9 +80,8 @@ class Transforms:
                 self._settings.base_frame_id,
             )
             return self._warn("tf", f"not sending /tf: no recent transform from {top} to {base}")
-        # While the heading is unknown the last turn stays. At first that is none at all.
-        self._turn = self._turn if track.yaw is None else track.yaw - point.yaw
-        self._match = track.position, point
+        self._turn = self._turn if yaw is None else yaw - point.yaw
+        self._match = track, point
         return self._send_odometry_frame()
 
     def _hear(self, message: Any, received: float) -> None:
@@ -102,12 +108,21 @@ class Transforms:
     def _send_odometry_frame(self) -> None:
         if self._match is None:
             return
-        (position, point), self._sent_at = self._match, self._odometry_at
+        (track, point), self._sent_at = self._match, self._odometry_at
+        if not self._is_certain(level_variance(track, point, self._odometry.newest)):
+            return
         level, yaw = self._odometry.as_given(point)
         turn = self._turn + point.yaw - yaw
         level *= cmath.rect(1.0, turn)
         stamp = self._odometry_at + self._settings.transform_tolerance
-        self._send(stamp, position - [level.real, level.imag, point.z], turned(turn))
+        self._send(stamp, track.position - [level.real, level.imag, point.z], turned(turn))
+
+    def _is_certain(self, variance: float) -> bool:
+        most = self._settings.max_position_std or math.inf
+        if variance > most**2 and self._publisher:
+            cause = f"the position is uncertain by {variance**0.5:.2f} m, over max_position_std"
+            self._warn("tf", f"not sending /tf: {cause}. It resumes when the ranges allow")
+        return variance <= most**2
 
     def _send_base(self, track: Track) -> None:
         """With no odometry, a transform is a measurement, and keeps that one's stamp."""

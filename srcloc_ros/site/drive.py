@@ -1,7 +1,8 @@
-"""The sets of a recording that a site is fitted to: a few from each place that the tag was."""
+"""An even sample of a recording's sets, with where the tag was: by the truth, or by the track."""
 
-import cmath
-from collections import deque
+import math
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,26 +10,30 @@ from srcloc_ros.errors import InputError, SolveError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.estimator import Estimate
-from srcloc_ros.pipeline.estimation.kernels.bias import BLUR
-from srcloc_ros.pipeline.estimation.kernels.table import ANCHOR, DELAY, RANGE
-from srcloc_ros.pipeline.estimation.learner import moved_by_track
-from srcloc_ros.pipeline.estimation.places import Sample
-from srcloc_ros.pipeline.estimation.tuning import TUNING
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.heading import Orientation
-from srcloc_ros.pipeline.rotations import yaw_of
-from srcloc_ros.pipeline.stream.odometry import Point
+from srcloc_ros.pipeline.reporting.diagnosis import Cause, Diagnosis
+from srcloc_ros.pipeline.reporting.evidence import Sets
+from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.site.cells import Sightings, Ties
+from srcloc_ros.site.fit import SiteProblem
 
-MOST_SETS, MOST_RANGES, MOST_PER_PLACE = 20_000, 12_000, 100
-STRETCH, SLIP = 0.5, 0.02  # of the layout's radius; and the odometry's error, as a share of that
+MOST_SETS, INSPECTED_SETS = 4000, 150
+STRETCH = 0.5  # of the layout's radius: the way between two sets that odometry ties
+
+
+class Sample(NamedTuple):
+    time: float
+    height: float
+    sightings: Any
+    position: Array  # the track's; with a truth, the lever arm
+    velocity: Array
+    odometry: complex
 
 
 class Drive:
     def __init__(self, localizer: Localizer, truth: Truth | None) -> None:
         self._localizer, self._layout, self._truth = localizer, localizer.layout, truth
-        self._samples = Thinned[tuple[Sample, float]](MOST_SETS)
-        self._stretch: deque[tuple[Point, Array]] = deque(maxlen=MOST_SETS)
+        self._samples = Thinned[Sample](MOST_SETS)
         if truth is not None and truth.positions.shape[1] < self._layout.n:
             raise InputError("the truth has no z: set tag_height, or dimension=2")
 
@@ -36,65 +41,70 @@ class Drive:
         """Call it after each set."""
         if self._localizer.latest is None:
             return
-        time, height, estimate, orientation = self._localizer.latest
+        time, height, (sightings, outcome, *_), orientation = self._localizer.latest
+        position, point = outcome.position, self._localizer.odometry.at(time)
         if self._truth is not None:
-            self._take_known(
-                time, height, estimate, self._localizer.reporter.lever_arm(orientation)[0]
-            )
-        elif estimate.record is not None and (seen := self._localizer.estimator.unlearnt):
-            self._take(
-                Sample(moved_by_track(seen), seen.position.copy()), seen.blur, time, orientation
-            )
+            position = self._localizer.reporter.lever_arm(orientation)[0]
+        elif not outcome.tracking or outcome.heard <= self._layout.n:
+            return
+        odometry = point.antenna if point else complex(math.nan)
+        self._samples.add(
+            Sample(time, height, sightings.copy(), position, outcome.velocity, odometry)
+        )
 
-    def places(self) -> list[list[Sample]]:
-        """A long stay repeats its errors, so it gets no more say than a short one."""
-        if not self._samples.items:
+    def problem(self, sites: Array, without: Collection[int] = ()) -> SiteProblem:
+        """`sites` are where the priors have the anchors."""
+        sites = sites * [1.0, 1.0, self._layout.positions.shape[1] == 3]
+        seen, sets = self._sightings(self._samples.items, without)
+        if self._truth is not None:
+            return SiteProblem(seen, sites)
+        used, first = np.unique(sets, return_index=True)
+        path = np.array([sample.odometry for sample in self._samples.items])[used]
+        way = np.nancumsum(np.abs(np.diff(path, prepend=path[0]))) / (STRETCH * self._layout.radius)
+        marks = np.unique(way // 1, return_index=True)[1]
+        lengths, ends = np.abs(np.diff(path[marks])), np.column_stack([marks[:-1], marks[1:]])
+        return SiteProblem(
+            seen, sites, self._layout, Ties(first[ends[lengths > 0]], lengths[lengths > 0])
+        )
+
+    def inspect(self) -> Cause | None:
+        """What is wrong with the site as it is listed, if anything is."""
+        samples, layout = self._samples.items, self._layout
+        seen, sets = self._sightings(samples[:: 1 + len(samples) // INSPECTED_SETS])
+        now, then = (np.linalg.norm(p - layout.sites[seen.anchors], axis=1) for p in seen[1::3])
+        table = zip(0.0 * sets, seen.anchors, seen.ranges + then - now, seen.sigmas, strict=True)
+        readings, first = [*map(Reading._make, table)], np.unique(sets, return_index=True)[1]
+        spans = zip(first, [*first[1:], len(sets)], strict=True)
+        evidence = Sets.of(
+            [(readings[a:b], seen.origins[a, 2]) for a, b in spans], layout.sites, layout.n
+        )
+        if self._truth is not None:
+            evidence = evidence._replace(known=seen.origins[first])
+        cause = Diagnosis(evidence, layout, self._localizer.settings).likeliest()
+        # An anchor that only reads long or short is what a calibration is for.
+        return cause if cause and (cause.anchors or cause.kind != "misfit") else None
+
+    def _sightings(
+        self, samples: list[Sample], without: Collection[int] = ()
+    ) -> tuple[Sightings, Any]:
+        """With the sample that each belongs to."""
+        if not samples:
             raise SolveError(
-                "the truth covers none of the ranges' times: put both on one clock"
-                if self._truth
-                else "no set has a range to spare, so nothing checks the anchors: give --truth"
+                "no set has a range to spare, so nothing checks the anchors: give --truth"
             )
-        samples, blurs = zip(*self._samples.items, strict=True)
-        size = max(TUNING.place_size * self._layout.radius, float(np.median(blurs)))
-        places: dict[tuple[float, ...], list[Sample]] = {}
-        for sample in samples:
-            cell = np.round((sample.position - samples[0].position) / size)
-            places.setdefault(tuple(cell), []).append(sample)
-        sets = max(int(MOST_RANGES / np.mean([len(sample.table) for sample in samples])), 1)
-        groups = list(places.values())[:: 1 + len(places) // sets]
-        each = min(max(sets // len(groups), 1), MOST_PER_PLACE)
-        return [group[:: -(-len(group) // each)] for group in groups]
-
-    def _take(self, sample: Sample, blur: float, time: float, orientation: Orientation) -> None:
-        """Odometry joins a set to one from a stretch before, which gives the scale a ruler."""
-        here = self._localizer.odometry.at(time) if orientation.quaternion else None
-        while (
-            here
-            and self._stretch
-            and here.path - self._stretch[0][0].path > STRETCH * self._layout.radius
-        ):
-            self._stretch.popleft()
-        if here is None:
-            self._stretch.clear()
-        elif not self._stretch or here.path > self._stretch[-1][0].path:
-            self._stretch.append((here, sample.table))
-        if here and orientation.quaternion and len(self._stretch) > 1:
-            (there, rows), turn = self._stretch[0], yaw_of(orientation.quaternion) - here.yaw
-            step, rows = (there.antenna - here.antenna) * cmath.rect(1.0, turn), rows.copy()
-            rise = (there.z - here.z) * (self._layout.n == 3)
-            rows[:, ANCHOR : ANCHOR + 3] -= step.real, step.imag, rise
-            rows[:, BLUR] += (orientation.yaw_variance + SLIP**2) * abs(step) ** 2
-            sample = Sample(np.vstack([sample.table, rows]), sample.position)
-        self._samples.add((sample, blur))
-
-    def _take_known(self, time: float, height: float, estimate: Estimate, arm: Array) -> None:
-        """A tag that has moved by a step sees what it would if the anchor had moved back by it."""
-        assert self._truth is not None
-        table, n = estimate.ranges.table, self._layout.n
-        path = self._truth.at(time + np.append(0.0, table[:, DELAY]))[:, :n]
-        rows, position = table.copy(), np.array([0.0, 0.0, height])
-        position[:n], rows[:, DELAY], rows[:, BLUR] = path[0] + arm[:n], 0.0, 0.0
-        rows[:, ANCHOR : ANCHOR + n] -= path[1:] - path[0]
-        rows = rows[~np.isnan(rows[:, RANGE] + rows[:, ANCHOR])]
-        if len(rows):
-            self._samples.add((Sample(rows, position), 0.0))
+        times, heights, tables, positions, velocities, _ = zip(*samples, strict=True)
+        rows, n = np.concatenate(tables), self._layout.n
+        sets = np.repeat(np.arange(len(samples)), [len(table) for table in tables])
+        origins, times_of_sets = np.array(positions)[sets], np.array(times)[sets]
+        points = origins + (rows["time"] - times_of_sets)[:, None] * np.array(velocities)[sets]
+        if self._truth is not None:
+            points[:, :n] = origins[:, :n] + self._truth.at(rows["time"])[:, :n]
+            origins[:, :n] += self._truth.at(times_of_sets)[:, :n]
+        if n == 2:
+            points[:, 2] = origins[:, 2] = np.array(heights)[sets]
+        good = np.isfinite(rows["range"] + points[:, 0] + origins[:, 0])
+        good &= ~np.isin(rows["anchor"], list(without))
+        if not good.any():
+            raise SolveError("the truth covers none of the ranges' times: put both on one clock")
+        seen = rows["anchor"], points, rows["range"], rows["sigma"], origins
+        return Sightings._make(column[good] for column in seen), sets[good]

@@ -1,126 +1,225 @@
-"""The one offline fit: the ranges' bias and, where they are free, the anchors' coordinates."""
+"""The one batch fit: the ranges' bias and, where they are free, the anchors' coordinates.
 
-from typing import NamedTuple
+It fits one range for each place and anchor. Without a true path, each place may move as well.
+"""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.bias_fitter import BiasFitter, Solution
-from srcloc_ros.pipeline.estimation.bias_problem import BiasProblem, Parameters, first_shares
-from srcloc_ros.pipeline.estimation.calibration import bias_priors
-from srcloc_ros.pipeline.estimation.kernels.error_model import OFFSET, OWN, SCALE
-from srcloc_ros.pipeline.estimation.kernels.table import ANCHOR, INDEX
-from srcloc_ros.pipeline.estimation.places import Sample
-from srcloc_ros.pipeline.estimation.tuning import TUNING
+from srcloc_ros.pipeline.anchors import MAX_SCALE
+from srcloc_ros.pipeline.estimation.model import HUGE_SCALE, MODEL
 from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.site.cells import Sightings, Ties, cells_of, places_of
+from srcloc_ros.site.errors import Noise, Weighed, learn_noise, weigh_errors
 
-MOST_ITERATIONS = 40
-REGIONS = 6
-KEPT_BACK = 0.95  # of a region that is left out: one that alone shows a term must not blow up
-QUIETEST = 0.1  # stated sigmas; known positions hide none of the noise
-
-
-class Priors(NamedTuple):
-    """Rival rows of standard deviations, among which the evidence decides."""
-
-    rows: Array
-    odds: Array
+OFFSET, SCALE, OWN = range(3)  # the first terms; then come the own offsets and the shifts
+MOST_STEPS, REGIONS = 60, 6
+MOST_SCALE = 0.12  # no clock or sound speed is further off; more is blocked paths
+MOST_OWN, MOST_OWN_SHARE = 15.0, 0.1  # sigmas, or of the usual range if that is more
+SLIP = 0.02  # the odometry's error, as a share of the way
+NO_TIES = Ties()
 
 
 class SiteFit(NamedTuple):
-    solution: Solution
-    covariance: Array  # of the bias, allowing for errors that repeat
+    terms: Array
+    widths: Array  # of their priors; 0 holds a term
+    noise: Noise
+    weighed: Weighed
+    distances: Array
+    normal: Any  # the factors of the free terms' information
+    gradients: Any  # of each error over its deviation
+    pulls: Array  # each error over its deviation
 
     @property
-    def bias(self) -> Array:
-        return self.solution.parameters.bias
-
-    @property
-    def deviations(self) -> Array:
-        return np.asarray(np.sqrt(self.covariance.diagonal()))
+    def evidence(self) -> float:
+        """By Laplace's approximation."""
+        widths = self.widths[self.widths > 0]
+        volume = np.log(np.abs(self.normal.U.diagonal())).sum()
+        unusual = np.sum((self.terms[self.widths > 0] / widths) ** 2)
+        return float(self.weighed.likelihood - 0.5 * (volume + unusual))
 
 
 class SiteProblem:
-    """Each anchor's terms are its offset and, if anchors `move`, its shift in x, y and z.
-
-    The tag's positions are fitted in `layout`. Without one, those of the samples are the truth.
-    """
+    """With a `layout`, the sightings' points are only the track's, and are fitted in it."""
 
     def __init__(
-        self,
-        places: list[list[Sample]],
-        anchors: int,
-        sigma: float,
-        layout: Layout | None = None,
-        move: bool = False,
+        self, seen: Sightings, sites: Array, layout: Layout | None = None, ties: Ties = NO_TIES
     ) -> None:
-        self.places, self.layout, self.sigma, self._move = places, layout, sigma, move
-        self._tuning = TUNING._replace(
-            least_noise=TUNING.least_noise if layout else QUIETEST, lean=0.0, least_visible=0.0
+        self.sites, self.layout, self.sigma = sites, layout, float(np.median(seen.sigmas))
+        places, self.squares = places_of(seen)
+        self.cells, count = cells_of(seen, places, sites), len(sites)
+        self.heard = np.bincount(seen.anchors, minlength=count)
+        self.own = OWN + np.arange(count)
+        self.shifts = OWN + count + np.arange(3 * count).reshape(-1, 3)
+        self._moves = OWN + 4 * count + np.arange(3 * len(self.squares)).reshape(-1, 3)
+        self._ties = places[ties.ends], np.diff(seen.points[ties.ends], axis=1)[:, 0], ties.lengths
+        self._reach = float(np.ptp(sites, axis=0).max() + np.ptp(seen.points, axis=0).max())
+        self.size = int(self._moves.max()) + 1
+        self._lower = np.full(self.size, -math.inf)
+        self._lower[SCALE] = -MOST_SCALE
+        self._lower[self.own] = -max(MOST_OWN * self.sigma, MOST_OWN_SHARE * self._reach / 4.0)
+        self._upper = -self._lower
+        if layout is not None:
+            centres = self.cells.points[np.unique(self.cells.places, True)[1], : layout.n]
+            self._lower[self._moves[:, : layout.n]] = np.minimum(layout.lower - centres, 0.0)
+            self._upper[self._moves[:, : layout.n]] = np.maximum(layout.upper - centres, 0.0)
+
+    def widths(
+        self, own: float, shifts: Array | float = 0.0, scale: float = 1.5 * MODEL.scale
+    ) -> Array:
+        """Of the priors, which are the estimator's. `own` is in sigmas."""
+        widths, heard = np.zeros(self.size), self.heard > 0
+        plain = float(np.median(self._errors(widths)[0]))  # an offset of any size shows at once
+        widths[OFFSET] = math.hypot(MODEL.offset * self.sigma, 3.0 * plain)
+        widths[SCALE] = scale
+        widths[self.own], widths[self.shifts] = own * self.sigma * heard, shifts * heard[:, None]
+        widths[self._moves[:, : self.layout.n if self.layout else 0]] = self._reach
+        return widths
+
+    def is_at_a_limit(self, fit: SiteFit) -> bool:
+        """Whether any term of the bias is."""
+        lower, upper = self._limits(fit.widths)
+        return bool(
+            np.minimum(fit.terms - lower, upper - fit.terms)[: self.shifts.min()].min() < 1e-5
         )
-        self._repetition = 1.0 / TUNING.place_worth
-        self.problem = self._problem_of(places)
-        self.own: Index = self.problem.own_terms(anchors, anchors)
-        self.heard = np.bincount(self.problem.anchors, minlength=anchors)
-        self.size = OWN + (4 if move else 1) * int(np.count_nonzero(self.heard))
-        self.shifts = self.own[:, None] + np.arange(1, 4)  # where each anchor's are
-        self._start = np.zeros(self.size)
 
-    def of_anchors(self, terms: Array) -> Array:
-        """From a bias, or its deviations: those of each anchor's shift; 0 if it was not heard."""
-        return np.where(self.heard[:, None] > 0, terms[self.shifts], 0.0)
+    def _limits(self, widths: Array) -> tuple[Array, Array]:
+        lower, upper = self._lower.copy(), self._upper.copy()
+        upper[SCALE] = MOST_SCALE if widths[SCALE] < HUGE_SCALE else 0.9 * MAX_SCALE
+        return lower, upper
 
-    def priors(self, *shifts: Array, needs_own: bool = False) -> Priors:
-        """For each table of the shifts' standard deviations, the priors that allow every term."""
-        rows, odds = bias_priors(self.size, self.sigma, self._tuning)
-        full = (rows[:, OFFSET] > 0) & (rows[:, SCALE] > 0) & (rows[:, OWN] > 0)
-        full &= rows[:, OWN] >= needs_own * rows[:, OWN].max()
-        tables = [rows[full] for _ in shifts or [0]]
-        for table, deviations in zip(tables, shifts, strict=False):
-            table[:, self.shifts[self.heard > 0]] = deviations[self.heard > 0]
-        return Priors(np.concatenate(tables), np.tile(odds[full], len(tables)))
+    def fit(
+        self,
+        widths: Array,
+        start: SiteFit | None = None,
+        used: Array | float = 1.0,
+        most_noise: float = math.inf,
+    ) -> SiteFit:
+        """Gauss-Newton, with weights and noise renewed at each step. `used` weighs the cells."""
+        terms = np.zeros(len(widths)) if start is None else start.terms.copy()
+        errors = self._errors(terms)[0]
+        if start is None and widths[OFFSET]:
+            terms[OFFSET] = np.median(errors)
+        spread = 3.0 * np.median(np.abs(errors - terms[OFFSET])) / self.sigma
+        noise = Noise(max(spread, 1.0)) if start is None else start.noise
+        counted = (np.ones(len(errors)) * used) > 0
+        spare = max(1.0 - self._unknowns(widths, counted) / max(counted.sum(), 1), 0.0)
+        for _ in range(MOST_STEPS):
+            fit = self._linearized(terms, widths, noise, used)
+            step, free = self._step(fit), widths > 0
+            terms = terms.copy()
+            terms[free] += step * widths[free]
+            part = Weighed._make([*(column[counted] for column in fit.weighed[:4]), 0.0])
+            deviations = (self.cells.sigmas * np.sqrt(self.cells.usual))[counted]
+            noise = learn_noise(part, deviations, spare, noise)
+            noise = noise._replace(level=min(noise.level, max(most_noise, 0.7 * fit.noise.level)))
+            settled = abs(math.log(noise.level / fit.noise.level)) < 0.01
+            if settled and np.sum((fit.gradients @ step) ** 2) < 0.05:
+                break
+        return fit
 
-    def plain(self, noise: float = 1.0) -> Parameters:
-        return Parameters(self._start.copy(), noise, first_shares(self._tuning))
+    def covariance(self, fit: SiteFit, rows: Any) -> Array:
+        """Of sums of terms, one for each row of indices. To what the model says is added how far
+        the fit moves when a region of the site is left out, as errors outlast one place."""
+        from scipy.sparse import csr_array
 
-    def start_from(self, shifts: Array) -> None:
-        """The samples' anchors have been shifted by this much from where the priors centre."""
-        for sample in self.problem.samples:
-            sample.table[:, ANCHOR : ANCHOR + 3] -= shifts[sample.table[:, INDEX].astype(int)]
-        self.problem = self._problem_of(self.places)
-        self._start[self.shifts[self.heard > 0]] = shifts[self.heard > 0]
+        free, rows = fit.widths > 0, np.asarray(rows)
+        index = np.arange(rows.size) // rows.shape[1], rows.ravel()
+        sums = csr_array((fit.widths[index[1]], index), (len(rows), len(free)))[
+            :, np.flatnonzero(free)
+        ]
+        parts = (sums[k : k + 200].toarray() for k in range(0, len(rows), 200))
+        variances = np.concatenate([np.sum(p * fit.normal.solve(p.T).T, axis=1) for p in parts])
+        across = self.squares - self.squares.mean(axis=0)
+        order = np.argsort(np.argsort(np.arctan2(across[:, 1], across[:, 0]), kind="stable"))
+        regions, moves = order * min(REGIONS, len(order)) // len(order), []
+        for region in range(regions.max() + 1):
+            rest = np.where(regions[self.cells.places] == region, 0.05, 1.0)
+            less = self._linearized(fit.terms, fit.widths, fit.noise, rest)
+            moves.append(sums @ self._step(less))
+        return np.asarray(variances + (len(moves) - 1) * np.var(moves, axis=0))
 
-    def fit(self, priors: Priors) -> SiteFit:
-        """The best of several starts, and then again with the repetition that it shows."""
-        fitter = self._fitter(priors)
-        starts = [self.plain(), fitter.least_squares(self.plain())]
-        best = max(map(fitter.solve, starts), key=lambda solution: solution.evidence)
-        if not np.isfinite(best.evidence):
-            raise SolveError("no bias explains the ranges: check the anchors and range_scale")
-        self._repetition = self.problem.repetition(best.fit)
-        for sample, position in zip(self.problem.samples, best.fit.positions, strict=True):
-            sample.position = position
-        self.problem = self._problem_of(self.places)
-        best = self._fitter(priors).solve(best.parameters)
-        return SiteFit(best, best.covariance + self._disagreement(best))
+    def _unknowns(self, widths: Array, counted: NDArray[np.bool_]) -> float:
+        places = len(np.unique(self.cells.places[counted])) * (self.layout.n if self.layout else 0)
+        return float(np.count_nonzero(widths[: self._moves.min()]) + places)
 
-    def _disagreement(self, solution: Solution) -> Array:
-        """How far the fit moves when a region of the site is left out: the jackknife."""
-        centres = np.array([place[0].position for place in self.places])
-        across = centres - centres.mean(axis=0)
-        order, moves = np.argsort(np.arctan2(across[:, 1], across[:, 0])), []
-        for region in np.array_split(order, min(REGIONS, len(order))):
-            part = self._problem_of([self.places[k] for k in region])
-            fit = part.linearize(solution.parameters, self.own, part.positions)
-            rest = np.eye(self.size) - KEPT_BACK * solution.covariance @ fit.information
-            moves.append(np.linalg.solve(rest, solution.covariance @ fit.pull))
-        gaps = moves - np.mean(moves, axis=0)
-        return np.asarray(gaps.T @ gaps)
+    def _errors(self, terms: Array) -> tuple[Array, Array, Array]:
+        """With the distances and their directions."""
+        anchors, places, points, ranges = self.cells[:4]
+        gaps = (
+            points + terms[self._moves[places]] - self.sites[anchors] - terms[self.shifts[anchors]]
+        )
+        distances = np.linalg.norm(gaps, axis=1) + 1e-9
+        bias = terms[OFFSET] + terms[self.own[anchors]] + terms[SCALE] * distances
+        return ranges - distances - bias, distances, gaps / distances[:, None]
 
-    def _problem_of(self, places: list[list[Sample]]) -> BiasProblem:
-        n = self.layout.n if self.layout else 0
-        return BiasProblem(places, n, self._repetition, self._tuning, self._move)
+    def _linearized(
+        self, terms: Array, widths: Array, noise: Noise, used: Array | float
+    ) -> SiteFit:
+        from scipy import sparse  # it is slow to import
+        from scipy.sparse.linalg import splu
 
-    def _fitter(self, priors: Priors) -> BiasFitter:
-        return BiasFitter(self.problem, self.own, self.layout, *priors, MOST_ITERATIONS)
+        (errors, distances, directions), cells = self._errors(terms), self.cells
+        weighed, ones = weigh_errors(errors, cells.sigmas, cells.usual, noise), np.ones(len(errors))
+        stretched, roots = (1.0 + terms[SCALE]) * directions, np.sqrt(used / weighed.variances)
+        slopes = np.column_stack([ones, distances, ones, -stretched, stretched]) * roots[:, None]
+        columns = (
+            np.outer(ones, [OFFSET, SCALE]),
+            self.own[cells.anchors],
+            self.shifts[cells.anchors],
+        )
+        tie_slopes, tie_columns, tie_pulls = self._tied(terms)
+        gradients = sparse.vstack(
+            [
+                _by_rows(slopes, np.column_stack([*columns, self._moves[cells.places]]), widths),
+                _by_rows(tie_slopes, tie_columns, widths),
+            ]
+        )
+        normal = splu((gradients.T @ gradients + sparse.identity(gradients.shape[1])).tocsc())
+        pulls = np.concatenate([roots * (errors - weighed.excess), tie_pulls])
+        return SiteFit(terms, widths, noise, weighed, distances, normal, gradients, pulls)
+
+    def _tied(self, terms: Array) -> tuple[Array, Index, Array]:
+        """Odometry gives the distance between two places, and so a ruler."""
+        (ends, gaps, lengths), moves = self._ties, self._moves
+        gaps = (gaps + terms[moves[ends[:, 1]]] - terms[moves[ends[:, 0]]]) * [1.0, 1.0, 0.0]
+        distances = np.linalg.norm(gaps, axis=1) + 1e-9
+        deviations = np.hypot(SLIP * lengths, self.sigma)
+        deviations = np.hypot(deviations, 0.3 * (lengths - distances))  # wheels that skid
+        slopes = np.hstack([-gaps, gaps]) / (distances * deviations)[:, None]
+        return slopes, moves[ends].reshape(-1, 6), (lengths - distances) / deviations
+
+    def _step(self, fit: SiteFit) -> Array:
+        """In units of the priors' widths. One that would pass a limit is a quadratic program."""
+        free = fit.widths > 0
+        terms, widths = fit.terms[free], fit.widths[free]
+        pull = fit.gradients.T @ fit.pulls - terms / widths
+        step = np.asarray(fit.normal.solve(pull))
+        lower, upper = ((limit[free] - terms) / widths for limit in self._limits(fit.widths))
+        if np.all((lower <= step) & (step <= upper)):
+            return step
+        import osqp
+        from scipy import sparse
+
+        unit, solver = sparse.identity(len(step), format="csc"), osqp.OSQP()
+        normal = sparse.csc_matrix(sparse.triu(fit.gradients.T @ fit.gradients + unit))
+        options = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 20_000, "verbose": False}
+        solver.setup(normal, -pull, unit, lower, upper, **options)
+        return np.asarray(np.clip(solver.solve(raise_error=False).x, lower, upper))
+
+
+def _by_rows(slopes: Array, columns: Any, widths: Array) -> Any:
+    """A sparse matrix over the free terms, each in units of its prior's width."""
+    from scipy.sparse import csr_matrix
+
+    columns = columns.astype(np.intp).ravel()
+    entries = (
+        slopes.ravel() * widths[columns],
+        columns,
+        slopes.shape[1] * np.arange(len(slopes) + 1),
+    )
+    return csr_matrix(entries, (len(slopes), len(widths)))[:, np.flatnonzero(widths)]

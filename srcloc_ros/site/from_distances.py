@@ -8,11 +8,10 @@ from scipy.spatial.distance import pdist, squareform
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.kernels.error_model import BLOCKED, OFFSET
-from srcloc_ros.pipeline.estimation.kernels.weighing import DISTANCE, PROBABILITIES
 from srcloc_ros.pipeline.reporting.diagnosis import CONVINCING
 from srcloc_ros.pipeline.reporting.journal import listed
 from srcloc_ros.site.calibrate import SIGNIFICANT
+from srcloc_ros.site.errors import Noise
 from srcloc_ros.site.frame import Frame
 from srcloc_ros.site.network import ANNEALING, Distances, Network, Shape
 from srcloc_ros.site.survey import Residuals, Survey, named
@@ -38,24 +37,35 @@ def survey_distances(
     level = np.column_stack([given[:, :2], np.zeros(len(ids))])
     choices = [given] if has_z else [level, given][: 1 if dimension else 2]
     network, shapes = _simplest([Network(distances, choice) for choice in choices])
-    frame = Frame(shapes[0].points, network.given, network.n, _best_linked(distances, network))
-    best = network.weighed(frame.points, shapes[0].parameters)
+    best, is_open = _without_blame(network, shapes[0])
+    frame = Frame(best.points, network.given, network.n, _best_linked(distances, network))
+    best = network.weighed(frame.points, best.offset, best.noise)
+    suspect = (best.weighed.unclear > 0.5) | (is_open & (network.leverages(best) < UNCHECKED))
     covariance = _covariance(network, best, frame.pins)
     deviations = np.sqrt(covariance.diagonal()[:-1]).reshape(-1, 3)
     loose = deviations > VAGUE * network.size
     notes = list(_notes(network, best, ids, frame))
-    if loose.any():
+    heights = "give their heights in --anchors"
+    if is_open:
+        advice = (
+            f"If the anchors are not level, {heights}. Else measure" if not has_z else "Measure"
+        )
+        notes.append(f"the distances do not fit, and are too few to show why. {advice} them again")
+    if network.n == 3 and np.isnan(given[:, 2]).all():
+        loose[:, 2] = True
+        notes.append(f"undetermined: which way is up, so the frame may be tilted: {heights}")
+    if (flexing := deviations > VAGUE * network.size).any():
         advice = _stiffening(network, best, covariance, ids)
-        notes.append(f"undetermined, as that part can flex: {named(ids, loose)}. {advice}")
+        notes.append(f"undetermined, as that part can flex: {named(ids, flexing)}. {advice}")
     deviations[loose] = np.inf
-    rivals = [frame.holding(shape.points) for shape in shapes[1:]]
+    rivals = [frame.holding(shape.points) for shape in shapes[1:] if not is_open]
     notes += _span_rivals(network, best.points, rivals, deviations, ids)
     n = 3 if has_z or network.n == 3 else 2
     if n == 2 and dimension is None:
-        notes.append("the anchors are taken to be level: if not, give their heights in --anchors")
-    pairs, weights = distances.pairs, best.fit.weights
-    errors = distances.values - best.parameters.bias[OFFSET] - weights[:, DISTANCE]
-    residuals = Residuals(pairs[:, 1], best.points[pairs[:, 0]], weights[:, DISTANCE], errors)
+        notes.append(f"the anchors are taken to be level: if not, {heights}")
+    (first, second), errors = distances.pairs.T, best.weighed.errors
+    lengths = distances.values - best.offset - errors
+    residuals = Residuals(second, best.points[first], lengths, errors, suspect)
     return Survey(ids, best.points[:, :n], deviations[:, :n], residuals, notes)
 
 
@@ -81,22 +91,34 @@ def _simplest(networks: list[Network]) -> tuple[Network, list[Shape]]:
             > FEWEST_SPARE - 0.5
         ):
             found = richer.shapes()
-            if found[0].fit.likelihood > shapes[0].fit.likelihood + CONVINCING + 2.0 * extra:
+            if found[0].likelihood > shapes[0].likelihood + CONVINCING + 2.0 * extra:
                 best, shapes = richer, found
 
     for network in networks[1:]:
         try_richer(network, max(len(network.given) - 3, 0))
     with_offset = Network(best.distances, best.given, offset=True)
-    quick = with_offset.refined(shapes[0].points, shapes[0].parameters, ANNEALING)
-    if quick.fit.likelihood > shapes[0].fit.likelihood + 1.0:
+    quick = with_offset.refined(shapes[0], ANNEALING)
+    if quick.likelihood > shapes[0].likelihood + 1.0:
         try_richer(with_offset, 1)
     return best, shapes
 
 
+def _without_blame(network: Network, shape: Shape) -> tuple[Shape, bool]:
+    """Where no other distance checks the rest, any might be the wrong one, so all count alike."""
+    fitting, errors = shape.weighed.unclear < 0.5, shape.weighed.errors
+    checks = np.sum((1.0 - network.leverages(shape))[fitting])
+    if checks > 1.5 or (checks > 0.5 and not fitting.all()):
+        return shape, False
+    if fitting.all() and shape.noise.level < 2.0:
+        return shape, False
+    level = max(np.abs(errors).max() / network.distances.sigma, shape.noise.level)
+    return network.refined(shape._replace(noise=Noise(level))), True
+
+
 def _best_linked(distances: Distances, network: Network) -> list[int]:
-    """In the order given, but those last that hang on by few distances."""
+    """In the order given, but those last that hang on by too few distances."""
     links = np.bincount(distances.pairs.ravel(), minlength=len(network.given))
-    enough = min(network.n + 1, links.max())
+    enough = min(network.n, links.max())
     return [int(k) for k in np.argsort(links < enough, kind="stable")]
 
 
@@ -105,7 +127,7 @@ def _covariance(network: Network, shape: Shape, pins: Array) -> Array:
     free, gradients = np.append(np.isnan(pins), True), network.gradients(shape)
     priors = np.full(len(free), 100.0 * network.size)
     if not network.has_offset:
-        priors[-1] = shape.parameters.noise * network.distances.sigma
+        priors[-1] = shape.noise.level * network.distances.sigma
     normal = (gradients.T @ gradients).toarray() + np.diag(priors**-2.0)
     covariance = np.zeros_like(normal)
     covariance[np.ix_(free, free)] = np.linalg.inv(normal[np.ix_(free, free)])
@@ -117,14 +139,15 @@ def _notes(network: Network, shape: Shape, ids: list[str], frame: Frame) -> Iter
     if conventions := list(frame.conventions(ids)):
         yield f"by convention, {'; '.join(conventions)}. Coordinates in --anchors override that"
     if network.has_offset:
-        yield f"every distance reads {shape.parameters.bias[OFFSET]:+.3f} m off, which is removed"
-    wrong = shape.fit.weights[:, PROBABILITIES + BLOCKED :].sum(axis=1) > 0.5
-    misses = network.distances.values - shape.fit.weights[:, DISTANCE]
+        yield f"every distance reads {shape.offset:+.3f} m off, which is removed"
+    wrong, misses = shape.weighed.unclear > 0.5, shape.weighed.errors
     if wrong.any():
         items = (f"{names[k]} ({misses[k]:+.2f} m)" for k in np.flatnonzero(wrong))
         yield f"these do not fit the others and count for little, so measure again: {listed(items)}"
     if (unchecked := ~wrong & (network.leverages(shape) > UNCHECKED)).any():
-        yield f"no other distance checks {listed(names[unchecked])}: measure more pairs"
+        has_all = len(names) == len(ids) * (len(ids) - 1) // 2
+        advice = "measure those twice" if has_all else "measure more pairs"
+        yield f"no other distance checks {listed(names[unchecked])}: {advice}"
     if np.count_nonzero(~np.isnan(network.given[:, :2]).any(axis=1)) < 2:
         yield "the scale is that of the distances: two known anchors in --anchors would check it"
 

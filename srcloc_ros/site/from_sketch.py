@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.kernels.error_model import BLOCKED, SCALE
+from srcloc_ros.pipeline.estimation.model import MODEL
 from srcloc_ros.pipeline.reporting.diagnosis import CONVINCING
 from srcloc_ros.site.calibrate import CERTAIN_SCALE, Figure, judged_bias
-from srcloc_ros.site.fit import SiteFit, SiteProblem
+from srcloc_ros.site.drive import Drive
+from srcloc_ros.site.fit import SCALE, SiteFit, SiteProblem
 from srcloc_ros.site.survey import Survey, named, residuals_of
 
 ROUGHNESS = (0.03, 0.1, 0.3)  # of the layout's radius: how far off a sketch is, mostly the second
@@ -22,29 +23,27 @@ def survey_sketch(
     ids: list[str],
     sketch: Array,
     stated: Array,
-    drive_among: Callable[[Array], SiteProblem],
+    drive_among: Callable[[Array], Drive],
     has_odometry: bool,
 ) -> Survey:
     """`stated` holds the sketch's own standard deviations, or NaN."""
     columns = sketch.shape[1]
-    shifts = np.zeros((len(ids), 3))
+    shifts, sites = np.zeros((len(ids), 3)), np.pad(sketch, ((0, 0), (0, 3 - columns)))
     for _ in range(PASSES):
-        site = drive_among(sketch + shifts[:, :columns])
-        site.start_from(shifts)
+        site = drive_among(sketch + shifts[:, :columns]).problem(sites=sites)
         roughness, loose = _likeliest(site, stated)
-        fit, value, deviation = loose, float(loose.bias[SCALE]), float(loose.deviations[SCALE])
-        scale = Figure.judged(value, deviation, max(CERTAIN_SCALE, abs(value) / BEYOND_CHANCE))
-        if not scale.determined:  # ranges are then a better ruler than a sketch is
-            priors = site.priors(roughness)
-            priors.rows[:, SCALE] = 0.0
-            fit = site.fit(priors)
-        deviations = site.of_anchors(np.maximum(loose.deviations, fit.deviations))
-        blocked = fit.solution.parameters.shares[BLOCKED:].sum() > MOSTLY_CLEAR
+        fit, value = loose, float(loose.terms[SCALE])
+        deviation = float(site.covariance(loose, [[SCALE]])[0] ** 0.5)
+        known = deviation < CERTAIN_SCALE or abs(value) > BEYOND_CHANCE * deviation
+        scale = Figure(value * known, deviation, known)
+        if not known:  # ranges are then a better ruler than a sketch is
+            fit = site.fit(site.widths(MODEL.own, roughness, scale=0.0))
+        variances = [site.covariance(each, site.shifts.reshape(-1, 1)) for each in (fit, loose)]
+        own, deviations = np.sqrt([variances[0], np.maximum(*variances)]).reshape(2, -1, 3)
+        blocked = fit.weighed.unclear.mean() > MOSTLY_CLEAR
         unheard = (site.heard == 0)[:, None] | blocked
-        vague = (roughness > 0) & (
-            unheard | (site.of_anchors(fit.deviations) > UNINFORMED * roughness)
-        )
-        shifts = np.where(vague, 0.0, site.of_anchors(fit.bias))
+        vague = (roughness > 0) & (unheard | (own > UNINFORMED * roughness))
+        shifts = np.where(vague, 0.0, fit.terms[site.shifts])
     notes = ["the frame is the sketch's: a drive alone cannot shift or turn it, but --truth can"]
     if not scale.determined:
         advice = "give --truth" + ("" if has_odometry else " or --odometry")
@@ -74,6 +73,6 @@ def _likeliest(site: SiteProblem, stated: Array) -> tuple[Array, SiteFit]:
     assert site.layout is not None
     free, radius = np.arange(3) < site.layout.n, site.layout.radius
     tables = [np.where(np.isfinite(stated), stated, share * radius) * free for share in ROUGHNESS]
-    fits = [site.fit(site.priors(table)) for table in tables]
-    odds = [fit.solution.evidence - CONVINCING * abs(k - 1) for k, fit in enumerate(fits)]
+    fits = [site.fit(site.widths(MODEL.own, table)) for table in tables]
+    odds = [fit.evidence - CONVINCING * abs(k - 1) for k, fit in enumerate(fits)]
     return tables[int(np.argmax(odds))], fits[int(np.argmax(odds))]

@@ -11,18 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.bias_problem import (
-    BiasProblem,
-    Linearized,
-    Parameters,
-    first_shares,
-)
-from srcloc_ros.pipeline.estimation.kernels.error_model import OFFSET, OWN
-from srcloc_ros.pipeline.estimation.kernels.table import ANCHOR, COLUMNS, HEARD, SIGMA
-from srcloc_ros.pipeline.estimation.kernels.weighing import DIRECTION, LEVERAGE, VARIANCE
-from srcloc_ros.pipeline.estimation.places import Sample
-from srcloc_ros.pipeline.estimation.tuning import TUNING
-from srcloc_ros.site.fit import QUIETEST
+from srcloc_ros.site.errors import Noise, Weighed, learn_noise, weigh_errors
 from srcloc_ros.site.frame import onto
 from srcloc_ros.solvers.api import solve_many
 
@@ -40,11 +29,13 @@ class Distances(NamedTuple):
 
 class Shape(NamedTuple):
     points: Array  # x, y, z
-    fit: Linearized
+    offset: float
+    noise: Noise
+    weighed: Weighed
 
     @property
-    def parameters(self) -> Parameters:
-        return self.fit.about
+    def likelihood(self) -> float:
+        return self.weighed.likelihood
 
 
 class Network:
@@ -54,50 +45,48 @@ class Network:
         self.distances, self.given, self.free = distances, given, np.isnan(given)
         self.has_offset, self.n = offset, 3 if self.free[:, 2].any() else 2
         self.size = float(distances.values.max())
-        rows = np.zeros((len(distances.values), 1, COLUMNS))
-        rows[:, 0, HEARD], rows[:, 0, SIGMA] = distances.values, distances.sigma
-        self._problem = BiasProblem([[Sample(row, np.zeros(3))] for row in rows], 0, 0.0, TUNING)
+        self._sigmas = np.full(len(distances.values), distances.sigma)
         self._random = np.random.default_rng(0)
 
     def shapes(self) -> list[Shape]:
         """The best, and then all others that were found to fit about as well."""
-        plain = Parameters(np.zeros(OWN), 1.0, first_shares(TUNING))
-        found = [self.refined(start, plain, ANNEALING) for start in self._starts()]
+        starts = (self.weighed(start, 0.0, Noise()) for start in self._starts())
+        found = [self.refined(start, ANNEALING) for start in starts]
         best = self.with_own_noise(max(found, key=_likelihood))
-        found = [best, *(self.refined(shape.points, best.parameters) for shape in found)]
+        found = [best, *(self.refined(best._replace(points=shape.points)) for shape in found)]
         for _ in range(MOST_ROUNDS):
             best = max(found, key=_likelihood)
-            found += [self.refined(start, best.parameters) for start in self._flips(best)]
-            if max(map(_likelihood, found)) < best.fit.likelihood + 0.1:
+            found += [self.refined(best._replace(points=start)) for start in self._flips(best)]
+            if max(map(_likelihood, found)) < best.likelihood + 0.1:
                 break
-        found.sort(key=_likelihood, reverse=True)
-        best = self.with_own_noise(found[0])
-        return [best, *(s for s in found if _likelihood(found[0]) - _likelihood(s) < RIVAL_MARGIN)]
+        top = max(map(_likelihood, found))
+        found = [shape for shape in found if top - shape.likelihood < RIVAL_MARGIN]
+        # Among equals the widest comes first, as people do not mount anchors folded over.
+        found.sort(key=lambda s: (s.likelihood < top - 0.1, -s.points.var(axis=0).sum()))
+        return [self.with_own_noise(found[0]), *found]
 
-    def refined(
-        self, points: Array, parameters: Parameters, annealing: tuple[float, ...] = (1.0,)
-    ) -> Shape:
+    def refined(self, shape: Shape, annealing: tuple[float, ...] = (1.0,)) -> Shape:
+        level, shares = shape.noise
         for factor in annealing:
-            shape = self.weighed(points, parameters._replace(noise=factor * parameters.noise))
-            shape = self._descended(shape)
-            points, parameters = shape.points, parameters._replace(bias=shape.parameters.bias)
+            shape = self._descended(self.weighed(*shape[:2], Noise(factor * level, shares)))
         return shape
 
     def with_own_noise(self, shape: Shape) -> Shape:
         for _ in range(MOST_ROUNDS):
-            shape.fit.weights[:, LEVERAGE] = self.leverages(shape)
-            learnt = self._problem.refit_noise(shape.fit, shape.parameters.bias, QUIETEST)
-            shape = self.refined(shape.points, shape.parameters._replace(noise=learnt.noise))
+            spare = 1.0 - self.leverages(shape).sum() / (1e-9 + np.sum(1.0 - shape.weighed.unclear))
+            level = learn_noise(shape.weighed, self._sigmas, max(spare, 0.0), shape.noise).level
+            shape = self.refined(shape._replace(noise=Noise(level)))
         return shape
 
     def gradients(self, shape: Shape) -> csr_array:
         """Of each distance over its deviation: in every coordinate, and last in the offset."""
-        pairs, weights = self.distances.pairs, shape.fit.weights
-        directions, count = weights[:, DIRECTION : DIRECTION + 3], len(pairs)
+        pairs, count = self.distances.pairs, len(self._sigmas)
+        gaps = shape.points[pairs[:, 0]] - shape.points[pairs[:, 1]]
+        directions = gaps / (np.linalg.norm(gaps, axis=1, keepdims=True) + 1e-12)
         slopes = np.column_stack([directions, -directions, np.ones(count)])
         places = (3 * pairs[:, :, None] + np.arange(3)).reshape(count, 6)
         columns = np.column_stack([places, np.full(count, self.given.size)])
-        slopes /= np.sqrt(weights[:, [VARIANCE]])
+        slopes /= np.sqrt(shape.weighed.variances[:, None])
         return csr_array((slopes.ravel(), columns.ravel(), 7 * np.arange(count + 1)))
 
     def leverages(self, shape: Shape) -> Array:
@@ -109,29 +98,27 @@ class Network:
     def _free_gradients(self, shape: Shape) -> csr_array:
         return self.gradients(shape)[:, np.flatnonzero(np.append(self.free, self.has_offset))]
 
-    def weighed(self, points: Array, parameters: Parameters) -> Shape:
+    def weighed(self, points: Array, offset: float, noise: Noise) -> Shape:
         first, second = self.distances.pairs.T
-        self._problem.table[:, ANCHOR : ANCHOR + 3] = points[second]
-        fit = self._problem.linearize(parameters, np.zeros(1, np.intp), points[first])
-        return Shape(points, fit)
+        errors = (
+            self.distances.values - offset - np.linalg.norm(points[first] - points[second], axis=1)
+        )
+        return Shape(points, offset, noise, weigh_errors(errors, self._sigmas, 1.0, noise))
 
     def _descended(self, shape: Shape) -> Shape:
         """Levenberg-Marquardt, with the weights renewed at each step."""
         damping, count = 1e-3, int(self.free.sum())
         for _ in range(MOST_STEPS):
-            gradients, variances = self._free_gradients(shape), shape.fit.weights[:, VARIANCE]
-            pull = gradients.T @ (shape.fit.errors / np.sqrt(variances))
-            ridge = (
-                np.eye(len(pull)) * damping / (shape.parameters.noise * self.distances.sigma) ** 2
-            )
+            gradients, (errors, excess, variances, *_) = self._free_gradients(shape), shape.weighed
+            pull = gradients.T @ ((errors - excess) / np.sqrt(variances))
+            ridge = np.eye(len(pull)) * damping / (shape.noise.level * self.distances.sigma) ** 2
             step = np.linalg.solve((gradients.T @ gradients).toarray() + ridge, pull)
             if step @ pull < 1e-3:
                 break
-            points, bias = shape.points.copy(), shape.parameters.bias.copy()
+            points = shape.points.copy()
             points[self.free] += step[:count]
-            bias[OFFSET] += step[count:].sum()
-            trial = self.weighed(points, shape.parameters._replace(bias=bias))
-            better = trial.fit.likelihood > shape.fit.likelihood - 0.1
+            trial = self.weighed(points, shape.offset + step[count:].sum(), shape.noise)
+            better = trial.likelihood > shape.likelihood - 0.1
             shape, damping = (trial, max(0.3 * damping, 1e-6)) if better else (shape, 10 * damping)
         return shape
 
@@ -154,10 +141,10 @@ class Network:
     def _flips(self, shape: Shape) -> Iterator[Array]:
         """Each anchor where our solver puts it by its neighbours, with any one of them left out."""
         pairs, n = self.distances.pairs, self.n
-        noise = shape.parameters.noise * self.distances.sigma
+        noise = shape.noise.level * self.distances.sigma
         for anchor in np.flatnonzero(self.free.any(axis=1)):
             links, ends = np.nonzero(pairs == anchor)
-            ranges = np.abs(self.distances.values[links] - shape.parameters.bias[OFFSET])
+            ranges = np.abs(self.distances.values[links] - shape.offset)
             parts = np.where(np.eye(len(links) + 1, len(links)), np.nan, ranges)
             height = self.given[anchor, 2] if n == 2 else None
             others = shape.points[pairs[links, 1 - ends]]
@@ -172,4 +159,4 @@ class Network:
 
 
 def _likelihood(shape: Shape) -> float:
-    return shape.fit.likelihood
+    return shape.likelihood

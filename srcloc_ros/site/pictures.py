@@ -13,6 +13,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from srcloc_ros.evaluation.plots import DOTS, MOST_NAMED, draw_anchors
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.reporting.journal import one_line
 from srcloc_ros.site.plan import Plan
 from srcloc_ros.site.survey import Survey
 
@@ -22,11 +23,11 @@ MARKS = {"mirrored": ("//", "two mirror answers"), "fragile": ("..", "hangs on o
 def plot_survey(path: Path, survey: Survey) -> None:
     figure = Figure(figsize=(11, 4.8), layout="constrained")
     left, right = figure.subplots(1, 2, squeeze=False)[0]
-    anchors, origins, distances, errors = survey.residuals
+    anchors, origins, distances, errors, suspect = survey.residuals
     level, vague = survey.positions[:, :2], np.isinf(survey.deviations).any(axis=1)
     limit = 10.0 * float(np.median(np.abs(errors))) + 1e-3
     if survey.bias is None:
-        colours = ["C3" if abs(error) > limit else "0.8" for error in errors]
+        colours = ["C3" if wrong else "0.8" for wrong in suspect]
         segments = list(np.stack([origins[:, :2], level[anchors]], axis=1))
         left.add_collection(LineCollection(segments, colors=colours, linewidths=0.8))
     else:
@@ -40,7 +41,7 @@ def plot_survey(path: Path, survey: Survey) -> None:
     draw_anchors(left, survey.ids, level)
     left.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False)
     for k, name in enumerate(survey.ids):
-        style = DOTS | {"markersize": 8 if len(errors) < 500 else 2, "label": " " + name}
+        style = DOTS | {"markersize": 8 if len(errors) < 500 else 2, "label": " " + one_line(name)}
         right.plot(distances[anchors == k], errors[anchors == k].clip(-limit, limit), **style)
     right.axhline(0.0, color="black", linewidth=0.6)
     right.set(xlabel="distance (m)", ylabel="residual (m, capped)")

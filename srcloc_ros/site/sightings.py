@@ -14,7 +14,7 @@ from srcloc_ros.pipeline.reporting.journal import listed
 from srcloc_ros.pipeline.stream.timeline import choose_time
 from srcloc_ros.settings import LARGEST
 from srcloc_ros.site.calibrate import FEWEST_RANGES
-from srcloc_ros.site.from_path import Sightings
+from srcloc_ros.site.cells import Sightings
 
 MOST_PER_ANCHOR, MOST_IDS = 20_000, 5000
 
@@ -53,7 +53,8 @@ def sightings(
     if rare:
         journal.warn("rare", f"too few ranges along the path to survey {listed(rare)}")
     table = np.concatenate(parts)
-    return ids, Sightings(table[:, 0].astype(np.intp), table[:, 1:4], table[:, 4], table[:, 5])
+    points = table[:, 1:4]
+    return ids, Sightings(table[:, 0].astype(np.intp), points, table[:, 4], table[:, 5], points)
 
 
 def _with_z(

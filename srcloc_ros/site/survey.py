@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.kernels.weighing import DISTANCE, EXCESS
 from srcloc_ros.pipeline.reporting.journal import listed
 from srcloc_ros.site.calibrate import Bias
 from srcloc_ros.site.fit import SiteFit, SiteProblem
@@ -19,6 +18,7 @@ class Residuals(NamedTuple):
     origins: Array  # where it was measured from
     distances: Array
     errors: Array
+    suspect: NDArray[np.bool_]
 
 
 class Survey(NamedTuple):
@@ -31,10 +31,10 @@ class Survey(NamedTuple):
 
 
 def residuals_of(site: SiteProblem, fit: SiteFit) -> Residuals:
-    problem, fitted = site.problem, fit.solution.fit
-    origins = np.repeat(fitted.positions, np.diff(problem.edges), axis=0)
-    errors = fitted.errors + fitted.weights[:, EXCESS]
-    return Residuals(problem.anchors, origins, fitted.weights[:, DISTANCE], errors)
+    cells, weighed = site.cells, fit.weighed
+    return Residuals(
+        cells.anchors, cells.points, fit.distances, weighed.errors, weighed.unclear > 0.5
+    )
 
 
 def named(ids: list[str], coordinates: NDArray[np.bool_]) -> str:

@@ -10,10 +10,9 @@ from srcloc_ros.io.bags.salvage import Channel
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree
-from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE, odometry_reader, position_reader
+from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE, position_reader
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.stream.timeline import choose_time
-from srcloc_ros.settings import Settings
 
 _POSITIONS = (
     "Odometry", "PoseStamped", "PoseWithCovarianceStamped", "PointStamped", "TransformStamped",
@@ -28,7 +27,9 @@ def true_positions(
     bag = Bag(path, journal)
     likely = [c for c in bag.channels if c.type_name.rpartition("/")[2] in _POSITIONS]
     channels = bag.find(topic) if topic else likely
-    if len({channel.topic for channel in channels}) != 1:
+    # Odometry that drifts is no truth, unless the user says so.
+    drifts = not topic and any(c.type_name == ODOMETRY_TYPE and _drifts(bag, c) for c in channels)
+    if len({channel.topic for channel in channels}) != 1 or drifts:
         raise InputError(
             f"set truth_topic to the topic with the true poses: {bag.describe_topics()}"
         )
@@ -44,16 +45,25 @@ def true_positions(
     return rows(), channels[0].type_name.endswith("NavSatFix")
 
 
+def _drifts(bag: Bag, channel: Channel) -> bool:
+    frames = (message.header.frame_id for _, _, message in bag.messages([channel]))
+    return "odom" in (next(frames, "") or channel.topic)
+
+
 def odometry_readers(
-    bag: Bag, topic: str | None, settings: Settings
+    bag: Bag, topic: str | None, context: Context
 ) -> dict[Channel, Callable[[Any], Any]]:
     """Those of `topic`; with none, of the transforms."""
     channels = bag.find(topic) if topic else bag.find("/tf") or bag.find("tf")
-    if not any(channel.type_name == TF_TYPE for channel in channels):
-        return {channel: odometry_reader(channel.topic) for channel in channels}
-    tree = FrameTree(settings.frame_id, settings.base_frame_id)
-    static = dict.fromkeys(bag.find(channels[0].topic + "_static"), tree.hear_static)
-    return {**static, **dict.fromkeys(channels, tree.hear)}
+    tree = FrameTree(context.settings.frame_id, context.settings.base_frame_id)
+    static = [c for c in bag.channels if c.type_name == TF_TYPE and c.topic.endswith("tf_static")]
+    is_tf = any(channel.type_name == TF_TYPE for channel in channels)
+    own = bag.find(channels[0].topic + "_static") if is_tf else static * bool(channels)
+    for _, _, message in bag.messages(own) if own else ():
+        tree.hear_static(message)
+    return {
+        c: tree.hear if is_tf else tree.odometry_reader(c.topic, context.journal) for c in channels
+    }
 
 
 def odometry_events(path: Path, context: Context) -> Iterator[Event]:
@@ -61,7 +71,7 @@ def odometry_events(path: Path, context: Context) -> Iterator[Event]:
     bag, topic = Bag(path, context.journal), context.settings.odometry_topic
     likely = {channel.topic for channel in bag.channels if channel.type_name == ODOMETRY_TYPE}
     topic = topic or (likely.pop() if len(likely) == 1 else None)
-    readers = odometry_readers(bag, topic, context.settings)
+    readers = odometry_readers(bag, topic, context)
     if not readers:
         raise InputError(f"set odometry_topic to the odometry's topic: {bag.describe_topics()}")
     heard = ((time, readers[channel](message)) for channel, time, message in bag.messages(readers))

@@ -50,7 +50,7 @@ class RangeBag:
         for channel in self._find(settings.orientation_topic):
             self._sensors[channel].append((Kind.ORIENTATION, orientation_reader(channel.topic)))
         wanted = reads_odometry and (settings.odometry_topic or settings.publish_tf)
-        odometry = odometry_readers(self._bag, settings.odometry_topic, settings) if wanted else {}
+        odometry = odometry_readers(self._bag, settings.odometry_topic, context) if wanted else {}
         for channel, read in odometry.items():
             self._sensors[channel].append((Kind.ODOMETRY, read))
         topics, echoes = chosen_topics(context), Echoes(context.journal)

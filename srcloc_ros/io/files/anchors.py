@@ -29,10 +29,12 @@ _ALIASES = {
     "lat": ("lat", "latitude"),
     "lon": ("lon", "lng", "long", "longitude"),
     "alt": ("alt", "altitude"),
-    "z": ("z", "height"),
+    "x": ("x", "tx", "pos_x"),
+    "y": ("y", "ty", "pos_y"),
+    "z": ("z", "tz", "pos_z", "height", "h", "elevation"),
 }
 _DEVIATIONS = ("x_std", "y_std", "z_std")
-_OPTIONAL = ("sigma", "offset", "scale", *_DEVIATIONS)
+_OPTIONAL = ("sigma", "offset", "scale", "offset_std", "scale_std", *_DEVIATIONS)
 _NUMBERS = ("x", "y", "z", "lat", "lon", "alt", *_OPTIONAL)
 _KNOWN = {*_NUMBERS, "topic", *(alias for aliases in _ALIASES.values() for alias in aliases)}
 
@@ -116,11 +118,13 @@ def _canonical(names: list[str], where: object) -> list[str]:
         found = next((alias for alias in aliases if alias in names), None)
         if found is not None:
             names[names.index(found)] = canonical
+    if "alt" in names and not {"z", "lat"} & {*names}:
+        names[names.index("alt")] = "z"
     for name in names:
         if name in _KNOWN and names.count(name) > 1:
             raise InputError(f"{where}: {name} is given twice")
         guesses = difflib.get_close_matches(name, ("sigma", "offset", "scale", "topic"), 1, 0.8)
-        if guesses and guesses[0] not in names:
+        if guesses and guesses[0] not in (*names, *re.split("[_.]", name)):
             raise InputError(f"{where}: {name} is not a known column: did you mean {guesses[0]}?")
     return names
 
@@ -218,4 +222,5 @@ def _anchor(record: Record, origin: Sequence[float] | None) -> Anchor:
     if abs(scale - 1.0) < MAX_SCALE:
         scale -= 1.0  # 1.02 can only mean what 0.02 does
     name, offset = record.get("id", ""), record.get("offset", 0.0)
-    return Anchor(name, position, record.get("topic"), record.get("sigma"), offset, scale)
+    stated = (abs(record.get(key, math.inf)) for key in ("offset_std", "scale_std"))
+    return Anchor(name, position, record.get("topic"), record.get("sigma"), offset, scale, *stated)

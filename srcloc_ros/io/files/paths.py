@@ -18,6 +18,7 @@ from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.rotations import normalized, rotation_matrix, turned
+from srcloc_ros.pipeline.stream.odometry import JUMP_RATE
 from srcloc_ros.settings import Settings
 
 _PREFIXES = ("", "t", "p", "pos_", "position.", "point.", "pose.position.", "pose.pose.position.")
@@ -26,6 +27,7 @@ _GEODETIC = [["lat", "latitude"], ["lon", "lng", "long", "longitude"], ["alt", "
 _TURNS = ("q", "q_", "orientation.", "pose.orientation.", "pose.pose.orientation.")
 _QUATERNION = [[prefix + part for prefix in _TURNS] for part in "xyzw"]
 _KNOWN = {*TIME_NAMES, *_AXES[0], *_AXES[1], *_GEODETIC[0], *_GEODETIC[1]}
+FEW_SPINS = 5  # rows, as resets explain
 
 
 class TruePath(NamedTuple):
@@ -45,7 +47,7 @@ def read_truth(
         values, geodetic = _true_rows(Table(path, _KNOWN, journal))
     kept, width = array("d"), 0
     for row in values:
-        if math.isfinite(sum(row)):
+        if math.isfinite(sum(row[:3] if geodetic else row)):
             kept.extend(row)
             width = len(row)
     if not kept:
@@ -54,6 +56,10 @@ def read_truth(
     rows = rows[np.argsort(rows[:, 0], kind="stable")]
     if not geodetic:
         return TruePath(rows, None)
+    if width > 3 and (known := np.isfinite(rows[:, 3])).any():  # NaN is an unknown altitude
+        rows[:, 3] = np.interp(rows[:, 0], rows[known, 0], rows[known, 3])
+    else:
+        rows, width = rows[:, :3], 3
     if np.abs(rows[:, 1]).max() > 90 or np.abs(rows[:, 2]).max() > 360:
         raise InputError(f"{path}: lat and lon must be decimal degrees")
     origin = origin or settings.origin or (*rows[0, 1:].tolist(), 0.0)[:3]
@@ -122,9 +128,22 @@ def _odometry_rows(table: Table) -> Iterator[Event]:
     read_time, degrees = table.time_reader(time), yaw is not None and yaw in table.units
     places, turns = ([k for k in columns if k is not None] for columns in (axes, turn))
 
+    before, spins = (math.nan, math.nan), 0
+
+    def refuse_degrees(at: float, angle: float) -> None:
+        """Radians pass a full turn only by adding up, at a pace that a vehicle can keep."""
+        nonlocal before, spins
+        pace = abs(math.remainder(angle - before[1], math.tau)) / max(abs(at - before[0]), 1e-3)
+        is_odd = abs(angle) > math.tau + 1e-3 and pace > JUMP_RATE
+        before, spins = (at, angle), spins + is_odd
+        if spins > FEW_SPINS and abs(angle) <= 360.0:
+            raise InputError(f"{table.path}: the yaw looks like degrees: name its column yaw_deg")
+
     def read(row: Row) -> Event:
         at, values = read_time(row), tuple(table.numbers(row, turns))
         if len(values) == 1 and math.isfinite(values[0]):
+            if not degrees:
+                refuse_degrees(at, values[0])
             values = turned(math.radians(values[0]) if degrees else values[0])
         return at, None, Kind.ODOMETRY, (at, ([*table.numbers(row, places), 0.0][:3], values)), None
 

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Sequence
 from importlib import resources
 from typing import NamedTuple
 
@@ -17,6 +18,11 @@ class Format(NamedTuple):
     round: re.Pattern[str] | None = None
     unit: float = 1.0
     hex_ids: bool = False
+    time_unit: float = 1.0
+    heading: str = ""
+    kit: str = ""
+    start: Sequence[str] = ()
+    rest: float = 0.0
 
 
 @functools.cache

@@ -1,16 +1,23 @@
 # What known devices print. `pattern` finds each range anywhere in a line, so prompts and records
 # that run together do no harm. It ends in something that a line cut short lacks.
-# Its groups are id and range, or the lists ranges and ids; and perhaps tag, mask, and x, y, z.
+# Its groups are id and range, or the lists ranges and ids; and perhaps time, tag, mask, and x, y, z.
+# hex_range and hex_ranges are the same in hexadecimal. `heading` is how its files begin.
+# `kit` is the name that `device` takes: `start` is sent to it, once it has been silent for longer
+# than the `rest` seconds that it may pause for.
 # `round` finds the start of a ranging round. Without it, an anchor that repeats starts one.
 
 DWM1001 les:
   pattern: '(?P<id>[0-9A-F]{4})\[(?P<x>-?\d+\.\d+),(?P<y>-?\d+\.\d+),(?P<z>-?\d+\.\d+)\]=(?P<range>-?\d+\.\d\d)'
   round: '^'
   hex_ids: true
+  kit: dwm1001
+  start: ["\r\r\r\r", "les\r"]  # a sleeping kit misses the first return; in pairs they undo each other
+  rest: 10
 
 DWM1001 lec:
   pattern: 'AN\d+,(?P<id>[0-9A-F]{4}),(?P<x>-?\d+\.\d+),(?P<y>-?\d+\.\d+),(?P<z>-?\d+\.\d+),(?P<range>-?\d+\.\d\d)'
   round: 'DIST,'
+  kit: dwm1001
   hex_ids: true
 
 DWM3001 CLI:
@@ -36,3 +43,19 @@ MaUWB AT+RANGE:
   pattern: 'AT\+RANGE= *tid: *(?P<tag>\d+), *mask: *(?P<mask>(0x)?[0-9A-Fa-f]+), *seq: *\d+, *range: *\((?P<ranges>[-\d., ]+)\)(, *rssi: *\([-\d., ]*\))?(, *ancid: *\((?P<ids>[-\d, ]+)\))?(?!, *(rssi|anc))'
   round: 'AT\+RANGE'
   unit: 0.01
+
+MaUWB JSON:
+  pattern: '\{ *"id": *(?P<tag>\d+), *"range": *\[(?P<ranges>(?: *-?\d+ *,){7} *-?\d+ *)\]'
+  round: '"id"'
+  unit: 0.01
+
+TREK1000:
+  pattern: '\bmc (?P<mask>[0-9a-f]{2}) (?P<hex_ranges>(?:[0-9a-f]{8} ){4}(?:(?:[0-9a-f]{8} ){4})?)[0-9a-f]{4} [0-9a-f]{2} [0-9a-f]{8} [at](?P<tag>\d+):'
+  round: '\bmc '
+  unit: 0.001
+
+ArduPilot BCN:
+  pattern: '^BCN, *(?P<time>\d+), *1, *\d+, *(?P<ranges>(?:[-+\w.]+, *){4})'
+  round: '^BCN,'
+  time_unit: 1.0e-6
+  heading: 'FMT, 128,'

@@ -23,6 +23,7 @@ def holds_ranges(text: str, settings: Settings) -> bool:
     """Whether some text looks like a device's."""
     lines = text.splitlines()
     fits = any(kind.pattern.search(line) for kind in formats_for(settings) for line in lines)
+    fits |= any(kind.heading and text.startswith(kind.heading) for kind in formats_for(settings))
     return fits or bool(_JSON.search(text))
 
 

@@ -13,12 +13,14 @@ from srcloc_ros.io.tables.times import parse_time
 from srcloc_ros.pipeline.anchors import HeardId
 
 PATIENCE = 30  # lines with no range, before the first, that are worth a warning
+HANDOVER = 3  # lines on end in another format, after which that one is followed
 # As Arduino's monitor, PlatformIO, minicom, ts and `listen --record` put them before a line.
 _STAMP = re.compile(
     r"\s*(?:[\[(<]?(?P<clock>(?:\d{4}-\d\d-\d\d[ T_]|[A-Z][a-z]{2} +\d\d? )?"
     r"\d\d?:\d\d:\d\d(?:[.,]\d+)?)Z?[\])>]?"
     r"|\[ *(?P<seconds>\d{1,11}\.\d+)\]|(?P<epoch>\d{10}\.\d+)\b)(?: ?-?>|:|,)? *"
 )
+_CELL = re.compile(r"[^\s,;|]+")
 _ESCAPES = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
@@ -34,6 +36,7 @@ class LineReader:
         self._formats, self._json = formats_for(context.settings), JsonRecords(context, label, tag)
         self._slots, self._splitter = Slots(context, label, True), Splitter(label, context.journal)
         self._format: Format | None = None
+        self._foreign = 0
         self._unread, self._example, self.found = 0, "", False
 
     def ranges_in(self, text: str) -> list[Range]:
@@ -76,7 +79,12 @@ class LineReader:
         line = Line(None, [], set())
         for kind in [self._format, *self._formats] if self._format else self._formats:
             matches = list(kind.pattern.finditer(text))
-            if matches or (kind is self._format and kind.round and kind.round.search(text)):
+            is_mark = kind is self._format and kind.round and kind.round.search(text)
+            if matches or (is_mark and not self._is_foreign(text)):
+                # A device may print a late copy of its ranges too. The more frequent one counts.
+                self._foreign = 0 if self._format in (None, kind) else self._foreign + 1
+                if 0 < self._foreign < HANDOVER:
+                    break
                 self._format = kind
                 rounds = [mark.start() for mark in kind.round.finditer(text)] if kind.round else []
                 for match in matches:
@@ -92,6 +100,9 @@ class LineReader:
                     break
         return line
 
+    def _is_foreign(self, text: str) -> bool:
+        return any(kind.pattern.search(text) for kind in self._formats)
+
     def _ranges(self, groups: dict[str, str], kind: Format) -> list[Range]:
         context, settings = self._context, self._context.settings
         tag = context.tags.name((groups["tag"],) if groups.get("tag") else self._tag)
@@ -101,7 +112,8 @@ class LineReader:
         stamp = None
         if cell := groups.get("time"):
             stamp = parse_time(cell, settings.time_format)
-            stamp = float(cell) * settings.time_scale if stamp is None else stamp
+            scale = kind.time_unit if settings.time_scale == 1.0 else settings.time_scale
+            stamp = float(cell) * scale if stamp is None else stamp
         if "id" not in groups:
             return [
                 (stamp, anchor, value * unit, None, tag) for anchor, value in self._listed(groups)
@@ -109,8 +121,9 @@ class LineReader:
         anchor = (groups["id"] or "").strip()
         if groups.get("x") and groups.get("y"):
             context.printed.note(anchor, tuple(float(groups[k]) for k in "xyz" if groups.get(k)))
-        cell = groups["range"] or ""
+        cell = groups.get("range") or ""
         value = parse_number(cell, None) if "," in cell or not cell else float(cell)
+        value = int(groups["hex_range"], 16) if groups.get("hex_range") else value
         return [
             (
                 stamp,
@@ -122,11 +135,15 @@ class LineReader:
         ]
 
     def _listed(self, groups: dict[str, str]) -> list[tuple[HeardId, float]]:
-        mask, cells = int(groups["mask"], 16), groups["ranges"].split(",")
-        values = [float(cell) * (mask >> k & 1) for k, cell in enumerate(cells)]
-        if groups["ids"]:
-            by_id = dict(zip(map(int, groups["ids"].split(",")), values, strict=False))
-            values = [by_id.get(k, 0.0) for k in range(min(max(8, max(by_id) + 1), 256))]
+        cells = _CELL.findall(groups.get("ranges") or groups.get("hex_ranges") or "")
+        mask, is_hex = int(groups.get("mask") or "-1", 16), "hex_ranges" in groups
+        values = [
+            (int(c, 16) if is_hex else float(c)) * (mask >> k & 1) for k, c in enumerate(cells)
+        ]
+        if ids := _CELL.findall(groups.get("ids") or ""):
+            return [
+                (name, v) for name, v in zip(ids, values, strict=False) if v > 0 and name != "-1"
+            ]
         pairs = zip(self._slots.anchors(values), values, strict=True)
         return [(anchor, value) for anchor, value in pairs if anchor is not None and value > 0.0]
 

@@ -9,7 +9,7 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context, Range
 from srcloc_ros.io.messages.fields import Fields, Getter
 from srcloc_ros.io.messages.mapping import Mapping
-from srcloc_ros.io.messages.slots import Slots
+from srcloc_ros.io.messages.slots import Slots, anchors_in_names
 from srcloc_ros.pipeline.anchors import HeardId
 
 
@@ -33,7 +33,8 @@ class Extractor:
     ) -> None:
         self._mapping, self._context, self._label, self._own_id = mapping, context, label, own_id
         self._own_tag = (own_tag,) if own_tag else ()
-        self._columns, self._slots = slots, Slots(context, label, mapping.slots_are_ids)
+        self._columns = slots or anchors_in_names(mapping.range, context)
+        self._slots = Slots(context, label, mapping.slots_are_ids)
         ranges = [fields.number(path) for path in mapping.range]
         self._ranges = ranges[0] if len(ranges) == 1 else _joined(ranges)
         # Forks and older definitions lack some of a built-in type's fields.
@@ -59,6 +60,7 @@ class Extractor:
             *(fields.text(path) for path in mapping.tag if path in given or fields.has(path)),
         ]
         self._getters = [(k, getter) for k, getter in enumerate(getters) if callable(getter)]
+        self._valid: Any = getters[2]
         self._blank: list[Any] = [None] * len(getters)
         # A plain t,anchor,range table has nothing to pair or to check, and may be very long.
         only_time_and_id = [k for k, _ in self._getters] == [0, 1]
@@ -80,6 +82,9 @@ class Extractor:
             ]
         found: list[Range] = []
         try:
+            if self._valid and self._valid(record) is False:  # it may lack all its other fields
+                self._context.journal.drop("flagged invalid")
+                return found
             values = self._blank.copy()
             for k, getter in self._getters:
                 values[k] = getter(record)

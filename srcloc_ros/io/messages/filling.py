@@ -13,6 +13,7 @@ from srcloc_ros.settings import LARGEST
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
+TILT_VARIANCE = 1e-3  # rad². PX4 takes the height to be no better than the roll and the pitch
 _UNMEASURED = UNMEASURED_VARIANCE * np.eye(6)
 
 
@@ -67,6 +68,8 @@ def fill_pose(message: Any, pose: Pose | Track) -> None:
     fill_placement(message, pose.time, pose.position.tolist(), pose.orientation or IDENTITY)
     covariance = _six_by_six(pose.covariance)
     covariance[-1] = pose.yaw_variance
+    if pose.orientation is not None and pose.yaw_variance >= UNMEASURED_VARIANCE:  # a sensor's
+        covariance[21] = covariance[28] = TILT_VARIANCE
     message.pose.covariance = covariance
 
 

@@ -1,16 +1,20 @@
 """The robot's tree of frames, as /tf gives it: where the base is in the topmost frame."""
 
+import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from srcloc_ros.io.messages.filling import IDENTITY, stamp_seconds
-from srcloc_ros.io.messages.sensors import xyz, xyzw
+from srcloc_ros.io.messages.sensors import odometry_reader, xyz, xyzw
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.rotations import Quaternion, normalized, product, rotation_matrix
 
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 MOST_FRAMES = 10_000
+LATCH_TIME = 1.0  # s that a static transform may take to arrive
 
 Placement = tuple[Array, Quaternion]
 
@@ -50,8 +54,44 @@ class FrameTree:
         return chain
 
     def base_in_top(self) -> Placement:
+        return self._in_top(self._base)
+
+    def base_in(self, frame: str) -> Placement | None:
+        """None if nothing links the two."""
+        if self.chain(frame)[-1] != self.chain(self._base)[-1]:
+            return None
+        (origin, (x, y, z, w)), (position, orientation) = self._in_top(frame), self.base_in_top()
+        return rotation_matrix((-x, -y, -z, w)) @ (position - origin), product(
+            (-x, -y, -z, w), orientation
+        )
+
+    def odometry_reader(
+        self, topic: str, journal: Journal, wait: float = 0.0
+    ) -> Callable[[Any], Any]:
+        """Odometry is of its `child_frame_id`, which the static transforms take to the base."""
+        read, first = odometry_reader(topic), list[float]()
+
+        def read_base(message: Any) -> Any:
+            stamp, (position, orientation) = payload = read(message)
+            child = getattr(message, "child_frame_id", "").lstrip("/")
+            if child in ("", self._base) or (turn := normalized(orientation)) is None:
+                return payload
+            if mount := self.base_in(child):
+                base = position + rotation_matrix(turn) @ mount[0]
+                return stamp, (base.tolist(), product(turn, mount[1]))
+            first[:] = first or [time.monotonic()]
+            if time.monotonic() < first[0] + wait:
+                return None
+            cause = f"{topic} is of {child}, and no static transform links that to {self._base}"
+            cure = "publish one, or set base_frame_id. Until then the two are taken to coincide"
+            journal.warn("odometry frame", f"{cause}: {cure}")
+            return payload
+
+        return read_base
+
+    def _in_top(self, start: str) -> Placement:
         position, orientation = np.zeros(3), tuple(IDENTITY)
-        for frame in self.chain(self._base)[:-1]:
+        for frame in self.chain(start)[:-1]:
             link = self._links[frame]
             turn = normalized(xyzw(link.rotation)) or (np.nan,) * 4
             position = rotation_matrix(turn) @ position if position.any() else position

@@ -1,5 +1,6 @@
 """The other sensors' messages. Each reader gives a stamp, if there is one, and a value."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +18,16 @@ _POSITION_PATHS = "pose.pose.position|pose.position|point|transform.translation|
 
 
 def height_reader(topic: str, settings: Settings) -> Callable[[Any], tuple[float | None, float]]:
-    return _sensor_reader(topic, settings.height_field or _HEIGHT_PATHS, float, "set height_field")
+    """A `Range` outside its own limits is a dropout (REP 117), and gives NaN."""
+    read = _sensor_reader(topic, settings.height_field or _HEIGHT_PATHS, float, "set height_field")
+
+    def read_within_limits(message: Any) -> tuple[float | None, float]:
+        stamp, value = read(message)
+        lower, upper = getattr(message, "min_range", 0.0), getattr(message, "max_range", 0.0)
+        outside = (lower and value < lower) or (upper and value > upper)
+        return stamp, math.nan if outside else value
+
+    return read_within_limits
 
 
 def orientation_reader(topic: str) -> Callable[[Any], tuple[float | None, tuple[float, ...]]]:

@@ -16,6 +16,25 @@ def numbers_in(ids: Sequence[str]) -> list[int] | None:
     return [int(match[2]) for match in matches if match]
 
 
+def anchors_in_names(names: Sequence[str], context: Context) -> list[str] | None:
+    """The anchors whose ids end these fields' names, as in dist_48e72; None if the order counts."""
+
+    def anchor_in(name: str) -> str | None:
+        parts = re.split(r"[_. -]", name)
+        tails = ["_".join(parts[k:]) for k in range(len(parts))] + re.findall(
+            r"(?<=[a-zA-Z])\d+$", name
+        )
+        return next((tail for tail in [name, *tails, *parts] if context.knows(tail)), None)
+
+    found = [anchor_in(name) for name in names if not name.lstrip("#").isdigit()]
+    known = [name for name in found if name]
+    # With d1 to d4 for the anchors 0 to 3, the numbers are no ids. Longer ones leave no doubt.
+    is_sure = len(known) == len(names) or sum(len(name) > 2 for name in known) > 1
+    if len(found) != len(names) or len(set(known)) < max(len(known), 2) or not is_sure:
+        return None
+    return [anchor or name for anchor, name in zip(found, names, strict=True)]
+
+
 class Slots:
     """`are_ids` says that the driver puts anchor k in slot k. Otherwise the file's order counts."""
 

@@ -85,7 +85,7 @@ def find_delimiter(lines: list[str]) -> str | None:
 
 def column_name(cell: str) -> tuple[str, float | None]:
     """A header cell in lower case and without `field.`, and the factor of its unit, if any."""
-    name = " ".join(cell.splitlines()).strip("#%/ '\"").lower().removeprefix("field.")
+    name = " ".join(cell.splitlines()).strip("#%/ '\"<>").lower().removeprefix("field.")
     match = _UNIT.fullmatch(name) if len(name) < 200 else None
     unit = match and (match[2] or match[3])
     if match and unit:

@@ -6,14 +6,18 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.messages.extractor import Extractor
 from srcloc_ros.io.messages.fields import Getter
 from srcloc_ros.io.messages.mapping import Mapping
+from srcloc_ros.io.messages.slots import anchors_in_names
 from srcloc_ros.io.messages.topics import anchors_named_in
 from srcloc_ros.io.tables.cells import from_text_cell, is_value
+from srcloc_ros.io.tables.clock import FEWEST, Untimed, check_unit, rises, sample_times
 from srcloc_ros.io.tables.columns import ID_NAMES, RANGE_NAMES, TAG_NAMES, TIME_NAMES
 from srcloc_ros.io.tables.dialect import UNNAMED, column_name
 from srcloc_ros.io.tables.table import Row, Table
@@ -30,6 +34,10 @@ class TableFields:
 
     def has(self, path: str) -> bool:
         return self._columns(path) is not None
+
+    def column(self, path: str) -> int | None:
+        columns = self._columns(path)
+        return columns[0] if isinstance(columns, list) else columns
 
     def text(self, path: str) -> Getter:
         columns = self._required(path)
@@ -85,6 +93,8 @@ class RangeTable:
         self._table = table = Table(path, known, context.journal)
         mapping, slots = self._infer()
         fields = TableFields(table, settings)
+        mapping = self._with_clock(mapping, fields)
+        self._untimed = None if mapping.time else Untimed(table, context)
         own_id = next(reversed(anchors_named_in(path.stem, context)), None)
         self._extract = Extractor(
             fields, mapping, context, str(path), own_id, slots, not mapping.id_is_frame
@@ -114,11 +124,35 @@ class RangeTable:
             raise self._table.error("the row ends before its range")
         if not ranges:
             return None
+        ranges = self._untimed.stamped(ranges) if self._untimed else ranges
         arrival = None if self._arrival is None else self._arrival(row)
         return arrival or ranges[0][0] or 0.0, arrival, Kind.RANGES, ranges, None
 
     def progress(self) -> float:
         return self._table.progress()
+
+    def _with_clock(self, mapping: Mapping, fields: TableFields) -> Mapping:
+        """A column that we only guessed to be the time must be no other field, and must rise."""
+        table, settings = self._table, self._context.settings
+        if mapping.time is None:
+            return mapping
+        column, others = fields.column(mapping.time), [mapping.id, *mapping.range, *mapping.tag]
+        times = sample_times(table, fields.time(mapping.time, settings.time_scale))
+        ids = fields.column(mapping.id) if mapping.id else None
+        per_round = (
+            len({row[ids] for row in table.sample if ids < len(row)}) if ids is not None else 1
+        )
+        if not settings.time_field and not table.is_ros_dump:
+            is_taken = column in [fields.column(path) for path in others if path]
+            if is_taken or not rises(times, len(times) / per_round):
+                return dataclasses.replace(mapping, time=None)
+        if settings.time_scale == 1.0 and column not in table.units and not settings.time_format:
+            check_unit(
+                times if all(":" not in "".join(row[column:][:1]) for row in table.sample) else [],
+                table,
+                self._context,
+            )
+        return mapping
 
     def _infer(self) -> tuple[Mapping, list[str] | None]:
         """The settings' fields, with the rest filled in from the header or the table's shape."""
@@ -133,10 +167,9 @@ class RangeTable:
             valid=given.valid,
             unit=given.unit,
         )
-        if mapping.time is None or not mapping.range:
-            lacking = "time" if mapping.time is None else "ranges"
+        if not mapping.range:
             raise table.error(
-                f"cannot tell which column has the {lacking}: {table.describe_columns()}. "
+                f"cannot tell which column has the ranges: {table.describe_columns()}. "
                 "Name them t,anchor,range, or t and the anchors' ids; "
                 "or set time_field, id_field and range_field"
             )
@@ -165,6 +198,10 @@ class RangeTable:
         time, distance, tag = column(*TIME_NAMES), column(*RANGE_NAMES), column(*TAG_NAMES)
         base = Mapping(time=time, tag=[tag] if tag else ())
         if given.range or distance:
+            fields = TableFields(table, self._context.settings)
+            columns = [fields.column(path) for path in given.range]
+            names = [table.names[k] for k in columns if k is not None]
+            named = anchors_in_names(names, self._context) if len(names) == len(columns) else None
             return dataclasses.replace(
                 base,
                 range=[distance] if distance else (),
@@ -174,7 +211,7 @@ class RangeTable:
                 sigma="sigma",
                 minimum="min_range",
                 maximum="max_range",
-            ), None
+            ), named
         slots = {f"#{k + 1}": self._anchor_of(cell) for k, cell in enumerate(table.header) if cell}
         slots = {path: name for path, name in slots.items() if path not in (time, tag)}
         ranges = {
@@ -193,7 +230,9 @@ class RangeTable:
         """A wide table's column is named for its anchor, perhaps with a unit after it."""
         name = from_text_cell(header_cell)
         bare = re.sub(r"\s*[(\[].*[)\]]$", "", name)
-        return next(filter(self._context.knows, (name, bare, column_name(name)[0])), name)
+        plain = column_name(name)[0]
+        prefixed = re.sub(rf"^({'|'.join(RANGE_NAMES)})_", "", plain)
+        return next(filter(self._context.knows, (name, bare, plain, prefixed)), name)
 
     def _from_shape(self, given: Mapping) -> Mapping:
         table, anchors = self._table, self._context.anchors
@@ -203,4 +242,10 @@ class RangeTable:
             return Mapping(time="1", id="2", range=["3"])
         if anchors is not None and table.width == len(anchors) + 1 and not given.id:
             return Mapping(time="1", range=[str(k + 2) for k in range(len(anchors))])
+        if table.width == 2 and not any(row[0].count(".") for row in table.sample):
+            return Mapping(id="1", range=["2"])
+        if anchors is not None and table.width == len(anchors) and not (given.id or given.range):
+            first = sample_times(table, table.time_reader(0))
+            if len(first) >= FEWEST and not np.all(np.diff(first) > 0):
+                return Mapping(range=[str(k + 1) for k in range(len(anchors))])
         return Mapping(time="1")

@@ -18,7 +18,7 @@ from srcloc_ros.pipeline.reporting.journal import Journal, counted
 SAMPLE_LINES = 200
 MOST_LEADING_LINES = 5000
 MOST_GARBLED, GARBLED_AT_ONCE = 0.05, 200  # the share of rows; and rows, as when a device boots
-NANOSECONDS_SINCE_1970 = 1e17  # no other unit makes a stamp this large
+SINCE_1970 = {1e-9: 1e17, 1e-6: 1e14, 1e-3: 1e11}  # no larger unit makes a stamp this large
 
 Row = list[str]
 Value = TypeVar("Value")
@@ -107,11 +107,8 @@ class Table:
         self, column: int, scale: float = 1.0, codes: str | None = None
     ) -> Callable[[Row], float]:
         """Reads a row's time in seconds. `scale` is for plain numbers with no stated unit."""
-        unit = (
-            scale
-            if scale != 1.0
-            else self.units.get(column, 1e-9 if self._counts_ns(column) else 1.0)
-        )
+        unit = scale if scale != 1.0 else self.units.get(column) or self._evident_unit(column)
+        split = unit == 1.0 and self._has_nanoseconds_after(column)
 
         def read(row: Row) -> float:
             cell = row[column]
@@ -120,6 +117,7 @@ class Table:
             except ValueError as cause:
                 raise self.error(cause) from None
             time = self.number(cell) * unit if time is None else time
+            time += 1e-9 * self.number(row[column + 1]) if split else 0.0
             if not math.isfinite(time):
                 raise self.error("the time is missing: fill it in or remove the line")
             if packed is not None and packed.ticks_like_a_clock(cell) and self._journal:
@@ -187,12 +185,36 @@ class Table:
     def _skip_title(rows: list[Row]) -> int:
         return next((i for i, row in enumerate(rows) if any(map(is_value, row[1:]))), 0)
 
-    def _counts_ns(self, column: int) -> bool:
+    def _evident_unit(self, column: int) -> float:
         name = self.names[column] if self.names else ""
         if self.is_ros_dump and name.rpartition(".")[2] in ("time", "stamp"):
-            return True
+            return 1e-9
         cells = [row[column] for row in self.sample if column < len(row)]
-        return any(cell.isdecimal() and float(cell) > NANOSECONDS_SINCE_1970 for cell in cells)
+        whole = sorted(float(cell) for cell in cells if re.fullmatch(r"\d{1,20}(\.\d*)?", cell))
+        usual = whole[len(whole) // 2] if whole else 0.0
+        return next((unit for unit, least in SINCE_1970.items() if usual > least), 1.0)
+
+    def _has_nanoseconds_after(self, column: int) -> bool:
+        """As ROS splits a stamp."""
+        if self.header:
+            following = "".join(self.header[column + 1 : column + 2]).lower()
+            return bool(re.search(r"(^|[._ ])(n(ano)?sec(ond)?s?|ns)$", following))
+        pairs = [row[column : column + 2] for row in self.sample if len(row) > column + 1]
+        parts = [int(b) for a, b in pairs if a.isdecimal() and b.isdecimal() and len(b) <= 9]
+        stamps = {(a, b) for a, b in pairs}
+        is_fraction = len(parts) > 0.9 * len(pairs) and max(parts) > 1e7
+        return (
+            is_fraction
+            and len(stamps) > len({a for a, _ in pairs})
+            and not self._holds_ids(column + 1)
+        )
+
+    def _holds_ids(self, column: int) -> bool:
+        """Large ids come again in every round, but are not whole milliseconds."""
+        cells = Counter(row[column] for row in self.sample if column < len(row))
+        return len(cells) < 0.25 * len(self.sample) and not all(
+            c[-6:].strip("0") == "" for c in cells
+        )
 
     def _fit_width(self, row: Row) -> Row:
         # With spaces or no header, nothing shows which cell a short row lacks.

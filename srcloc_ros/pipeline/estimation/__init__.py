@@ -1,1 +1,1 @@
-"""From sets to fixes and tracks: the error model, the bias, hypotheses and motion."""
+"""One belief about the tag, its motion and its ranges' errors. docs/model.md explains it."""

@@ -1,155 +1,150 @@
-"""One set through the steps: predict, weigh, solve, update, conclude."""
+"""One set through the steps: predict, update, correct, propose, solve, conclude."""
 
+import dataclasses
+import functools
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from srcloc_ros.errors import SolveError
-from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.kernels import motion
-from srcloc_ros.pipeline.estimation.kernels.outcome import (
-    BLUR_ROW,
-    FIX_RANGE,
-    FIX_SIGMA,
-    POSE,
-)
-from srcloc_ros.pipeline.estimation.kernels.table import TRAVEL
-from srcloc_ros.pipeline.estimation.learner import Learner, Seen
-from srcloc_ros.pipeline.estimation.search import Search
-from srcloc_ros.pipeline.estimation.tracker import Explained, Ranges, Tracker, Weighed
-from srcloc_ros.pipeline.estimation.tuning import Tuning
+from srcloc_ros.jit import Direct
+from srcloc_ros.jit.lanes import WIDTH
+from srcloc_ros.jit.records import dtype_of, record, table
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.stream.odometry import Travel
+from srcloc_ros.pipeline.results import Bias, Estimate, Outcome
+from srcloc_ros.pipeline.stream.odometry import Step
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
+from srcloc_ros.pipeline.stream.timeline import Reading
 from srcloc_ros.settings import Settings
-from srcloc_ros.solvers.kernels.fixes import COST, NEAR, POSITION, RIVAL_COST, SETTLED
+from srcloc_ros.solvers.kernels.fixes import SETTLED
 from srcloc_ros.solvers.solver import shared_solver
 
-SUSPECT_NOISE = 10.0  # stated sigmas; with so much noise learnt, even a wrong unit would fit
+from .gaussian import MEAN, MOST_PATHS, OFFSET, PATHS, SCALE, SHIFT
+from .hypotheses import hint_turn
+from .model import Model
+from .outcome import Corrected, conclude, take_set
+from .search import PROPOSE, Search
+from .state import BLEND, NOBODY, SLOTS, Beacon, Belief, Hypothesis, Motion, Shared, Sighting, Site
+
+_TAKE_SET, _CONCLUDE, _HINT_TURN = Direct(take_set), Direct(conclude), Direct(hint_turn)
+ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_TURN, PROPOSE
+_READING, _OUTCOME, _STEP = dtype_of(Reading), dtype_of(Outcome), dtype_of(Step)
+_NO_READINGS, _NO_STEPS = table(Reading, 0), np.full(1, math.nan, _STEP)
 
 
-class Estimate(NamedTuple):
-    """All that the estimator made of one set."""
-
-    ranges: Ranges
-    weighed: Weighed | None = None  # None if there is no track
-    record: Array | None = None  # the fix, as the solver writes it
-    outcome: Array | None = None
-    doubt: float = 0.0  # the probability that another hypothesis is the right one
-    failure: str | None = None  # why there is no fix, unless the ranges are simply too few
-
-    @property
-    def plausible(self) -> bool:
-        """Whether most ranges are good, and the fix costs what noise can explain."""
-        assert self.weighed is not None and self.record is not None
-        count = len(self.ranges.table)
-        return 2 * self.weighed.blamed < count and self.record.item(COST) < 10.0 + 3.0 * count
+def _first_belief(layout: Layout, settings: Settings, model: Model) -> Belief:
+    n, climb, low, high = layout.n, model.level_climb, layout.sites.min(0), layout.sites.max(0)
+    motions = [Motion(model.still, 0.1 * climb, model.good_slip, model.good_drift)]
+    motions += [Motion(model.walking, climb), Motion(model.agile, climb)]
+    motions += [Motion(model.agile, model.flying_climb)] * (n == 3)
+    motions += [Motion(model.walking, climb, model.poor_slip, model.poor_drift)]  # needs odometry
+    site = record(Site, n=n, centre=(low + high) / 2, robust=settings.reject_outliers)
+    site["radius"] = max(np.linalg.norm((high - low)[:n]) / 2, settings.range_sigma)
+    site["lower"], site["upper"] = settings.bounds
+    # Most users put z = 0 on the floor, and anchors that are all above head height on the ceiling.
+    site["floor"] = 0.0 if n == 3 and low[2] > -0.01 else -math.inf
+    site["ceiling"] = high[2] if n == 3 and low[2] > 1.3 else math.inf
+    beacons = table(Beacon, len(layout.ids), position=layout.sites, path=NOBODY)
+    beacons["stated"] = layout.listed_bias.own_variances * settings.auto_calibrate
+    beacons["undoing"] = layout.listed_bias.undoing_offsets
+    size = math.ceil((PATHS + 2 * min(len(beacons), MOST_PATHS)) / WIDTH) * WIDTH
+    banks, shares = np.zeros((SLOTS, n + 3, size + 1, size)), np.zeros((SLOTS, n + 2))
+    lists: Any = (
+        table(Hypothesis, SLOTS, misplaced=NOBODY),
+        np.array(motions, dtype_of(Motion)),
+        beacons,
+    )
+    shared = record(Shared, kinds=n + 1, leader=NOBODY, noise=1, roughness=1)
+    return Belief(banks, shares, *lists, shared, site, record(Model, **dataclasses.asdict(model)))
 
 
 class Estimator:
-    def __init__(self, layout: Layout, settings: Settings, tuning: Tuning) -> None:
-        self._layout, self._n, self._tuning = layout, layout.n, tuning
-        self._robust, self._sigma = settings.reject_outliers, settings.range_sigma
+    def __init__(self, layout: Layout, settings: Settings, model: Model) -> None:
+        self._n, self._model = layout.n, model
         self.use_solver(settings)
-        self.tracker = Tracker(layout, tuning)
-        self.learner = Learner(layout, settings.auto_calibrate, tuning)
-        self._search = Search(layout, settings.range_scale)
-        self._hints = self.solver.hints(np.array([layout.lower, layout.upper]))
-        self._step, self._time = np.zeros(motion.STEP_COLUMNS), -math.inf
-        self.unlearnt: Seen | None = None
+        self._belief: Any = _first_belief(layout, settings, model)
+        self._search = Search(layout, settings.auto_calibrate, model)
+        self._time = self._searched_at = self._checked_at = -math.inf
+        hints = self.solver.hints(np.array([layout.lower, layout.upper]))
+
+        @functools.lru_cache(maxsize=32)
+        def workspace(count: int) -> Corrected:
+            anchors, (ranges, sigmas) = (
+                np.zeros_like(layout.positions[[0] * count]),
+                np.ones((2, count)),
+            )
+            return Corrected(anchors, ranges, sigmas, hints, table(Sighting, count))
+
+        self._workspace = workspace
 
     def use_solver(self, settings: Settings) -> None:
         self.solver = shared_solver(settings.algorithm, settings.backend, settings.refine, self._n)
 
-    def step(self, range_set: RangeSet, height: float, travel: Travel | None) -> Estimate:
-        tracker, calibration = self.tracker, self.learner.calibration
-        self._predict(range_set, height, travel)
-        ranges = self._correct(range_set, travel)
+    def step(self, range_set: RangeSet, height: float, steps: list[Step] | None) -> Estimate:
+        """`steps` are the odometry's, one up to each range."""
+        belief, (time, readings, round_time) = self._belief, range_set
+        if time <= self._time:
+            belief.hypotheses["alive"], belief.shared["leader"] = False, NOBODY
+            belief.shared["time"] = self._searched_at = -math.inf
+        if steps:
+            belief.shared["kinds"] = len(belief.motions)
+        self._time, into, row = time, self._workspace(len(readings)), np.zeros(1, _OUTCOME)[0]
+        row[0], row[1], row[2] = time, height, round_time or math.inf
+        ways = np.array(steps, _STEP) if steps else _NO_STEPS
+        _TAKE_SET.call(belief, np.fromiter(readings, _READING, len(readings)), ways, row, into)
+        found, sightings = Outcome(*row.item()), into.sightings
         try:
-            explained = self._weigh(ranges, height)
+            if found.heard >= self._n and self._propose(sightings, found, round_time or 0.0):
+                row = record(
+                    Outcome, time=time, height=height, round_time=row[2], heard=found.heard
+                )
+                _TAKE_SET.call(belief, _NO_READINGS, _NO_STEPS, row, into)
+                found = Outcome(*row.item())
+            if found.kept < self._n or (found.heard == self._n and found.blamed):
+                return Estimate(sightings, found)
+            fix = self.solver.record(*into[:3], height, into.hints, SETTLED)
         except SolveError as error:
-            tracker.restart()
-            return Estimate(ranges, failure=str(error))
-        if explained.leader < 0 or not ranges.heard:
-            return Estimate(ranges)
-        tracker.update(ranges, explained)
-        caution = max(calibration.parameters.noise**-2, 1.0)
-        weighed = tracker.weigh_for_fix(ranges, explained, self._robust, caution)
-        record, failure = self._solve(weighed, ranges, height)
-        self._propose_rivals(record, ranges, explained, height)
-        outcome, doubt = tracker.conclude(ranges, weighed, record, calibration)
-        if ranges.heard > self._n:
-            self.unlearnt = Seen(
-                self._time, ranges.table, weighed.rows, outcome[POSE], outcome.item(BLUR_ROW, 0)
-            )
-        return Estimate(ranges, weighed, record, outcome, doubt, failure)
+            return Estimate(sightings, found, failure=str(error))
+        return Estimate(sightings, found, fix, _CONCLUDE.call(belief, fix, row))
 
-    def learn(self) -> bool:
-        """Take the last set in, before the next. True if it led to a refit, which is slow."""
-        seen, self.unlearnt = self.unlearnt, None
-        if seen is not None and self.learner.note(seen):
-            self.tracker.leave_place()
-        if due := self.learner.due:
-            self.tracker.loosen(self.learner.refit(), self._sigma)
-        return due
+    def continue_from(self, earlier: "Estimator") -> None:
+        """Its anchors are the first of ours."""
+        old, banks, beacons = earlier._belief, self._belief.banks, self._belief.beacons
+        size, beacons[: len(old.beacons)] = old.banks.shape[-1], old.beacons
+        banks[..., :size, :size], banks[..., MEAN, :size] = (
+            old.banks[..., :size, :],
+            old.banks[..., MEAN, :],
+        )
+        self._belief = old._replace(banks=banks, beacons=beacons, site=self._belief.site)
+        self._time = self._checked_at = earlier._time
 
-    def _predict(self, range_set: RangeSet, height: float, travel: Travel | None) -> None:
-        step, seconds, self._time = self._step, range_set.time - self._time, range_set.time
-        if not 0.0 < seconds < math.inf:
-            self.tracker.restart()
-            seconds = 0.0
-        step[motion.SECONDS], step[motion.HEIGHT] = seconds, math.nan if self._n == 3 else height
-        step[motion.PATH :] = travel.step if travel else 0.0
-        nearest = range_set.readings[0].range
-        widest = self._layout.radius + (nearest if nearest > 0.0 else self._layout.radius)
-        self.tracker.predict(step, travel is not None, widest)
+    def hint_turn(self, angle: float) -> None:
+        _HINT_TURN.call(self._belief, angle)
 
-    def _correct(self, range_set: RangeSet, travel: Travel | None) -> Ranges:
-        ranges = self.tracker.correct(range_set, self.learner.calibration, self._robust)
-        if travel is not None:
-            ranges.table[:, TRAVEL : TRAVEL + 3] = travel.shifts
-        return ranges
+    @property
+    def bias(self) -> Bias:
+        belief, leader, noise = (
+            self._belief,
+            self._belief.shared["leader"],
+            self._belief.shared["noise"],
+        )
+        if leader == NOBODY:
+            return Bias(noise)
+        mean, paths = belief.banks[leader, BLEND, MEAN].tolist(), belief.beacons["path"]
+        own = {i: mean[PATHS + 2 * paths[i] + 1] for i in np.flatnonzero(paths != NOBODY).tolist()}
+        misplaced = belief.hypotheses[leader]["misplaced"], tuple(mean[SHIFT : SHIFT + 3])
+        return Bias(noise, mean[OFFSET], mean[SCALE], own, *misplaced)
 
-    def _weigh(self, ranges: Ranges, height: float) -> Explained:
-        """By each hypothesis; and if the best of them blames a range, by new ones too."""
-        explained = self.tracker.weigh(ranges)
-        plain = explained.clean and self.learner.calibration.parameters.noise < SUSPECT_NOISE
-        if plain or ranges.heard < self._n:
-            return explained
-        try:
-            starts = self._search.starts(ranges.table, height)
-        except SolveError:
-            if explained.leader < 0 or explained.clean:
-                raise
-            return explained
-        return self.tracker.propose(starts, ranges, explained)
-
-    def _solve(
-        self, weighed: Weighed, ranges: Ranges, height: float
-    ) -> tuple[Array | None, str | None]:
-        """The chosen algorithm's fix, on the leader's side of any mirror."""
-        if weighed.kept < self._n:
-            return None, CONTRADICTION if ranges.heard >= self._n else None
-        self._hints[NEAR], rows = weighed.expected, weighed.rows
-        try:
-            return self.solver.record(
-                weighed.anchors, rows[FIX_RANGE], rows[FIX_SIGMA], height, self._hints, SETTLED
-            ), None
-        except SolveError as error:
-            return None, str(error)
-
-    def _propose_rivals(
-        self, record: Array | None, ranges: Ranges, explained: Explained, height: float
-    ) -> None:
-        margin, n = 2.0 * self._tuning.jump_penalty, self._n
-        if record is not None and record.item(RIVAL_COST) < record.item(COST) + margin:
-            starts = np.full((2, 3), height)
-            starts[:, :n] = record[POSITION : POSITION + 2 * n].reshape(2, n)
-            self.tracker.propose(starts, ranges, explained)
-
-
-CONTRADICTION = (
-    "the ranges contradict each other and the anchors' spacing, so no position fits: check the "
-    "anchors' coordinates (metres, not degrees) and range_scale"
-)
+    def _propose(self, sightings: Any, found: Outcome, round_time: float) -> bool:
+        """Search for newcomers if that is due, and say whether it was."""
+        paused, self._checked_at = found.time - self._checked_at > 5.0 * round_time, found.time
+        due = found.time - self._searched_at >= self._model.search_rounds * round_time
+        if not found.tracking:
+            self._search.start(self._belief, sightings, found)
+        elif due or paused or found.heard - found.blamed < self._n:
+            self._search.renew(self._belief, sightings, found, paused)
+        else:
+            return False
+        self._searched_at = found.time
+        return True

@@ -1,77 +1,107 @@
-"""Where else the tag may be: the global optima of a set, and of its parts."""
+"""Where else the tag may be, and with what bias: the solver's answers under each prior."""
 
-import functools
-import itertools
-import math
+from typing import Any
 
 import numpy as np
 
-from srcloc_ros.errors import SolveError
-from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.kernels.table import ANCHOR, NOISE, RANGE, SIGMA
+from srcloc_ros.jit import Direct
+from srcloc_ros.jit.records import record
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.solvers.kernels.fixes import COST, POSITION
-from srcloc_ros.solvers.solver import shared_solver
+from srcloc_ros.pipeline.results import Outcome
+from srcloc_ros.solvers.candidates import candidates
 
-MOST_PARTS = 10  # of each size
-GROSS_MISFIT = 100.0  # times the stated variance
-UNITS = {
-    1e-3: "millimetres",
-    1e-2: "centimetres",
-    1e-1: "decimetres",
-    1500.0: "travel times in water",
-    343.0: "travel times in air",
-}
+from .gaussian import MEAN, OFFSET
+from .model import FITS_NOTHING, HUGE_OFFSET, HUGE_SCALE, MOSTLY, Model
+from .newcomers import Prior, propose
+from .state import BLEND, NOBODY
 
-
-@functools.lru_cache(maxsize=64)
-def _parts(count: int, n: int) -> Array:
-    """Rows of 1 and NaN: sets that lack one range, and the smallest that can be checked."""
-    random, masks = np.random.default_rng(0), []
-    for size in sorted({count - 1, n + 1}, reverse=True):
-        if not n <= size < count:
-            continue
-        if math.comb(count, size) <= MOST_PARTS:
-            choices = [list(choice) for choice in itertools.combinations(range(count), size)]
-        else:
-            choices = [list(random.permutation(count)[:size]) for _ in range(MOST_PARTS)]
-        masks += [np.where(np.isin(range(count), choice), 1.0, math.nan) for choice in choices]
-    return np.array(masks).reshape(-1, count)
+PROPOSE = Direct(propose)
+PARTS = 1.8 * np.sinh(0.8 * np.arange(-3, 6))  # of the offset: close near zero, and reaching far
+SPACINGS = np.gradient(PARTS)
 
 
 class Search:
-    def __init__(self, layout: Layout, range_scale: float) -> None:
-        self._n, self._columns, self._range_scale = layout.n, layout.positions.shape[1], range_scale
-        self._solver = shared_solver("slnn", "auto", True, layout.n)
+    """Each prior is given in sigmas, as the fields that differ from those of a usual site."""
 
-    def starts(self, table: Array, height: float) -> Array:
-        """Positions in 3D, or NaN. Raises SolveError if the set can give none."""
-        table, n = table[~np.isnan(table[:, RANGE])], self._n
-        anchors = np.ascontiguousarray(table[:, ANCHOR : ANCHOR + self._columns])
-        ranges, noise = np.maximum(table[:, RANGE], 0.0), table[:, NOISE].copy()
-        solver, hints = self._solver, self._solver.no_hints
-        whole = solver.record(anchors, ranges, noise, height, hints)
-        if whole[COST] * (noise[0] / table[0, SIGMA]) ** 2 > GROSS_MISFIT * len(table):
-            self._refuse_wrong_unit(anchors, ranges, table[:, SIGMA].copy(), height)
-        parts = ranges * _parts(len(table), n)
-        records = np.vstack(
-            [whole, solver.records(anchors[None], parts, noise[None], height, hints)]
-        )
-        starts = np.full((2 * len(records), 3), height)
-        starts[:, :n] = records[:, POSITION : POSITION + 2 * n].reshape(-1, n)
-        return starts
-
-    def _refuse_wrong_unit(self, anchors: Array, ranges: Array, sigma: Array, z: float) -> None:
-        """If the ranges make sense in another unit: residuals of a few percent at most."""
-        factors, solver = np.array([1.0, *UNITS]), self._solver
-        scaled = factors[:, None] * ranges
-        costs = solver.records(anchors[None], scaled, sigma[None], z, solver.no_hints)[:, COST]
-        spread, size = np.var(scaled / sigma, axis=1), np.mean((scaled / sigma) ** 2, axis=1)
-        fits = costs / len(ranges) < np.minimum(0.1 * spread, 0.003 * size) + 1.0
-        fits &= (costs < 0.001 * costs[0]) & (len(ranges) > self._n)
-        if fits.any():
-            best = float(factors[fits][costs[fits].argmin()])
-            scale = best * self._range_scale
-            raise SolveError(
-                f"the ranges look like {UNITS[best]}, not metres: set range_scale to {scale:g}"
+    def __init__(self, layout: Layout, learns_bias: bool, model: Model) -> None:
+        self._layout, self._learns_bias, self._model, self._turns = layout, learns_bias, model, 0
+        self._usual = {"offset": model.offset_lean, "offset_width": model.offset, "own": model.own}
+        self._usual |= {"scale": model.scale_lean, "scale_width": model.scale, "misplaced": NOBODY}
+        share, listed = model.calibrated_share * learns_bias + 1e-9, layout.listed_bias
+        none = {"offset": 0.0, "offset_width": share, "scale": 0.0, "own": share * model.own}
+        self._first = [
+            none | {"scale_width": share * model.scale, "log_odds": model.calibrated_odds}
+        ]
+        self._is_listed = bool(listed.undoing_offsets.any() or listed.undoing_scale)
+        odds = np.log(SPACINGS / SPACINGS.min())
+        odds -= model.offset_tail * np.log1p(((PARTS - model.offset_lean) / model.offset) ** 2)
+        # What calibrate wrote is one account beside the usual ones; what a user wrote is under all.
+        beside = {"unlisted": listed.offset_std > 0.0}
+        for part, spacing, its_odds in (
+            zip(PARTS, SPACINGS, odds, strict=True) if learns_bias else ()
+        ):
+            width = model.part_width * spacing
+            self._first.append(
+                beside | {"offset": part, "offset_width": width, "log_odds": its_odds}
             )
+        if learns_bias and self._is_listed:
+            self._first.append(self._first[0] | {"unlisted": True, "log_odds": 0.0})
+
+    def start(self, belief: Any, sightings: Any, found: Outcome) -> None:
+        """With no leader, every prior gets its say. Raises SolveError if the set has no answer."""
+        fits = max(self._propose(belief, sightings, found, **prior) for prior in self._first)
+        if (
+            self._learns_bias
+            and found.heard > self._layout.n
+            and fits < FITS_NOTHING * len(sightings)
+        ):
+            self._propose_huge(belief, sightings, found, 0.0)
+
+    def renew(self, belief: Any, sightings: Any, found: Outcome, paused: bool) -> None:
+        """Other places; and while the ranges misfit, other biases and each anchor in turn."""
+        model, given = self._model, (belief, sightings, found)
+        self._propose(*given, inherited=True, log_odds=0.0 if paused else -model.elsewhere_cost)
+        if not (self._learns_bias and (found.blamed or belief.shared["roughness"] > 1.0)):
+            return
+        if found.blamed > MOSTLY * found.heard and found.heard > self._layout.n:
+            self._propose_huge(*given, -model.huge_cost)
+        self._propose(*given, log_odds=-model.afresh_cost)
+        if self._is_listed:
+            self._propose(*given, log_odds=-model.afresh_cost, unlisted=True)
+        self._turns += 1
+        if (turn := self._turns % (len(sightings) + 1)) < len(sightings):
+            self._propose(
+                *given, log_odds=-model.misplaced_cost, misplaced=sightings["anchor"][turn]
+            )
+        else:  # a free scale beside such offsets would only wander
+            prior = {"own": model.wide_own, "scale_width": model.scale_lean}
+            self._propose(*given, log_odds=-model.wide_own_cost, **prior)
+
+    def _propose_huge(self, belief: Any, sightings: Any, found: Outcome, odds: float) -> None:
+        """A huge offset explains any tag far from its anchors, so it is the last resort."""
+        excess = np.nanmedian(sightings["range"]) - self._layout.radius
+        prior = {"offset_width": HUGE_OFFSET, "scale_width": HUGE_SCALE, "log_odds": odds}
+        offset = excess / (belief.shared["sigma"] * belief.shared["noise"])
+        self._propose(belief, sightings, found, offset=offset, **prior)
+
+    def _propose(self, belief: Any, sightings: Any, found: Outcome, **fields: Any) -> float:
+        prior, shared = record(Prior, **self._usual | fields), belief.shared
+        for name in ("offset", "offset_width"):
+            prior[name] *= shared["sigma"] * shared["noise"]
+        listed, offsets, leader = self._layout.listed_bias, prior["offset"], shared["leader"]
+        if prior["inherited"]:
+            offsets = belief.banks[leader, BLEND, MEAN, OFFSET]
+            prior["unlisted"] = belief.hypotheses[leader]["unlisted"]
+        if prior["unlisted"]:
+            offsets = offsets + listed.undoing_offsets[sightings["anchor"]]
+            prior["scale"] += listed.undoing_scale
+        elif self._learns_bias and self._is_listed:
+            prior["offset_width"] += listed.offset_std
+            prior["scale_width"] += listed.scale_std or self._model.scale_lean
+        ranges = np.maximum(sightings["range"] - offsets, 0.0)
+        anchors, sigma = (
+            self._layout.positions[sightings["anchor"]],
+            shared["sigma"] * shared["noise"],
+        )
+        starts = candidates(anchors, ranges, sigma, found.height, self._layout.n)
+        return float(PROPOSE.call(belief, sightings, starts, prior))

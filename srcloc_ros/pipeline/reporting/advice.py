@@ -4,127 +4,101 @@ import math
 
 import numpy as np
 
-from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.estimator import Estimate, Estimator
-from srcloc_ros.pipeline.estimation.kernels.outcome import FIX_RANGE, TRACK_COVARIANCE
-from srcloc_ros.pipeline.estimation.kernels.table import INDEX, RANGE, RETURNS
-from srcloc_ros.pipeline.estimation.tuning import Tuning
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.diagnosis import diagnose, known_flaws
-from srcloc_ros.pipeline.reporting.journal import Journal, Notice, counted, listed, point
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
-from srcloc_ros.settings import Settings
+from srcloc_ros.pipeline.reporting.journal import Journal, counted, listed, point
+from srcloc_ros.pipeline.results import Estimate
 from srcloc_ros.solvers.fix import Fix
 from srcloc_ros.solvers.kernels.fixes import COST, RIVAL_COST
 
 PATIENT_ROUNDS, PATIENT_TIME = 2.5, 0.5  # for which a fix that can be checked is waited for; s
 UNSETTLED = 0.02  # the chance of the other side at which a fix with no range to spare is withheld
-REMINDER = 20  # sets between repeats of what is wrong with the site
-TWO_TAGS = 0.35  # of ranges that jump back to the value before the last; blocked paths stay under
+LASTING = 20  # sets on end, after which a doubt is no longer the passing kind
+THIN = 0.1  # of their radius: anchors that spread less along an axis have a mirror across it
+CONTRADICTION = (
+    "the ranges contradict each other and the anchors' spacing, so no position fits: check the "
+    "anchors' coordinates (metres, not degrees) and range_scale"
+)
 
 
 class Advice:
-    def __init__(
-        self, layout: Layout, settings: Settings, tuning: Tuning, journal: Journal
-    ) -> None:
-        self._layout, self._settings, self._tuning, self._warn = (
-            layout,
-            settings,
-            tuning,
-            journal.warn,
-        )
-        self._standing = list(known_flaws(layout, settings.range_sigma))
-        self._diagnosis: list[Notice] = []
-        self._sets, self._reviewed = 0, False
-        self._checked_at, self._tracking = math.inf, False
+    def __init__(self, layout: Layout, journal: Journal) -> None:
+        self._layout, self._warn = layout, journal.warn
+        self._checked_at, self._tracking, self._has_fixed = math.inf, False, False
+        self._ambiguous = self._unchecked = 0  # sets on end
+        self._thin = layout.xyz[:, : layout.n].std(axis=0) < THIN * layout.radius
+        self._cure = self._mirror_cure()
 
-    def review_site(self, estimator: Estimator) -> None:
-        """After each refit."""
-        calibration, site = (
-            estimator.learner.calibration,
-            (self._layout, self._settings, self._tuning),
-        )
-        self._diagnosis = list(diagnose(calibration, estimator.tracker.paths, *site))
-        self._reviewed = True
-
-    def review_track(self, range_set: RangeSet, estimate: Estimate, paths: Array) -> str | None:
+    def review_track(self, estimate: Estimate) -> str | None:
         """Warn of a track that lacks support. Returns why the set's fix is withheld, if it is."""
-        time, weighed, n = range_set.time, estimate.weighed, self._layout.n
-        if self._sets % REMINDER == 0:
-            self._remind(estimate, paths)
-        self._sets += 1
-        if self._tracking and weighed is None and estimate.ranges.heard:
+        outcome, n = estimate.outcome, self._layout.n
+        if self._tracking and not outcome.tracking and outcome.heard:
             self._warn("track lost", f"the track has ended: {self._too_few(estimate)}")
-        self._tracking = weighed is not None
-        if estimate.record is not None and weighed is not None and weighed.kept > n:
+        self._tracking, time = outcome.tracking, outcome.time
+        if estimate.record is not None and outcome.kept > n:
             self._checked_at = time
             return None
-        patience = max(PATIENT_ROUNDS * (range_set.round_time or math.inf), PATIENT_TIME)
+        patience = max(PATIENT_ROUNDS * outcome.round_time, PATIENT_TIME)
         self._checked_at = min(self._checked_at, time)
-        overdue = time - self._checked_at > patience
-        if estimate.outcome is not None and time - self._checked_at > 4.0 * patience:
-            spread = math.sqrt(np.trace(estimate.outcome[TRACK_COVARIANCE:][:3]))
+        if outcome.tracking and time - self._checked_at > 4.0 * patience:
+            spread = math.sqrt(np.trace(outcome.covariance))
             text = f"too few anchors check the track, now good to {spread:.2g} m"
             self._warn("coasting", f"{text}: {n}D needs {n + 1} in each round")
         if estimate.record is None:
-            return estimate.failure or self._too_few(estimate)
+            contradictory = outcome.heard >= n and not self._has_fixed
+            return estimate.failure or (CONTRADICTION if contradictory else self._too_few(estimate))
         if estimate.doubt > UNSETTLED and estimate.record.item(RIVAL_COST) < math.inf:
             return self._too_few(estimate)
         # Nothing checks this fix, so it goes out only once it is clear that no better is coming.
+        overdue = time - self._checked_at > patience
         return None if overdue or self._layout.bounded else self._too_few(estimate)
 
     def review_fix(self, fix: Fix, estimate: Estimate, proves: bool) -> None:
-        warn, weighed, record = self._warn, estimate.weighed, estimate.record
-        assert weighed is not None and record is not None
-        if fix.ambiguous and fix.alternative is not None:
+        warn, outcome, record = self._warn, estimate.outcome, estimate.record
+        assert record is not None
+        self._has_fixed = True
+        self._ambiguous = self._ambiguous + 1 if fix.ambiguous else 0
+        if self._ambiguous and self._cure and (self._ambiguous > LASTING or self._thin.any()):
+            both = f"{point(fix.position)} and {point(fix.alternative)}"  # type: ignore[arg-type]
             warn(
                 "ambiguous",
-                f"two positions fit, {point(fix.position)} and {point(fix.alternative)}, and the "
-                f"covariance spans both: set {_settling_setting(fix.position, fix.alternative)}",
+                f"two positions fit, {both}, and the covariance spans both: {self._cure}",
             )
-        elif estimate.doubt > 0.1:
-            warn("doubtful", "it is not certain which range is wrong, so the covariance is wide")
-        if weighed.left_out and weighed.kept == self._layout.n:
+        self._unchecked = (
+            self._unchecked + 1 if outcome.blamed and outcome.kept == self._layout.n else 0
+        )
+        if self._unchecked > LASTING:
             warn("unchecked", "after rejection no range is left to check the rest: add an anchor")
-        if not self._reviewed and not estimate.plausible:
-            cure = "check the anchors' ids, coordinates and offsets"
-            warn("misfit", f"the ranges fit no position, so the covariance is wide: {cure}")
-        if proves and not fix.certified:
-            chosen = record.item(RIVAL_COST) < record.item(COST)
-            cause = "its mirror image, ruled out, costs less" if chosen else "the search gave up"
-            text = f"a fix is not proven optimal, with a gap of {fix.gap:.3g}"
-            warn("uncertified", f"{text}: {cause}")
+        # A fix on the side that the track or a bound chose is the best there, which is no fault.
+        if proves and not fix.certified and not record.item(RIVAL_COST) < record.item(COST):
+            warn(
+                "uncertified",
+                f"the search gave up, so a fix is not proven: its gap is {fix.gap:.3g}",
+            )
         if self._layout.bounded and not self._layout.allows(
             fix.position, 3.0 * np.sqrt(fix.covariance.diagonal())
         ):
             text = f"the fix {point(fix.position)} lies outside x_min … z_max: check them"
             warn("out of bounds", text)
 
-    def _remind(self, estimate: Estimate, paths: Array) -> None:
-        returns = paths[estimate.ranges.table[:, INDEX].astype(int), RETURNS]
-        if len(returns) > 1 and returns.mean() > TWO_TAGS:
-            self._warn(
-                "two tags",
-                "each anchor's range jumps between two values, as when two tags share a topic: "
-                "set tag_field and tag_id, or give each tag its own topic",
-            )
-            return
-        for notice in self._standing + self._diagnosis:
-            self._warn(*notice)
-
     def _too_few(self, estimate: Estimate) -> str:
-        table, weighed, n = estimate.ranges.table, estimate.weighed, self._layout.n
-        ranges = table[:, RANGE] if weighed is None else weighed.rows[FIX_RANGE]
-        names = [self._layout.ids[int(i)] for i in np.unique(table[~np.isnan(ranges), INDEX])]
+        sightings, n = estimate.sightings, self._layout.n
+        used = ~np.isnan(sightings["range"]) & (sightings["fault"] * estimate.outcome.tracking == 0)
+        names = [self._layout.ids[i] for i in sorted(set(sightings["anchor"][used].tolist()))]
         text = f"only {counted(len(names), 'anchor')} gave a usable range"
         text += f" ({listed(names)}): {n}D needs {n + 1}" if names else f": {n}D needs {n + 1}"
-        fix = None if estimate.record is None else Fix(estimate.record, n, True)
-        if fix is not None and fix.alternative is not None:
-            return f"{text}, or {_settling_setting(fix.position, fix.alternative)}"
-        return f"{text}, or " + ("2 with a bound such as y_min" if n == 2 else "3 with tag_height")
+        return f"{text}; {self._cure}" if len(names) == n and self._cure else text
 
-
-def _settling_setting(a: Array, b: Array) -> str:
-    axis = int(np.abs(a - b).argmax())
-    name, middle = "xyz"[axis], 0.5 * (a[axis] + b[axis])
-    return f"{name}_min or {name}_max to {middle:.2f}" + (", or tag_height" if axis == 2 else "")
+    def _mirror_cure(self) -> str:
+        """A bound can settle a side only where all the anchors lie on it, or above or below."""
+        layout = self._layout
+        axis = int(self._thin.argmax()) if self._thin.any() else 2
+        if axis >= layout.n:
+            return "add an anchor off the line of those that are heard"
+        if np.isfinite([layout.lower[axis], layout.upper[axis]]).any():
+            return ""  # the user has done what can be done
+        name, values = "xyz"[axis], layout.xyz[:, axis]
+        level = ", or dimension=2 if it moves in the anchors' plane" * int(np.ptp(values) == 0)
+        return (
+            f"set {name}_max to {values.max():.2f} if the tag's {name} stays under that, "
+            f"or {name}_min to {values.min():.2f} if it stays over"
+        ) + f", or give tag_height{level}" * (axis == 2)

@@ -1,93 +1,158 @@
-"""What a calibration shows to be wrong with a site: the likeliest cause, and the cure."""
+"""Why ranges do not fit: each candidate cause is tried on some sets, and the likeliest is named."""
 
+import itertools
 import math
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.bias_problem import posteriors
-from srcloc_ros.pipeline.estimation.calibration import Calibration, bias_priors
-from srcloc_ros.pipeline.estimation.kernels.error_model import (
-    BLOCKED,
-    OFFSET,
-    OWN,
-    SCALE,
-    SQUARED_HEIGHT,
-)
-from srcloc_ros.pipeline.estimation.kernels.table import RECENT
-from srcloc_ros.pipeline.estimation.kernels.weighing import DISTANCE
-from srcloc_ros.pipeline.estimation.tuning import Tuning
+from srcloc_ros.errors import SolveError
+from srcloc_ros.jit import Array, Index
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.journal import Notice, listed
+from srcloc_ros.pipeline.reporting.evidence import Account, Sets, weigh
+from srcloc_ros.pipeline.reporting.journal import point
 from srcloc_ros.settings import Settings
+from srcloc_ros.solvers.api import solve
 
-NOISE_WORTH_TELLING = 2.0
 CONVINCING = 7.0  # log odds
-HEIGHT_CURE = "give the anchors' z and set tag_height, or use dimension=3"
+SUSPECTS = 6  # the anchors that fit worst, which alone are tried as moved or swapped
+LENGTHS = {"millimetres": 1e-3, "centimetres": 1e-2, "inches": 0.0254, "feet": 0.3048}
+RANGE_UNITS = LENGTHS | {
+    "decimetres": 0.1,
+    "travel times in water": 1500,
+    "travel times in air": 343,
+}
 
 
-def known_flaws(layout: Layout, sigma: float) -> Iterator[Notice]:
-    if layout.undetermined:
-        text = f"the survey left a coordinate of {listed(layout.undetermined)} undetermined"
-        yield Notice("undetermined", f"{text}: measure it, and clear its inf in the anchor file")
-    # Whatever the tag's height, some anchor is half of the anchors' spread above or below it.
-    height = 0.5 * float(np.ptp(layout.xyz[:, 2]))
-    if layout.positions.shape[1] == 2 and _lengthening(height**2, 0.5 * layout.radius) > sigma:
-        text = f"dimension=2 ignores that the anchors' heights differ by {2 * height:.1f} m"
-        yield Notice("height", f"{text}: set tag_height, or use dimension=3")
+class Cause(NamedTuple):
+    kind: str  # the journal's
+    text: str
+    account: Account  # of the sets, once it is mended
+    against: float = CONVINCING  # log odds that it has to overcome
+    anchors: tuple[int, ...] = ()  # that it finds wrongly listed
 
 
-def diagnose(
-    calibration: Calibration, paths: Array, layout: Layout, settings: Settings, tuning: Tuning
-) -> Iterator[Notice]:
-    fit, sigma = calibration.fit, settings.range_sigma
-    if fit is None:
-        return
-    priors, odds = bias_priors(len(fit.pull), sigma, tuning)
-    means, _, evidences = posteriors(fit, priors, tuning.lean)
-    best = int((evidences + odds).argmax())
-    if layout.positions.shape[1] == 2:
-        lifted = priors[[0, best]]
-        lifted[:, SQUARED_HEIGHT] = (0.5 * layout.radius) ** 2
-        lifted_means, _, lifted_evidences = posteriors(fit, lifted, tuning.lean)
-        squared = lifted_means[lifted_evidences.argmax(), SQUARED_HEIGHT]
-        matters = _lengthening(squared, float(fit.weights[:, DISTANCE].min())) > 2.0 * sigma
-        if matters and lifted_evidences.max() > evidences[best] + CONVINCING:
-            cause = f"the tag seems {squared**0.5:.1f} m above or below the anchors"
-            yield Notice("height", f"{cause}, which dimension=2 ignores: {HEIGHT_CURE}")
+class Diagnosis:
+    def __init__(self, sets: Sets, layout: Layout, settings: Settings) -> None:
+        self._sets, self._layout, self._settings = sets, layout, settings
+        self.as_listed = weigh(sets)
+
+    def likeliest(self, units_only: bool = False) -> Cause | None:
+        """None unless a cause explains the sets much better than the site as it is listed."""
+        sets, listed = self._sets, self.as_listed
+        if not sets.worth or listed.cost < math.log(0.75 * sets.sigma):
+            return None
+        causes = [*self._units()]
+        if not units_only and not causes:
+            causes = [*self._heights(), *self._swaps(), *self._moves()]
+
+        def odds(cause: Cause) -> float:
+            return sets.worth * (listed.cost - cause.account.cost) - cause.against
+
+        causes = sorted((cause for cause in causes if odds(cause) > 0.0), key=odds, reverse=True)
+        if not causes:
+            return None
+        # In a symmetric room, swapping the other two ids explains the ranges just as well.
+        tied = [c for c in causes[1:] if len(c.anchors) == 2 and odds(c) > odds(causes[0]) - 2.0]
+        if tied and len(causes[0].anchors) == 2:
+            other = " and ".join(self._layout.ids[k] for k in tied[0].anchors)
+            return causes[0]._replace(text=f"{causes[0].text}, unless you find that it is {other}")
+        return causes[0]
+
+    def _units(self) -> Iterator[Cause]:
+        sets = self._sets
+        if self.as_listed.misfit < 3.0 * sets.sigma:
             return
-    noise, bias = calibration.parameters.noise, means[best]
-    heard = np.flatnonzero(calibration.own)
-    faulty = [layout.ids[i] for i in heard if paths[i, RECENT + BLOCKED + 1 :].sum() > 0.6]
-    misfits = noise > NOISE_WORTH_TELLING or faulty
-    if misfits and not settings.auto_calibrate and evidences[best] > evidences[0] + CONVINCING:
-        offset = bias[OFFSET] + bias[OWN:].mean()
-        yield Notice(
-            "misfit",
-            f"the ranges are biased, by about {offset:+.2f} m and {bias[SCALE]:+.1%}: "
-            "run srcloc calibrate, or turn auto_calibrate on",
-        )
-    elif faulty:
-        yield Notice(
-            "misfit",
-            f"the ranges of {listed(faulty)} do not fit the others': check for a blocked path, "
-            + ("swapped ids, " if len(faulty) > 1 else "")
-            + "or wrong coordinates, which srcloc calibrate can find",
-        )
-    elif misfits and calibration.repetition > 0.5:
-        yield Notice(
-            "misfit",
-            f"the ranges are off by {noise:.1f} times range_sigma, alike at each place: check the "
-            "anchors' ids and coordinates, which srcloc calibrate can do, and for blocked paths",
-        )
-    elif misfits:
-        yield Notice(
-            "noisy",
-            f"the ranges scatter at random, {noise:.1f} times as much as range_sigma says, and no "
-            f"bias explains it: set range_sigma to {noise * sigma:.2g}",
-        )
+        changes = {
+            f"the ranges look like {unit}, not metres: set range_scale to "
+            f"{factor * self._settings.range_scale:g}": sets._replace(ranges=factor * sets.ranges)
+            for unit, factor in RANGE_UNITS.items()
+        }
+        for unit, factor in LENGTHS.items():
+            text = f"the anchors' coordinates look like {unit}: multiply them by {factor:g}"
+            changes[text] = sets._replace(sites=factor * sets.sites)
+        for text, changed in changes.items():
+            size = np.ptp(changed.sites[sets.heard], axis=0).max()
+            if size > 10.0 * sets.sigma and weigh(changed, steps=1).misfit < 0.1 * size:
+                account = weigh(changed)
+                if account.misfit < 0.2 * self.as_listed.misfit:
+                    yield Cause("unit", text, account, 3.0)
 
+    def _heights(self) -> Iterator[Cause]:
+        sets, layout, given = self._sets, self._layout, self._settings.tag_height
+        if sets.n == 3 or sets.known is not None:
+            return
+        listed = sets._replace(sites=layout.xyz)
+        tries = layout.xyz[:, 2].max() - layout.radius * np.linspace(0.0, 1.0, 9)
+        for _ in range(2):
+            accounts = [
+                weigh(listed._replace(heights=0 * sets.heights + z), steps=2) for z in tries
+            ]
+            best = int(np.argmin([account.cost for account in accounts]))
+            height, tries = tries[best], tries[best] + np.ptp(tries) * np.linspace(-0.1, 0.1, 7)
+        if not layout.xyz[:, 2].any():
+            text = f"the tag seems {abs(height):.1f} m below or above the anchors, which have no z"
+            text += ": give each its z in the anchor file, and set tag_height"
+        elif self._settings.height_topic:
+            text = f"the tag's z seems to be near {height:.1f}, not {np.median(sets.heights):.1f}"
+            text += ": check height_scale and height_offset"
+        else:
+            wrong = "dimension=2 ignores it" if given is None else f"tag_height is {given:g}"
+            text = f"the tag's z seems to be {height:.1f} m, but {wrong}: set tag_height to "
+            text += f"{height:.1f}, or to what you measure"
+        yield Cause("height", text, accounts[best], 0.5 * CONVINCING)
 
-def _lengthening(squared_height: float, distance: float) -> float:
-    return math.sqrt(distance**2 + max(squared_height, 0.0)) - distance
+    def _suspects(self) -> Index:
+        sets, errors = self._sets, np.abs(self.as_listed.errors)
+        if not errors.size:
+            return sets.heard[:SUSPECTS]
+        totals = np.bincount(sets.anchors.ravel(), errors.ravel())[sets.heard]
+        return np.sort(sets.heard[np.argsort(-totals)[:SUSPECTS]])
+
+    def _swaps(self) -> Iterator[Cause]:
+        for first, second in itertools.combinations(self._suspects().tolist(), 2):
+            sites, ids = self._sets.sites.copy(), self._layout.ids
+            sites[[first, second]] = sites[[second, first]]
+            swapped = self._sets._replace(sites=sites)
+            if weigh(swapped, steps=2).misfit < self.as_listed.misfit:
+                text = f"{ids[first]} and {ids[second]} seem to have their ids swapped"
+                text += ": exchange them in the anchor file"
+                yield Cause("misfit", text, weigh(swapped), 0.5 * CONVINCING, (first, second))
+
+    def _moves(self) -> Iterator[Cause]:
+        sets, layout = self._sets, self._layout
+        for anchor in self._suspects().tolist():
+            name, own = layout.ids[anchor], (sets.anchors == anchor) & ~np.isnan(sets.ranges)
+            others = sets._replace(ranges=np.where(own, math.nan, sets.ranges))
+            without = weigh(others)
+            if not without.cost < self.as_listed.cost:
+                continue
+            text = f"the ranges of {name} do not fit the others': look for a blocked path"
+            text += " or wrong coordinates, or run srcloc calibrate"
+            if others.worth > 0.7 * sets.worth:
+                yield Cause("misfit", text, without, 1.5 * CONVINCING)
+            sites = sets.sites.copy()
+            sites[anchor] = self._seen_from(without, own, sites[anchor])
+            account = weigh(sets._replace(sites=sites), anchor)
+            shift = sites[anchor] + account.shift - sets.sites[anchor]
+            distance = float(np.linalg.norm(shift))
+            if distance > 3.0 * max(account.shift_error, sets.sigma):
+                there = point((layout.xyz[anchor] + shift)[: layout.positions.shape[1]])
+                text = f"{name} seems to have been moved by {distance:.2f} m, to {there}"
+                text += ": measure it again, and correct the anchor file"
+                yield Cause("misfit", text, account, CONVINCING, (anchor,))
+
+    def _seen_from(self, account: Account, own: Any, listed: Array) -> Array:
+        """Where an anchor's ranges put it, at its listed height, with the tag's path as beacons."""
+        points = account.positions[np.nonzero(own)[0]]
+        ranges = np.abs(self._sets.ranges[own] - account.offset) / (1.0 + account.scale)
+        known = np.isfinite(points).all(axis=1)
+        if known.sum() < 3:
+            return listed
+        try:
+            fix = solve(points[known], ranges[known], sigma=account.misfit, tag_height=listed[2])
+        except SolveError:
+            return listed
+        answers = [fix.position] if fix.alternative is None else [fix.position, fix.alternative]
+        return min(answers, key=lambda answer: float(np.linalg.norm(answer - listed)))

@@ -4,24 +4,16 @@ import cmath
 import math
 from typing import NamedTuple
 
-from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.kernels.outcome import (
-    SPEED,
-    SPEED_COVARIANCE,
-    TRACK_COVARIANCE,
-    TRUST_ROW,
-    TURN_ROW,
-)
+from srcloc_ros.pipeline.estimation.model import BLIND_DRIFT, DISCREDITED, KNOWN_TURN, MODEL
 from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE
+from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Outcome, Track
 from srcloc_ros.pipeline.rotations import Quaternion, turned, yaw_of
 from srcloc_ros.pipeline.stream.odometry import Point
 
-KNOWN = 0.35**2  # rad²: a heading that is less certain counts as unknown
-HINT = (math.pi / 12) ** 2  # rad², as RViz's initial pose has it
 PATIENCE = 10  # sets, and at least one second, for which odometry may misfit before it is told
-LEARNING_WAY = 3.0  # m
+AMPLE_WAY = 3.0  # m, in which odometry that fits has shown the heading
 WRONG_SCALE = 0.15
+GUESSED_TURN = 1.0  # rad²: even a turn this uncertain is a better guess than none
 COURSE_MEMORY, WRONG_AXES = 100, math.radians(20.0)  # sets; the angle worth a warning
 
 
@@ -33,51 +25,64 @@ class Orientation(NamedTuple):
 UNKNOWN = Orientation()
 
 
+def level_variance(track: Track, since: Point | None = None, now: Point | None = None) -> float:
+    """Along its worst level axis; and if the points are given, after that way on odometry alone."""
+    (xx, xy, _), (_, yy, _), _ = track.covariance.tolist()
+    variance = 0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy)
+    if since is None or now is None:
+        return float(variance)
+    way, turning = max(now.path - since.path, 0.0), max(now.turning - since.turning, 0.0)
+    turn = min(track.yaw_variance, GUESSED_TURN) + BLIND_DRIFT * (way + turning) / 3.0
+    return float(variance + MODEL.poor_slip * way + turn * way**2)
+
+
 class Heading:
-    def __init__(self, radius: float, journal: Journal) -> None:
-        self._radius, self._journal = radius, journal
-        self.state = "unknown: there is no odometry"
-        self._path_at_start: float | None = None
+    """`guess` is the likeliest yaw, known or not."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self.state, self._turn = "unknown: there is no odometry", 0.0
+        self.guess: float | None = None
+        self._known_at: Point | None = None
         self._misfits, self._fitted_at = 0, math.inf
         self._sets, self._course = 0, 0j
 
-    def hinted(self) -> None:
-        self._path_at_start = -math.inf
-
-    def from_odometry(self, time: float, point: Point | None, outcome: Array) -> Orientation:
-        x, y, variance = outcome[TURN_ROW].tolist()
-        self._sets += 1
+    def from_odometry(self, point: Point | None, outcome: Outcome) -> Orientation:
+        x, y, variance = outcome.turn_x, outcome.turn_y, outcome.turn_variance
+        self._sets, self.guess = self._sets + 1, None
         if point is None and self._sets < PATIENCE:
             return UNKNOWN
         if point is None:
             return self._unknown("odometry stopped", "no recent odometry: check it and its clock")
-        if self._path_at_start is None:
-            self._path_at_start = point.path
-        trust = outcome.item(TRUST_ROW, 0)
-        if not 0.0 < trust < 0.01:
-            self._misfits, self._fitted_at = 0, time
+        self._known_at = self._known_at or point
+        self._turn = math.atan2(y, x) if variance < GUESSED_TURN else self._turn
+        self.guess = self._turn + point.yaw
+        if outcome.driven > DISCREDITED:
+            self._misfits, self._fitted_at = 0, outcome.time
         self._misfits += 1
-        has_had_its_chance = point.path > self._path_at_start + LEARNING_WAY
-        if self._misfits > PATIENCE and time > self._fitted_at + 1.0 and has_had_its_chance:
+        way = point.path - self._known_at.path
+        ample = max(AMPLE_WAY, 10.0 * math.sqrt(outcome.covariance.item(0, 0)))
+        if way > ample or (self._misfits > PATIENCE and outcome.time > self._fitted_at + 1.0):
             cause = "the odometry does not fit the ranges: it slips, lags or is stuck"
-            return self._unknown("odometry misfit", f"{cause}, so the track follows the ranges")
-        # Errors that repeat move both ends of the way that the heading was learnt along.
-        baseline = min(point.path - self._path_at_start, self._radius)
-        variance += outcome.item(TRACK_COVARIANCE, 0) / (baseline * baseline + 1e-12)
-        if not variance < KNOWN:
+            self._journal.warn("odometry misfit", f"{cause}, so the track follows the ranges")
+            if self._misfits > PATIENCE:
+                self.state = "unknown"
+                return UNKNOWN
+        if not variance < KNOWN_TURN:
             return self._unknown("heading", "the heading is unknown: drive a little, or hint it")
+        self._known_at = point
         scale = math.hypot(x, y)
         if abs(math.log(scale)) > WRONG_SCALE + 3.0 * math.sqrt(variance):
             text = f"the odometry reads {1 / scale:.2f} times the distance: check the wheel size"
             self._journal.warn("odometry scale", text)
         self.state = f"known to {math.degrees(math.sqrt(variance)):.1f}°"
-        return Orientation(turned(math.atan2(y, x), point.orientation), variance)
+        return Orientation(turned(self._turn, point.orientation), variance)
 
-    def from_sensor(self, quaternion: Quaternion, outcome: Array) -> Orientation:
+    def from_sensor(self, quaternion: Quaternion, outcome: Outcome) -> Orientation:
         """Most robots move along their own x axis, forward or back, which shows a turned frame."""
-        self.state = "from orientation_topic"
-        velocity = complex(outcome.item(SPEED, 0), outcome.item(SPEED, 1))
-        if abs(velocity) ** 2 > 9.0 * outcome.item(SPEED_COVARIANCE, 0):
+        self.state, self.guess = "from orientation_topic", yaw_of(quaternion)
+        velocity = complex(*outcome.velocity[:2].tolist())
+        if abs(velocity) ** 2 > 9.0 * outcome.velocity_covariance.item(0, 0):
             twice = cmath.rect(1.0, 2.0 * (cmath.phase(velocity) - yaw_of(quaternion)))
             self._course += (twice - self._course) / COURSE_MEMORY
             angle = 0.5 * cmath.phase(self._course)

@@ -9,6 +9,11 @@ from typing import NamedTuple
 from srcloc_ros.solvers.fix import Fix
 
 FIRST_PAUSE, LONGEST_PAUSE = 5.0, 60.0  # s between log lines of one kind; it doubles
+# Kinds of warning that any misfit brings with it, and that only distract once its cause is known.
+SYMPTOMS = frozenset(
+    {"ambiguous", "unchecked", "uncertified", "out of bounds", "coasting", "track lost", "stale"}
+    | {"heading", "odometry misfit", "odometry scale", "orientation axes"}
+)
 
 
 class Notice(NamedTuple):
@@ -27,8 +32,23 @@ class Journal:
         self._unread: dict[str, str] = {}
         self._misses: dict[str, tuple[int, str]] = {}
         self._names: dict[str, deque[str]] = {}
+        self._cause: Notice | None = None
+        self._muted = frozenset[str]()
+
+    def explain(self, cause: Notice | None) -> None:
+        """Warn of why the ranges misfit. That replaces an earlier guess, and the symptoms."""
+        self._muted = SYMPTOMS if cause else frozenset()
+        for kind in (*self._muted, self._cause.kind if self._cause else ""):
+            self.latest.pop(kind, None)
+            self._unread.pop(kind, None)
+        self._cause = cause
+        if cause:
+            self.warn(*cause)
+            self.latest = {cause.kind: cause.text} | self.latest
 
     def warn(self, kind: str, text: str) -> None:
+        if kind in self._muted:
+            return
         self.counts[kind] += 1
         self.latest[kind] = self._unread[kind] = text
 

@@ -6,20 +6,25 @@ import time as clock
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.estimator import Estimate
-from srcloc_ros.pipeline.estimation.kernels import outcome as rows
-from srcloc_ros.pipeline.estimation.kernels.table import HEARD, INDEX
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.heading import Orientation
 from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
+from srcloc_ros.pipeline.results import (
+    IMPOSSIBLE,
+    OUTLIER,
+    UNMEASURED_VARIANCE,
+    UNUSED,
+    Estimate,
+    Outcome,
+    Pose,
+    Track,
+)
 from srcloc_ros.pipeline.rotations import rotation_matrix
+from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.fix import Fix
-from srcloc_ros.solvers.kernels.fixes import AMBIGUOUS, RIVAL_COST
-from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
 
-REASONS = {rows.UNUSED: "stale", rows.OUTLIER: "outlier", rows.IMPOSSIBLE: "impossible"}
+REASONS = {UNUSED: "stale", OUTLIER: "outlier", IMPOSSIBLE: "impossible"}
 
 
 class Reporter:
@@ -27,21 +32,19 @@ class Reporter:
         self, layout: Layout, settings: Settings, offset: Array | None, journal: Journal
     ) -> None:
         self._ids, self._n, self._offset, self._journal = layout.ids, layout.n, offset, journal
-        self._names = np.array(layout.ids, object)
         self._has_z = layout.positions.shape[1] == 3
         self._z_variance = settings.range_sigma**2 if self._has_z else UNMEASURED_VARIANCE
         self.rejections = [0] * len(layout.ids)  # per anchor
 
-    def rejected(self, estimate: Estimate) -> dict[str, str]:
+    def rejected(self, range_set: RangeSet, estimate: Estimate) -> dict[str, str]:
         """By anchor id, with the reason. Call it once for each set: it counts them."""
         rejected: dict[str, str] = {}
-        if estimate.weighed is None or not estimate.weighed.left_out:
+        if not estimate.outcome.left_out:
             return rejected
-        table, faults = estimate.ranges.table, estimate.weighed.rows[rows.FAULT].tolist()
-        for i, fault in enumerate(faults):
+        faults = estimate.sightings["fault"].tolist()
+        for (_, anchor, distance, *_), fault in zip(range_set.readings, faults, strict=True):
             if fault:
-                anchor = int(table.item(i, INDEX))
-                name, failed = self._ids[anchor], math.isnan(table.item(i, HEARD))
+                name, failed = self._ids[anchor], math.isnan(distance)
                 reason = rejected[name] = "invalid" if failed else REASONS[fault]
                 self.rejections[anchor] += 1
                 if reason == "stale":
@@ -52,29 +55,29 @@ class Reporter:
 
     def pose(
         self,
-        time: float,
-        height: float,
+        range_set: RangeSet,
         estimate: Estimate,
         orientation: Orientation,
         rejected: dict[str, str],
         began: float,
     ) -> Pose:
-        record, weighed, outcome = estimate.record, estimate.weighed, estimate.outcome
-        assert record is not None and weighed is not None and outcome is not None
-        record[AMBIGUOUS] = estimate.doubt * RIVAL_ODDS > 1.0 and record.item(RIVAL_COST) < math.inf
-        fix = Fix(record, self._n, weighed.kept == self._n)
-        names = self._names[estimate.ranges.table[:, INDEX].astype(np.intp)].tolist()
-        ranges = dict(zip(names, weighed.rows[rows.MOVED_RANGE].tolist(), strict=True))
-        position, covariance = self._of_base(outcome, rows.POSE, orientation)
+        sightings, outcome, record, *_ = estimate
+        assert record is not None
+        fix, ids = Fix(record, self._n, outcome.kept == self._n), self._ids
+        pairs = zip(range_set.readings, sightings["corrected"].tolist(), strict=False)
+        ranges = {ids[reading[1]]: corrected for reading, corrected in pairs}
+        place = self._of_base(outcome.fix, outcome.fix_covariance, orientation)
         spent = clock.perf_counter() - began
-        return Pose(time, position, covariance, fix, ranges, rejected, spent, height, *orientation)
+        return Pose(
+            outcome.time, *place, fix, ranges, rejected, spent, outcome.height, *orientation
+        )
 
-    def track(self, time: float, outcome: Array, orientation: Orientation) -> Track:
-        position, covariance = self._of_base(outcome, rows.TRACK, orientation)
-        spread = outcome[rows.SPEED_COVARIANCE : rows.SPEED_COVARIANCE + 3]
+    def track(self, outcome: Outcome, orientation: Orientation) -> Track:
+        place = self._of_base(outcome.position, outcome.covariance, orientation)
+        spread = outcome.velocity_covariance
         if self._n == 2:
             spread[2, 2] = UNMEASURED_VARIANCE
-        return Track(time, position, covariance, outcome[rows.SPEED], spread, *orientation)
+        return Track(outcome.time, *place, outcome.velocity, spread, *orientation)
 
     def lever_arm(self, orientation: Orientation) -> tuple[Array, Array]:
         """From the base to the antenna in the map frame, and the covariance that this adds."""
@@ -85,13 +88,14 @@ class Reporter:
             advice = "give odometry or orientation_topic"
             self._journal.warn("antenna", f"with no heading the pose is the antenna's: {advice}")
             level = 0.5 * (offset[0] ** 2 + offset[1] ** 2)
-            return np.zeros(3), np.diag([level, level, offset[2] ** 2])
+            return offset * [0.0, 0.0, self._has_z], np.diag([level, level, 0.0])
         arm = rotation_matrix(quaternion) @ offset * [1.0, 1.0, self._has_z]
         swing = np.array([-arm[1], arm[0], 0.0])
         return arm, np.outer(swing, swing) * (variance if variance < UNMEASURED_VARIANCE else 0.0)
 
-    def _of_base(self, outcome: Array, row: int, orientation: Orientation) -> tuple[Array, Array]:
-        position, covariance = outcome[row], outcome[row + 1 : row + 4]
+    def _of_base(
+        self, position: Array, covariance: Array, orientation: Orientation
+    ) -> tuple[Array, Array]:
         if self._n == 2:
             covariance[2, 2] = self._z_variance
         if self._offset is None:

@@ -62,6 +62,12 @@ class Intake:
             self.synchronizer = self._afresh()
         return sets + [range_set for item in released for range_set in self.synchronizer.add(item)]
 
+    def continue_from(self, earlier: "Intake") -> None:
+        """Its anchors are the first of ours."""
+        self.heard[: len(earlier.heard)], self._guard = earlier.heard, earlier._guard
+        self.synchronizer = earlier.synchronizer
+        self.synchronizer.ids = self._guard.ids = self._anchors.ids
+
     def has_timed_out(self, silence: float) -> bool:
         """Whether, after so many seconds with no range, the open set should be flushed."""
         return silence > DELIVERY_ALLOWANCE and silence > self.synchronizer.patience()

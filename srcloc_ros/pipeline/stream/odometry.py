@@ -29,9 +29,18 @@ class Point(NamedTuple):
     orientation: Quaternion
 
 
-class Travel(NamedTuple):
-    step: tuple[float, ...]  # since the last set: path, turning, shift x y z, and speed x y now
-    shifts: list[tuple[float, float, float]]  # from the set's time to each range's
+class Step(NamedTuple):
+    """The way from one range to the next, in the odometry's frame; NaN where that is unknown."""
+
+    x: float
+    y: float
+    z: float
+    path: float
+    turning: float
+
+
+Steps = Sequence[Step]
+_NO_STEP = Step(*[math.nan] * 5)
 
 
 class Odometry:
@@ -40,12 +49,16 @@ class Odometry:
         self._points = History[Point]()
         self._angle, self._shift = 0.0, 0j  # from the driver's frame to the unbroken one
         self._raw = (0j, 0.0, 0j, 0.0)  # the last position and yaw as given, and their rates
-        self._at_last_set: Point | None = None
-        self._last_set = -math.inf
+        self._reached: Point | None = None  # by the last range
+        self._reached_at = -math.inf
 
     @property
     def heard(self) -> bool:
         return bool(self._points.times)
+
+    @property
+    def newest(self) -> Point:
+        return self._points.values[-1]
 
     def as_given(self, point: Point) -> tuple[complex, float]:
         """A point's level position and yaw in the driver's present frame."""
@@ -67,7 +80,7 @@ class Odometry:
         if points.times:
             self._bridge_a_jump(time, level, yaw)
         else:
-            self._raw, self._at_last_set = (level, yaw, 0j, 0.0), None
+            self._raw, self._reached = (level, yaw, 0j, 0.0), None
         level, yaw = cmath.rect(1.0, self._angle) * level + self._shift, yaw + self._angle
         last = points.values[-1] if points.times else Point(level, z, yaw, 0.0, 0.0, unit)
         turn = math.remainder(yaw - last.yaw, math.tau)
@@ -94,21 +107,18 @@ class Odometry:
         level = a.antenna + share * (b.antenna - a.antenna)
         return Point(level, z, yaw, path, turning, turned(yaw - b.yaw, b.orientation))
 
-    def travel(self, range_set: RangeSet) -> Travel | None:
-        """Call it once for each set. None if the odometry does not cover the way since the last."""
-        time, before = range_set.time, self._at_last_set
-        seconds, self._last_set = time - self._last_set, time
-        now = self._at_last_set = self.at(time)
-        if now is None or before is None or not seconds > 0.0:
-            return None
-        lately = min(seconds, LONGEST_LAG)
-        speed = (now.antenna - (self.at(time - lately) or now).antenna) / lately
-        shifts = []
-        for reading in range_set.readings:
-            then = now if reading.time == time else self.at(reading.time)
-            shifts.append(_shift(now, then or now))
-        totals = max(now.path - before.path, 0.0), max(now.turning - before.turning, 0.0)
-        return Travel((*totals, *_shift(before, now), speed.real, speed.imag), shifts)
+    def steps(self, range_set: RangeSet) -> list[Step]:
+        """The way up to each range from the one before."""
+        steps = []
+        if range_set.readings[-1].time < self._reached_at - LONGEST_LAG:  # time has gone back
+            self._reached, self._reached_at = None, -math.inf
+        for time, *_ in range_set.readings:
+            before, step = self._reached, _NO_STEP
+            if time > self._reached_at:
+                now = self._reached = self.at(time)
+                self._reached_at, step = time, _step(before, now) if before and now else step
+            steps.append(step)
+        return steps
 
     def _bridge_a_jump(self, time: float, level: complex, yaw: float) -> None:
         """After a reset, move the unbroken frame so that the path goes on as it was going."""
@@ -125,6 +135,6 @@ class Odometry:
             self._shift = expected.antenna - cmath.rect(1.0, self._angle) * level
 
 
-def _shift(start: Point, end: Point) -> tuple[float, float, float]:
-    level = end.antenna - start.antenna
-    return level.real, level.imag, end.z - start.z
+def _step(start: Point, end: Point) -> Step:
+    level, turning = end.antenna - start.antenna, max(end.turning - start.turning, 0.0)
+    return Step(level.real, level.imag, end.z - start.z, max(end.path - start.path, 0.0), turning)

@@ -18,17 +18,16 @@ LATE = 2.5
 GONE = 3.5
 ECHO = 0.3  # an anchor that reports again this soon is still in the same round
 MOST_REPEATS = 16  # readings of one anchor in one round
-QUICK_ROUND = 2.0  # s; with shorter rounds, even a set that can be solved waits to be fuller
 DELIVERY_ALLOWANCE = 0.2  # s
 
 
 class RangeSet(NamedTuple):
     time: float  # the mean of its readings' times
-    readings: list[Reading]  # in the anchors' order; one anchor may have several
+    readings: list[Reading]  # in order of time; one anchor may have several
     round_time: float | None  # as known when the set left
 
 
-_TIME, _ANCHOR = operator.itemgetter(0), operator.itemgetter(1)
+_TIME = operator.itemgetter(0)
 
 
 def _mean_time(readings: list[Reading]) -> float:
@@ -70,7 +69,7 @@ class Synchronizer:
     """A set leaves when every anchor that is due has reported, or when the next round begins."""
 
     def __init__(self, ids: list[str], enough: int, window: float | None, journal: Journal) -> None:
-        self._ids, self._enough, self._window, self._journal = ids, enough, window, journal
+        self.ids, self._enough, self._window, self._journal = ids, enough, window, journal
         self.round_time: float | None = None
         self._cadences: dict[int, Cadence] = {}
         self._active: set[int] = set()
@@ -179,7 +178,7 @@ class Synchronizer:
         )
         if self._steady_sets < 20 or self._steady_sets % 16 == 0:
             self._learn_round(self._newest)
-        return [RangeSet(time, sorted(readings, key=_ANCHOR), self.round_time)]
+        return [RangeSet(time, sorted(readings), self.round_time)]
 
     def period_of(self, anchor: int) -> float | None:
         cadence = self._cadences.get(anchor)
@@ -201,7 +200,7 @@ class Synchronizer:
         """Anchors ranged in turn have no round boundary, so a thin set may wait one round more."""
         if self._window or self.round_time is None:
             return False
-        if len(self._open) >= self._enough + (self.round_time < QUICK_ROUND):
+        if len(self._open) >= self._enough:
             return False
         repeated = self._open.get(reading.anchor)
         return (
@@ -215,7 +214,7 @@ class Synchronizer:
         """Let this anchor's reading, and any older, leave as a set of their own."""
         leaving = self._remove_until(self._open[anchor][-1].time)
         self._last_set = _mean_time(leaving)
-        return [RangeSet(self._last_set, sorted(leaving, key=_ANCHOR), self.round_time)]
+        return [RangeSet(self._last_set, sorted(leaving), self.round_time)]
 
     def _is_one_round(self) -> bool:
         """Before any anchor has repeated: False if the set is the halves of two bursts."""
@@ -235,7 +234,7 @@ class Synchronizer:
 
     def _due(self, start: float) -> set[int]:
         if self.round_time is None:
-            return set(range(len(self._ids)))
+            return set(range(len(self.ids)))
         due, resting, slow = self._active.copy(), set(), 1.5 * self.round_time
         for anchor in self._active:
             cadence = self._cadences[anchor]
@@ -266,7 +265,7 @@ class Synchronizer:
 
     def _keep_straggler(self, reading: Reading) -> None:
         if self._too_late(reading):
-            name, delay = self._ids[reading.anchor], self._newest - reading.time
+            name, delay = self.ids[reading.anchor], self._newest - reading.time
             self._journal.drop("late", f"a range of {name} came {delay:.2f} s too late to use")
             return
         self._stragglers.append(reading)

@@ -51,7 +51,7 @@ class JumpGuard:
     """Holds back readings far from the present until more show whether time really jumped."""
 
     def __init__(self, journal: Journal, ids: list[str]) -> None:
-        self._journal, self._ids = journal, ids
+        self._journal, self.ids = journal, ids
         self._newest = math.nan
         self.settled = math.nan  # a time that is known to be ordinary
         self._held: list[Reading] = []
@@ -91,7 +91,7 @@ class JumpGuard:
 
     def discard(self) -> None:
         for reading in self._held:
-            leap, name = reading.time - self._newest, self._ids[reading.anchor]
+            leap, name = reading.time - self._newest, self.ids[reading.anchor]
             self._journal.drop(
                 "late" if leap < 0 else "future stamp",
                 f"a range of {name} is stamped {leap:+.1f} s from the others: check its clock",

@@ -1,0 +1,37 @@
+"""Records: a dataclass or named tuple, laid out so that a kernel can use its fields by name.
+
+A kernel takes one record, which it may write to, or a `Sequence` of them, which is an array.
+"""
+
+import functools
+from typing import Annotated, Any, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Fields that are small arrays.
+Triple = Annotated[NDArray[np.float64], (3,)]
+Square = Annotated[NDArray[np.float64], (3, 3)]
+
+
+@functools.cache
+def dtype_of(kind: type) -> "np.dtype[np.void]":
+    return np.dtype(
+        [
+            (name, float, hint.__metadata__[0]) if get_origin(hint) is Annotated else (name, hint)
+            for name, hint in get_type_hints(kind, include_extras=True).items()
+        ],
+        align=True,
+    )
+
+
+def table(kind: type, length: int, **fields: Any) -> Any:
+    """So many records, with zero in the fields that are not given."""
+    rows = np.zeros(length, dtype_of(kind))
+    for name, value in fields.items():
+        rows[name] = value
+    return rows
+
+
+def record(kind: type, **fields: Any) -> Any:
+    return table(kind, 1, **fields)[0]

@@ -1,1 +1,0 @@
-"""The compiled steps. They always work in 3D: a known height is a z with no variance."""

@@ -1,0 +1,112 @@
+"""The predict step, and the interacting kinds of motion that each hypothesis weighs.
+
+A kind keeps its velocity, with more or less noise, or follows the odometry through the turn z:
+p' = p + z Δo. That is linear in z, so z can start at 0 and no heading has to be guessed.
+"""
+
+import math
+
+from srcloc_ros.jit import Array, inline, kernel
+from srcloc_ros.pipeline.stream.odometry import Step
+
+from .gaussian import MEAN, TURN, VELOCITY, add_state, copy, mix, reset
+from .model import CREEP, DISCREDITED, LEARNING_WAY
+from .state import BLEND, Belief, Motion
+
+
+@kernel
+def _coast(gaussian: Array, axis: int, density: float, seconds: float, size: int) -> None:
+    speed = VELOCITY + axis
+    add_state(gaussian, axis, speed, seconds, size)
+    gaussian[axis, axis] += density * seconds**3 / 3.0
+    gaussian[axis, speed] = gaussian[speed, axis] = gaussian[axis, speed] + density * seconds**2 / 2
+    gaussian[speed, speed] += density * seconds
+
+
+@kernel
+def _follow(gaussian: Array, motion: Motion, step: Step, seconds: float, size: int) -> None:
+    """The turn wanders along its circle, and a hundredth as much in size."""
+    x, y, way = gaussian[MEAN, TURN], gaussian[MEAN, TURN + 1], step.path + CREEP * seconds
+    drift = min(motion.drift * (way + step.turning), 1.0)
+    for axis, along, across in ((0, y, -step.y), (1, x, step.y)):
+        speed, turn, other = VELOCITY + axis, TURN + axis, TURN + 1 - axis
+        gaussian[turn, turn] += drift * (along * along + 0.01)
+        gaussian[turn, other] = gaussian[other, turn] = gaussian[turn, other] - drift * x * y / 2
+        reset(gaussian, speed, 0.0, 0.0)
+        add_state(gaussian, speed, turn, step.x / seconds, size)
+        add_state(gaussian, speed, other, across / seconds, size)
+        add_state(gaussian, axis, speed, seconds, size)
+        gaussian[axis, axis] += motion.slip * way
+        gaussian[speed, speed] += CREEP**2
+    gaussian[MEAN, 2] += step.z
+
+
+@inline
+def predict(belief: Belief, gaussian: Array, motion: Motion, step: Step, seconds: float) -> None:
+    driven, size = motion.slip > 0.0 and not math.isnan(step.path), belief.shared.size
+    if driven:
+        _follow(gaussian, motion, step, seconds, size)
+    for axis in range(2 * driven, belief.site.n):
+        _coast(gaussian, axis, motion.climb if axis == 2 else motion.acceleration, seconds, size)
+
+
+@kernel
+def blend(belief: Belief, slot: int) -> None:
+    bank, shares, total = belief.banks[slot], belief.shares[slot], belief.shares[slot, 0]
+    copy(bank[BLEND], bank[0], belief.shared.size)
+    for kind in range(1, belief.shared.kinds):
+        total += shares[kind]
+        mix(bank[BLEND], bank[kind], shares[kind] / total, belief.shared.size)
+
+
+@kernel
+def interact(belief: Belief, slot: int, switched: float) -> None:
+    """With this chance the tag has changed its kind of motion, so each starts partly afresh."""
+    bank, shares, kinds = belief.banks[slot], belief.shares[slot], belief.shared.kinds
+    for kind in range(kinds):
+        shares[kind] += switched * (1.0 / kinds - shares[kind])
+        mix(bank[kind], bank[BLEND], switched / kinds / shares[kind], belief.shared.size)
+
+
+@kernel
+def restart_bank(belief: Belief, slot: int) -> None:
+    """Every kind of motion starts from the blend, on equal terms."""
+    for kind in range(belief.shared.kinds):
+        copy(belief.banks[slot, kind], belief.banks[slot, BLEND], belief.shared.size)
+        belief.shares[slot, kind] = 1.0 / belief.shared.kinds
+
+
+@kernel
+def driven_share(belief: Belief, slot: int) -> float:
+    """The chance that the tag follows its odometry."""
+    total = 0.0
+    for kind in range(belief.shared.kinds):
+        total += belief.shares[slot, kind] * (belief.motions[kind].slip > 0.0)
+    return total
+
+
+@kernel
+def set_turn(belief: Belief, slot: int, angle: float, variance: float) -> None:
+    """A turn of NaN is unknown: anywhere on its circle."""
+    gaussian, unknown = belief.banks[slot, BLEND], math.isnan(angle)
+    reset(gaussian, TURN, 0.0 if unknown else math.cos(angle), 0.5 if unknown else variance)
+    reset(gaussian, TURN + 1, 0.0 if unknown else math.sin(angle), 0.5 if unknown else variance)
+    belief.hypotheses[slot].learning = 0.0
+    restart_bank(belief, slot)
+
+
+@inline
+def review_turn(belief: Belief, slot: int, path: float) -> None:
+    """A turn that no longer explains the ranges is learnt again, as after a push by hand."""
+    belief.hypotheses[slot].learning += path
+    if belief.hypotheses[slot].learning > LEARNING_WAY and driven_share(belief, slot) < DISCREDITED:
+        set_turn(belief, slot, math.nan, 0.0)
+
+
+@kernel
+def turn_variance(gaussian: Array) -> float:
+    """Of the turn's angle."""
+    x, y = gaussian[MEAN, TURN], gaussian[MEAN, TURN + 1]
+    across = y * y * gaussian[TURN, TURN] + x * x * gaussian[TURN + 1, TURN + 1]
+    across -= 2.0 * x * y * gaussian[TURN, TURN + 1]
+    return across / (x * x + y * y) ** 2 if x or y else math.inf

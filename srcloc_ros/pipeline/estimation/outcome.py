@@ -1,0 +1,160 @@
+"""What leaves the belief: the track, and the ranges as the fix is to see them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from srcloc_ros.jit import Matrix, Vector, entry, inline, kernel
+from srcloc_ros.pipeline.results import IMPOSSIBLE, KEPT, OUTLIER, UNUSED, Outcome
+from srcloc_ros.pipeline.stream.odometry import Steps
+from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.solvers.kernels.fixes import AMBIGUOUS, NEAR, POSITION
+from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
+
+from .gaussian import MEAN, SCALE, SHIFT, TURN, VELOCITY, passing, triple
+from .hypotheses import advance, reduce
+from .model import OUTLYING, ROUGH_SETS, WILD
+from .motion import driven_share, turn_variance
+from .paths import sight
+from .ranging import compare, view_of
+from .state import BLEND, NOBODY, SLOTS, Belief, Sightings
+
+
+class Corrected(NamedTuple):
+    """A set as the solver takes it."""
+
+    anchors: Matrix
+    ranges: Vector
+    sigmas: Vector
+    hints: Matrix
+    sightings: Sightings
+
+
+@inline
+def _store_track(belief: Belief, outcome: Outcome) -> None:
+    """The mean of the hypotheses near the leader, and the spread of all about that."""
+    model, shared, n, total = belief.model, belief.shared, belief.site.n, 0.0
+    lag, leader = outcome.time - shared.time, belief.banks[shared.leader, BLEND]
+    position, velocity, apart = outcome.position, outcome.velocity, triple()
+    widen, position[2] = model.widen * shared.roughness**model.rough_power, outcome.height
+    for slot in range(SLOTS):
+        mean, weight, gap = belief.banks[slot, BLEND, MEAN], belief.hypotheses[slot].weight, 0.0
+        for k in range(n if weight else 0):
+            gap += (mean[k] - leader[MEAN, k]) ** 2 / leader[k, k]
+        weight /= 1.0 + (gap / model.near) ** 2
+        total += weight
+        for k in range(n if weight else 0):
+            position[k] += weight / total * (mean[k] + lag * mean[VELOCITY + k] - position[k])
+            velocity[k] += weight / total * (mean[VELOCITY + k] - velocity[k])
+    for slot in range(SLOTS):
+        g, weight = belief.banks[slot, BLEND], belief.hypotheses[slot].weight
+        for j in range(n if weight else 0):
+            u, apart[j] = VELOCITY + j, g[MEAN, j] + lag * g[MEAN, VELOCITY + j] - position[j]
+            for k in range(j + 1):
+                v, spread = VELOCITY + k, model.rival_widen * apart[j] * apart[k]
+                spread += widen * (g[j, k] + lag * (g[j, v] + g[u, k]) + lag * lag * g[u, v])
+                outcome.covariance[j, k] += weight * spread * (1.0 + 1e-9 * (j == k))
+                outcome.velocity_covariance[j, k] += weight * widen * g[u, v]
+                outcome.covariance[k, j] = outcome.covariance[j, k]
+                outcome.velocity_covariance[k, j] = outcome.velocity_covariance[j, k]
+    outcome.turn_x, outcome.turn_y = leader[MEAN, TURN], leader[MEAN, TURN + 1]
+    outcome.turn_variance = widen * turn_variance(leader)
+    outcome.driven = driven_share(belief, shared.leader)
+
+
+@inline
+def _correct(belief: Belief, outcome: Outcome, corrected: Corrected) -> None:
+    """Take the leader's bias and its larger passing errors off, and move to the set's time."""
+    shared, model, robust, direction = belief.shared, belief.model, belief.site.robust, triple()
+    leader, mean = belief.banks[shared.leader, BLEND], belief.banks[shared.leader, BLEND, MEAN]
+    for i, sighting in enumerate(corrected.sightings):
+        view = view_of(belief, shared.leader, sighting, sighting.time - shared.time)
+        at_set = view_of(belief, shared.leader, sighting, outcome.time - shared.time)
+        misfit = compare(direction, mean, sighting, view)[1]
+        distance, variance = compare(direction, mean, sighting, at_set)[0], view.sigma**2
+        for k in range(corrected.anchors.shape[1]):
+            listed, speed = belief.beacons[sighting.anchor].position[k], VELOCITY + k
+            corrected.anchors[i, k] = listed + view.shifted * mean[SHIFT + k]
+            variance += ((view.lag - at_set.lag) * direction[k]) ** 2 * leader[speed, speed]
+        size, noise = abs(misfit) / math.sqrt(variance), math.sqrt(variance)
+        error = mean[passing(sighting.path)] if robust and sighting.path != NOBODY else 0.0
+        taken = error**3 / (error**2 + (model.plain_error * view.sigma) ** 2)
+        taken = misfit if robust and abs(misfit - error) > OUTLYING * noise else taken
+        sighting.corrected = distance + misfit / (1.0 + mean[SCALE])
+        corrected.ranges[i] = max(sighting.corrected - taken / (1.0 + mean[SCALE]), 0.0)
+        corrected.sigmas[i] = (
+            math.hypot(noise, model.fix_doubt * taken) if robust else sighting.sigma
+        )
+        fault = IMPOSSIBLE if size > WILD else OUTLIER if size > OUTLYING else KEPT
+        sighting.fault = UNUSED if math.isnan(size) else fault
+        outcome.blamed += size > OUTLYING
+        outcome.misfit += min(size, 2.0 * OUTLYING) ** 2 / outcome.heard if size >= 0.0 else 0.0
+
+
+@kernel
+def _count_anchors(sightings: Sightings) -> int:
+    """Those with a range that has no fault."""
+    count = 0
+    for i in range(len(sightings)):
+        first = sightings[i].fault == KEPT
+        for j in range(i):
+            first &= sightings[j].fault != KEPT or sightings[j].anchor != sightings[i].anchor
+        count += first
+    return count
+
+
+@entry
+def take_set(
+    belief: Belief, readings: Sequence[Reading], steps: Steps, outcome: Outcome, into: Corrected
+) -> None:
+    """Predict and update with `readings`, unless there are none; then reduce and correct."""
+    shared, site, sightings, nearest = belief.shared, belief.site, into.sightings, math.inf
+    if len(readings):
+        shared.sets += 1
+        outcome.heard = sight(belief, readings, outcome.height, sightings)
+        advance(belief, sightings, steps, outcome.round_time)
+    for sighting in sightings:
+        nearest = sighting.range if sighting.range < nearest else nearest
+    reduce(belief, 2.0 * (site.radius + nearest))
+    outcome.tracking = shared.leader != NOBODY
+    if not outcome.tracking:
+        return
+    _correct(belief, outcome, into)
+    if len(readings):
+        shared.roughness += (outcome.misfit + 0.1 - shared.roughness) / min(
+            shared.sets + 3, ROUGH_SETS
+        )
+    needed = _count_anchors(sightings) <= site.n  # then an outlier stays, with its small weight
+    for i, sighting in enumerate(sightings):
+        if (sighting.fault >= OUTLIER and not site.robust) or (
+            sighting.fault == OUTLIER and needed
+        ):
+            sighting.fault = KEPT
+        if sighting.fault != KEPT:
+            into.ranges[i], outcome.left_out = math.nan, outcome.left_out + 1
+    outcome.kept = _count_anchors(sightings)
+    _store_track(belief, outcome)
+    for k in range(site.n):
+        into.hints[NEAR, k] = outcome.position[k]
+
+
+@entry
+def conclude(belief: Belief, record: Vector, outcome: Outcome) -> float:
+    """Give the solver's record the belief's covariance. Returns the chance of the fix's rival."""
+    n, doubt, track, outcome.fix[2] = belief.site.n, 0.0, outcome.position, outcome.height
+    fix, rival, covariance = record[POSITION:], record[POSITION + n :], record[POSITION + 2 * n :]
+    for slot in range(SLOTS):
+        mean, nearer = belief.banks[slot, BLEND, MEAN], 0.0
+        for k in range(n):
+            nearer += (mean[k] - fix[k]) ** 2 - (mean[k] - rival[k]) ** 2
+        doubt += belief.hypotheses[slot].weight if nearer > 0.0 else 0.0
+    record[AMBIGUOUS] = doubt * RIVAL_ODDS > 1.0
+    # Before it has a history, the belief knows nothing about a clean set that the fix does not.
+    plain = belief.shared.sets == 1 and outcome.misfit < 0.1 and not record[AMBIGUOUS]
+    for j in range(n):
+        outcome.fix[j] = fix[j]
+        for k in range(n):
+            apart = (fix[j] - track[j]) * (fix[k] - track[k]) * (1.0 + 1e-9 * (j == k))
+            spread = covariance[j * n + k] if plain else outcome.covariance[j, k] + apart
+            outcome.fix_covariance[j, k] = covariance[j * n + k] = spread
+    return doubt

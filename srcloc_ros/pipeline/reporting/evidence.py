@@ -1,0 +1,126 @@
+"""How well some sets fit one account of the site, allowing for a usual offset and scale."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from srcloc_ros.jit import Array, Index
+from srcloc_ros.pipeline.estimation.model import MODEL
+from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.solvers.kernels.fixes import POSITION
+from srcloc_ros.solvers.solver import shared_solver
+
+STEPS = 4
+WORTH = 14  # independent errors that any number of sets count as, since errors repeat
+PLACE = 0.02  # the change in a range, as a share of it, that makes a new place
+
+
+class Sets(NamedTuple):
+    """Tables of [set, range], padded with NaN ranges."""
+
+    anchors: Index
+    ranges: Array
+    heights: Array  # the tag's z in each set, where that is not solved for
+    sites: Array  # x, y, z of every anchor
+    n: int
+    sigma: float
+    places: float  # roughly how many the tag was at
+    free_offset: bool = False
+    known: Array | None = None  # the tag's true positions
+
+    @classmethod
+    def of(cls, sets: Sequence[tuple[Sequence[Reading], float]], sites: Array, n: int) -> "Sets":
+        """From readings and heights."""
+        table = np.full((len(sets), max(len(readings) for readings, _ in sets), 4), math.nan)
+        for row, (readings, _) in zip(table, sets, strict=True):
+            row[: len(readings)] = readings
+        anchors, heights = np.nan_to_num(table[..., 1]), np.array([height for _, height in sets])
+        sigma = float(np.nanmedian(table[..., 3]))
+        index, ranges = anchors.astype(np.intp), table[..., 2]
+        own = [ranges[(index == k) & (ranges > 0)] for k in np.unique(index[ranges > 0])]
+        change = np.median([np.median(np.abs(r / np.median(r) - 1.0)) for r in own] or [0.0])
+        return cls(index, ranges, heights, sites, n, sigma, 1.0 + float(change) / PLACE)
+
+    @property
+    def heard(self) -> Index:
+        return np.unique(self.anchors[~np.isnan(self.ranges)])
+
+    @property
+    def worth(self) -> float:
+        unknowns = self.n + self.free_offset if self.known is None else 0
+        spare = np.maximum((~np.isnan(self.ranges)).sum(axis=1) - unknowns, 0)
+        return float(min(spare.sum(), spare.mean() * self.places, WORTH))
+
+
+class Account(NamedTuple):
+    misfit: float  # m, of a typical range
+    cost: float  # log odds against it, per independent error
+    offset: float = 0.0
+    scale: float = 0.0
+    shift: Array = np.zeros(3)  # of the anchor that was free to move
+    shift_error: float = math.inf
+    positions: Array = np.zeros((0, 3))
+    errors: Array = np.zeros((0, 0))  # [set, range]
+
+
+def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
+    """Fit the tag in each set, the bias, and the position of anchor `moving`."""
+    moves, used = sets.anchors == moving, ~np.isnan(sets.ranges)
+    reach = np.array([1.0, 1.0, sets.n == 3]) * max(np.ptp(sets.sites, axis=0).max(), sets.sigma)
+    terms, floor = np.zeros(5), (0.5 * sets.sigma) ** 2  # the offset, the scale and the shift
+    for step in range(steps):
+        sites = sets.sites[sets.anchors] + moves[..., None] * terms[2:]
+        positions = _locate(sets, sites, (sets.ranges - terms[0]) / (1.0 + terms[1]))
+        gaps = np.nan_to_num(positions[:, None] - sites) * used[..., None]
+        distances = np.linalg.norm(gaps, axis=2)
+        directions = gaps / (distances[..., None] + 1e-12)
+        rest, spare = _unexplained(sets, directions, used & ~np.isnan(positions[:, :1]))
+        if not spare.any():
+            return Account(math.inf, math.inf)
+        errors = np.nan_to_num(sets.ranges - terms[0] - (1.0 + terms[1]) * distances)
+        errors = (rest @ errors[..., None])[..., 0]
+        squares = np.sum(errors**2, axis=1) / np.maximum(spare, 1)
+        variance = float(np.exp(np.log(squares[spare > 0] + floor).mean()))
+        slopes = rest @ np.dstack([used, distances, -directions * moves[..., None]])
+        weights = 2.0 * (spare > 0) / (squares + variance) * sets.worth / spare.sum()
+        widths = np.array(
+            [math.hypot(MODEL.offset * sets.sigma, 3 * terms[0]), MODEL.scale, *reach]
+        )
+        widths[0] = widths[0] if step else 1e3 * (sets.sigma + variance**0.5)
+        prior = np.diag((widths + 1e-12) ** -2)
+        covariance = np.linalg.inv(np.einsum("s,sri,srj->ij", weights, slopes, slopes) + prior)
+        if step < steps - 1:
+            terms += covariance @ (
+                np.einsum("s,sri,sr->i", weights, slopes, errors) - prior @ terms
+            )
+            terms[1] = np.clip(terms[1], -0.2, 0.2)
+    unusual = math.log1p((terms[0] / MODEL.offset / sets.sigma) ** 2) * (not sets.free_offset)
+    unusual += 2.0 * math.log1p((terms[1] / MODEL.scale) ** 2 / 4.0)
+    cost, error = (
+        0.5 * math.log(variance) + unusual / sets.worth,
+        covariance[2:4, 2:4].trace() ** 0.5,
+    )
+    return Account(variance**0.5, cost, terms[0], terms[1], terms[2:], error, positions, errors)
+
+
+def _locate(sets: Sets, sites: Array, ranges: Array) -> Array:
+    if sets.known is not None:
+        return sets.known
+    solver, lifted = shared_solver("slnn", "auto", True, sets.n), sites.copy()
+    positions = np.outer(sets.heights * (sets.n == 2), [0.0, 0.0, 1.0])
+    lifted -= positions[:, None]
+    ranges, sigma = np.maximum(ranges, 0.0), np.full((1, 1), sets.sigma)
+    records = solver.records(lifted, ranges, sigma, 0.0, solver.no_hints)
+    positions[:, : sets.n] = records[:, POSITION : POSITION + sets.n]
+    return positions
+
+
+def _unexplained(sets: Sets, directions: Array, used: Any) -> tuple[Array, Array]:
+    """For each set, the projection that removes what the tag's position can absorb; its rank."""
+    own = np.dstack([directions[..., : sets.n * (sets.known is None)], used * sets.free_offset])
+    normal = own.transpose(0, 2, 1) @ own + 1e-6 * np.eye(own.shape[2])
+    absorbed = own @ np.linalg.solve(normal, own.transpose(0, 2, 1))
+    spare = used.sum(axis=1) - own.shape[2] + (not sets.free_offset)
+    return (np.eye(used.shape[1]) - absorbed) * used[:, None], np.maximum(spare, 0)
