@@ -7,7 +7,7 @@ from harness.process import keep_to_loopback
 
 NAMES = (
     *("solvers", "scaling", "proof", "outliers", "pipeline", "accuracy", "sites", "mechanisms"),
-    *("surveys", "calibration", "node", "tags", "start", "replay", "soak"),
+    *("surveys", "calibration", "differences", "node", "tags", "start", "replay", "soak"),
 )
 
 if unknown := set(sys.argv[1:]) - {*NAMES, "fit"}:

@@ -26,7 +26,7 @@ class Score(NamedTuple):
 
 class Run(NamedTuple):
     anchors: AnchorsLike
-    rows: Sequence[tuple[float, str, float]]
+    rows: Sequence[tuple[Any, ...]]  # ranges, or differences
     truth: Array
     settings: dict[str, Any]
 
@@ -48,7 +48,8 @@ class Run(NamedTuple):
     def scores(self, **settings: Any) -> tuple[Score, Score]:
         """Of the poses, and of the track."""
         localizer = Localizer(self.anchors, Settings(**self.settings, **settings))
-        results = [result for row in self.rows for result in localizer.add(*row)]
+        add: Any = localizer.add if len(self.rows[0]) == 3 else localizer.add_difference
+        results = [result for row in self.rows for result in add(*row)]
         poses, tracks = [r.pose for r in results], [r.track for r in results]
         return self._score(poses, localizer.layout.n), self._score(tracks, localizer.layout.n)
 

@@ -16,7 +16,12 @@ def paper_scenes(
 
 
 def local_minima(
-    random: np.random.Generator, anchors: Array, ranges: Array, starts: int = 20, steps: int = 40
+    random: np.random.Generator,
+    anchors: Array,
+    ranges: Array,
+    starts: int = 20,
+    steps: int = 40,
+    free_offset: bool = False,
 ) -> tuple[Array, Array]:
     """Where each start ends, (count, starts, n), and its sum of squared residuals."""
     count, _, n = anchors.shape
@@ -26,7 +31,11 @@ def local_minima(
     def linearize(at: Array) -> tuple[Array, Array]:
         offsets = at[:, :, None] - anchors[:, None]
         distances = np.sqrt(np.einsum("...k,...k", offsets, offsets))
-        return distances - ranges[:, None], offsets / distances[..., None]
+        parts = distances - ranges[:, None], offsets / distances[..., None]
+        residuals, jacobian = (
+            part - free_offset * part.mean(axis=2, keepdims=True) for part in parts
+        )
+        return residuals, jacobian
 
     residuals, jacobian = linearize(points)
     for _ in range(steps):

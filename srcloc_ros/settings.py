@@ -181,6 +181,14 @@ class Settings:
     )
     id_field: str | None = _setting(None, _text, "Field or column of the anchor id")
     range_field: tuple[str, ...] | None = _setting(None, _texts, "Fields or columns of the ranges")
+    reference_field: str | None = _setting(
+        None,
+        _text,
+        "Field or column of a second anchor. The range is then a [difference](differences.md)",
+    )
+    free_offset: bool = _setting(
+        False, _switch, "Each set's ranges share an unknown offset of its own, as arrival times do"
+    )
     time_field: str | None = _setting(None, _text, "Field or column of the stamp")
     valid_field: str | None = _setting(
         None, _text, "Field that is true for a good range, or a test such as `status==0`"
@@ -261,6 +269,11 @@ class Settings:
     @property
     def knows_height(self) -> bool:
         return self.tag_height is not None or self.height_topic is not None
+
+    @property
+    def has_no_clock(self) -> bool:
+        """As far as the settings say; a table's header can say so too."""
+        return self.free_offset or self.reference_field is not None
 
     @property
     def likely_dimension(self) -> int:

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import select
 import tty
 
 from helpers import ROOM, circling, distances
@@ -72,6 +73,10 @@ class Cable:
         for end in self._ends:
             os.close(end)
         self._ends = ()
+
+    def read(self):
+        ready = select.select([self._ends[0]], [], [], 0)[0]
+        return os.read(self._ends[0], 1000).decode() if ready else ""
 
     def write(self, text):
         os.write(self._ends[0], text.encode())

@@ -5,9 +5,10 @@ import json
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from generated import build_package, environment_with
-from helpers import ROOM, write_anchors
+from helpers import CEILING, ROOM, write_anchors
 
 from harness.process import COMPILE_TIME, Process, localizer
 
@@ -60,6 +61,33 @@ def test_nav2_can_drive_on_it(env, tmp_path):
     assert figures["metres"] < 0.08
     assert figures["degrees"] < 5
     assert figures["age"] < 0
+
+
+def test_a_rear_camera_a_height_and_ranges_that_die_and_return(env, tmp_path):
+    settings = {"anchors": write_anchors(tmp_path, CEILING), "tag_height": 0.4, "publish_tf": True}
+    settings |= {
+        "antenna_offset": "[0.0,0.0,0.4]",
+        "odometry_topic": "odom",
+        "max_position_std": 0.3,
+    }
+    with localizer(env=env, **settings) as node:
+        node.wait_for("ready")
+        script = Path(__file__).with_name("mounted_robot.py")
+        with Process(sys.executable, script, 8, 16, env=env) as run:
+            assert run.popen.wait(60) == 0, run.output + node.output
+            times, x, z, yaw = np.array(json.loads(run.output.splitlines()[-1])).T
+        assert "over max_position_std" in node.output
+        assert "no static transform" not in node.output
+    assert (times.min() < 3, np.abs(z).max()) == (True, pytest.approx(0, abs=1e-6))
+    learnt = (times > 6) & (times < 9)
+    assert [np.abs(x[learnt] - 1).max(), np.abs(yaw[learnt]).max()] == pytest.approx(
+        [0, 0], abs=0.1
+    )
+    assert [np.any((times > a) & (times < b)) for a, b in ((8.5, 9), (15, 16), (17, 18))] == [
+        True,
+        False,
+        True,
+    ]
 
 
 def test_a_frame_gets_no_second_parent(env, settings):

@@ -15,6 +15,7 @@ from harness.process import COMPILE_TIME, Process
 from srcloc_ros.jit.cache import cache_folder
 
 ROOT = Path(__file__).parents[1]
+TDOA = str(ROOT / "config/tdoa.yaml")
 # File, arguments, the algorithm that must run, and whether poses must come.
 CASES = [
     ("localizer", {"params_file": "robot.yaml"}, "sr_ls", False),
@@ -27,6 +28,12 @@ CASES = [
     ("slnn", {"params_file": "robot.yaml", "namespace": "rover"}, "slnn", False),
     ("sl_l1_ad", {"anchors": "anchors.csv"}, "sl_l1_ad", False),
     ("demo", {}, "slnn", True),
+    (
+        "replay",
+        {"params_file": TDOA, "anchors": "run/anchors.csv", "input": "run/differences.csv"},
+        "slnn",
+        True,
+    ),
     (
         "replay",
         {"params_file": "robot.yaml", "input": "my log.csv", "namespace": "rover"},
@@ -51,12 +58,13 @@ def test_every_installed_launch_file_has_a_case(prefix):
 
 
 @pytest.mark.parametrize(("name", "arguments", "algorithm", "plays"), CASES)
-def test_launch(name, arguments, algorithm, plays, prefix, probe, tmp_path):
+def test_launch(name, arguments, algorithm, plays, prefix, probe, srcloc, tmp_path):
     from live import values, wait_for_status
 
     from harness.probe import DIAGNOSTICS
 
     write_anchors(tmp_path)
+    srcloc("simulate", tmp_path / "run", "--differences", "--in-turn", "--duration", 5)
     rows = [(t, k, 1000 * r) for t, k, r in bursts(every_tenth(1, 3))]
     write_table(tmp_path / "my log.csv", ["t", "anchor", "mm"], rows)
     settings = "anchors: anchors.csv, algorithm: sr_ls, range_field: mm, range_scale: 0.001"
@@ -98,3 +106,9 @@ def test_a_params_file_must_exist_and_may_be_at_home(file, status, prefix, tmp_p
     with Process(*words, env=environment_with(prefix) | cache) as node:
         node.wait_for("there is no params_file missing.yaml" if status else "ready")
         assert (node.popen.wait(30) if status else node.popen.poll()) == status
+
+
+def test_rviz_starts_first_so_that_its_absence_leaves_nothing_running(prefix, tmp_path):
+    launch = Launch(prefix, tmp_path, {"rviz": "true"})
+    commands = launch.commands(prefix / "share/srcloc_ros/launch/demo.launch.xml")
+    assert [words[0].name for words in commands] == ["rviz2", "localizer", "srcloc"]

@@ -1,26 +1,30 @@
 """The real node's parameters, its other ways in, and many tags."""
 
 import json
+import math
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from devices import BY_NUMBER, les, mauwb, printed
-from helpers import ROOM, assert_on_circle, bursts, circling, every_tenth, write_anchors
+from helpers import CEILING, ROOM, assert_on_circle, bursts, circling, every_tenth, write_anchors
 
-from srcloc_ros.io.messages.filling import RANGE_TYPE
+from harness.process import Process
+from srcloc_ros.io.messages.filling import RANGE_TYPE, fill_stamp
 
 try:
     from live import as_rows, change, dump, running, send, wait_for_status
 
-    from harness.probe import DIAGNOSTICS, POSE
+    from harness.probe import DIAGNOSTICS, ODOMETRY, POSE
     from srcloc_ros.ros.inbox import message_class
 except ImportError:
     pass  # the `ros` fixture then skips or fails each test
 
 pytestmark = pytest.mark.usefixtures("ros")
-TEXT = "std_msgs/msg/String"
+TEXT, IMU = "std_msgs/msg/String", "sensor_msgs/msg/Imu"
 
 
 def test_a_dump_loads_again_as_a_file_and_while_running(probe, tmp_path):
@@ -62,6 +66,7 @@ def test_new_anchors_are_loaded_and_bad_ones_leave_the_old(probe, tmp_path):
         probe.until(lambda: len(poses) == 20)
     assert_on_circle(as_rows(poses) - np.repeat([[0, 0, 0, 0], [0, 100, 0, 0]], 10, 0), 20, start)
     assert (fixes[0].latitude - 60) * 111_412 == pytest.approx(circling(0)[1], abs=0.01)
+    assert math.isnan(fixes[0].altitude)
 
 
 def test_a_port_that_is_missing_then_pulled_and_then_back(probe, cable):
@@ -99,3 +104,63 @@ def test_tags_on_a_text_topic_each_get_their_own_topics(probe, tmp_path):
         probe.until(lambda: markers and all(poses.values()))
     for tag, messages in poses.items():
         assert as_rows(messages)[-1, 1:3] == pytest.approx(circling(tag), abs=0.02)
+
+
+def test_odometry_of_a_frame_that_nothing_links_to_the_base_is_told_of(probe, tmp_path):
+    with running(anchors=write_anchors(tmp_path), odometry_topic="odom") as node:
+        publisher, message = probe.advertise("/odom", ODOMETRY), message_class(ODOMETRY)()
+        message.child_frame_id = "camera"
+        probe.node.create_timer(0.1, lambda: publisher.publish(message))
+        probe.until(lambda: "is of camera, and no static transform" in node.output, 20)
+
+
+def test_a_height_outside_its_own_limits_is_a_dropout(probe, tmp_path):
+    with running(anchors=write_anchors(tmp_path, CEILING), height_topic="sonar"):
+        poses, ranges = probe.collect("/pose", POSE), probe.advertise("/range", RANGE_TYPE)
+        sonar, start = probe.advertise("/sonar", RANGE_TYPE), time.time()
+        for k, value in enumerate([0.75, 0.0, 9.0, -math.inf, 0.0]):
+            message = message_class(RANGE_TYPE)(range=value, min_range=0.1, max_range=4.0)
+            fill_stamp(message.header.stamp, start + 0.2 * k)
+            sonar.publish(message)
+        probe.spin(0.2)
+        send(
+            probe, ranges, bursts(every_tenth(0, 1), CEILING, lambda t: [*circling(t), 0.75]), start
+        )
+        probe.until(lambda: len(poses) == 10)
+    assert as_rows(poses)[:, 3] == pytest.approx(0.75)
+
+
+def test_the_mavros_recipe_suits_px4_and_ardupilot_even_with_anchors_that_have_no_z(
+    probe, tmp_path
+):
+    recipe = Path(__file__).parents[1] / "config/mavros.yaml"
+    with running("--params-file", recipe, anchors=write_anchors(tmp_path)):
+        poses, ranges = probe.collect("/pose", POSE), probe.advertise("/range", RANGE_TYPE)
+        probe.advertise("/mavros/imu/data", IMU).publish(message_class(IMU)())
+        probe.spin(0.1)
+        floor = {name: (*at, 0.0) for name, at in ROOM.items()}
+        send(
+            probe,
+            ranges,
+            bursts(every_tenth(0, 1.5), floor, lambda t: [*circling(t), 2.0]),
+            time.time(),
+        )
+        probe.until(lambda: len(poses) == 15)
+    variances = poses[-1].pose.covariance[::7]
+    assert as_rows(poses)[-1, 3] == pytest.approx(1.9, abs=0.05)
+    assert max(variances[2:5]) < 0.3  # PX4's variance of the height
+    assert sum(variances[:3]) < 0.4  # ArduPilot's of the position
+
+
+def test_without_the_private_wait_set_the_executor_serves(probe, tmp_path):
+    code = "import sys, rclpy.executors, rclpy.impl.implementation_singleton as private; "
+    code += "from srcloc_ros.ros import main, node; private.rclpy_implementation = None; sys.exit(main.main())"
+    with Process(
+        sys.executable, "-c", code, "--ros-args", "-p", f"anchors:={write_anchors(tmp_path)}"
+    ) as node:
+        node.wait_for("ready")
+        poses, start = probe.collect("/pose", POSE), time.time()
+        send(probe, probe.advertise("/range", RANGE_TYPE), bursts(every_tenth(0, 1)), start)
+        probe.until(lambda: len(poses) == 10)
+        assert (node.stop(), "using its executor" in node.output) == (0, True)
+    assert_on_circle(as_rows(poses), 10, start)

@@ -38,7 +38,7 @@ def imports_of(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
+        elif isinstance(node, ast.ImportFrom) and not node.level:
             yield node.module.split(".")
 
 
@@ -69,7 +69,7 @@ def test_compiling_ahead_covers_every_kernel_that_the_node_can_reach():
 import gc, numba
 import srcloc_ros.pipeline.fleet
 from srcloc_ros.pipeline.compiling import compile_now
-compile_now(3, str)
+compile_now(3, str, free_offset=True)
 kernels = [item for item in gc.get_objects() if isinstance(item, numba.core.dispatcher.Dispatcher)]
 print([k.__name__ for k in kernels if k.targetoptions.get("nogil") and not k.signatures])
 """
@@ -120,7 +120,7 @@ def test_the_default_parameter_file_holds_the_defaults():
     )
 
 
-@pytest.mark.parametrize("name", ["localizer", "uwb", "acoustic", "nav2", "mavros"])
+@pytest.mark.parametrize("name", ["localizer", "uwb", "acoustic", "nav2", "mavros", "tdoa"])
 def test_a_shipped_parameter_file_is_valid_with_its_examples_switched_on(name, tmp_path):
     text = re.sub(r"# (\w+: )", r"\1", (ROOT / f"config/{name}.yaml").read_text())
     (tmp_path / "on.yaml").write_text(text)

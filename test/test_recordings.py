@@ -15,9 +15,9 @@ def tool(shared, name, *words):
     return subprocess.run(command, env=os.environ | path, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize("options", [[], ["--odometry"]])
-def test_the_scoreboard(options, shared):
-    done = tool(shared, "scoreboard.py", *options)
+@pytest.mark.parametrize("words", [["recordings"], ["recordings", "--odometry"], ["differences"]])
+def test_the_scoreboard(words, shared):
+    done = tool(shared, "scoreboard.py", shared / words[0], *words[1:])
     assert done.returncode == 0, done.stdout
 
 

@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings = common.read_settings(arguments)
     refuse_overwriting([arguments.out], common.input_files(arguments, settings))
+    drives.refuse_unfit_input(arguments, settings)
     anchors = common.anchors_of(arguments, settings)
     fleet, recording = common.open_recording(arguments, settings, anchors)
     truth = common.truth_of(arguments, fleet)

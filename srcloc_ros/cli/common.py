@@ -105,7 +105,7 @@ def anchors_of(arguments: argparse.Namespace, settings: Settings) -> Anchors:
 
 
 def new_fleet(anchors: Anchors, settings: Settings, journal: Journal) -> Fleet:
-    compile_now(Layout(anchors, settings).n, say_compiling)
+    compile_now(Layout(anchors, settings).n, say_compiling, settings.has_no_clock)
     return Fleet(anchors, settings, journal)
 
 

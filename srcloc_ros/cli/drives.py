@@ -1,17 +1,20 @@
 """What `calibrate` and `survey` share: a recording as samples, and the file that they write."""
 
 import argparse
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
 from srcloc_ros.cli import common
-from srcloc_ros.errors import SettingsError
+from srcloc_ros.errors import SettingsError, SrclocError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.io.atomic import replacing
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.files.anchors import Record, write_records
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.pipeline.anchors import Anchor
 from srcloc_ros.pipeline.fleet import Fleet
+from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.settings import Settings
 from srcloc_ros.site.calibrate import Figure
 from srcloc_ros.site.drive import Drive
@@ -25,13 +28,18 @@ def add_arguments(parser: argparse.ArgumentParser, count: str) -> None:
     )
 
 
-def refuse_tags(settings: Settings) -> None:
+def refuse_unfit_input(arguments: argparse.Namespace, settings: Settings) -> None:
     if settings.tags:
         raise SettingsError("each tag has its own bias: unset tags, and set tag_id")
+    files = [path for path in arguments.inputs if not path.is_fifo()]
+    has_differences = settings.has_no_clock
+    with contextlib.suppress(SrclocError):  # if it lasts, it is raised again with the anchors known
+        has_differences |= Recording(files, Context(settings, None, Journal())).has_differences()
+    if has_differences:
+        raise SettingsError("this command needs ranges, and cannot work from time differences")
 
 
 def sampled(fleet: Fleet, recording: Recording, truth: Truth | None) -> Drive:
-    refuse_tags(fleet.settings)
     drive = Drive(fleet.members[None], truth)
     fleet.report_tracks(False)
     for _ in common.with_progress(recording, fleet):

@@ -68,9 +68,12 @@ class Outputs:
 
 def _counts(localizer: Localizer) -> Iterator[str]:
     journal, bias = localizer.journal, localizer.estimator.bias
-    poses = max(journal.poses, 1)
+    poses, kind = (
+        max(journal.poses, 1),
+        "differences" if localizer.intake.has_differences else "ranges",
+    )
     yield (
-        f"{journal.poses:,} poses from {localizer.intake.total:,} ranges: "
+        f"{journal.poses:,} poses from {localizer.intake.total:,} {kind}: "
         f"{journal.tight / poses:.1%} tight, {journal.certified / poses:.1%} certified, "
         f"{journal.ambiguous / poses:.1%} ambiguous"
     )
@@ -78,6 +81,7 @@ def _counts(localizer: Localizer) -> Iterator[str]:
     for count, reason in journal.misses:
         yield f"no pose from {counted(count, 'set')}: {reason}"
     if localizer.settings.auto_calibrate:
-        yield f"learnt bias: offset {bias.mean_offset:+.3f} m, scale {bias.scale:+.2%}"
+        offset = f"offset {bias.mean_offset:+.3f} m, " * (not localizer.layout.free_offset)
+        yield f"learnt bias: {offset}scale {bias.scale:+.2%}"
     if localizer.odometry.heard:
         yield f"heading at the end: {localizer.heading.state}"

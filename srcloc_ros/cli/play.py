@@ -2,10 +2,12 @@
 
 import argparse
 import contextlib
+import dataclasses
 import heapq
 import math
 import operator
 from collections.abc import Iterator
+from typing import Any
 
 from srcloc_ros.cli import common
 from srcloc_ros.errors import SettingsError
@@ -14,9 +16,9 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.recording import Recording
-from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.rotations import turned
+from srcloc_ros.pipeline.stream.differences import Pair
 from srcloc_ros.ros import require_ros
 
 SIMULATED = Scenario(duration=120.0, blocked=0.02, loss=0.02)
@@ -37,6 +39,9 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.usage_error("give INPUT or --simulate")
     settings = common.read_settings(arguments)
     anchors = load_anchors(settings) if settings.anchors else None
+    files = [path for path in arguments.inputs if not path.is_fifo()]
+    if files and Recording(files, Context(settings, anchors, Journal())).has_differences():
+        settings = dataclasses.replace(settings, free_offset=True)
     context = Context(settings, anchors, Journal())
     if arguments.simulate and settings.tags:
         raise SettingsError("--simulate has one tag: unset tags")
@@ -56,7 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
     ):
         player.wait_for_subscriber(arguments.wait, common.say)
         while True:
-            player.play(recording.events() if recording else _simulated(anchors), arguments.rate)
+            player.play(recording.events() if recording else _simulated(context), arguments.rate)
             if not (arguments.loop and player.published):
                 break
             recording = recording and Recording(arguments.inputs, context, arguments.odometry)
@@ -65,12 +70,15 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"played {player.published:,} ranges")
 
 
-def _simulated(anchors: Anchors | None) -> Iterator[Event]:
-    assert anchors is not None
-    simulation = simulate_among(anchors, SIMULATED)
+def _simulated(context: Context) -> Iterator[Event]:
+    assert context.anchors is not None
+    simulation = simulate_among(context.anchors, SIMULATED)
+    rows: Any = simulation.rows()
+    if context.settings.has_no_clock:
+        rows = ((time, Pair(a, b), value) for time, a, b, value in simulation.differences())
     ranges: Iterator[Event] = (
-        (time, None, Kind.RANGES, [(time, name, distance, None, None)], None)
-        for time, name, distance in simulation.rows()
+        (time, None, Kind.RANGES, [(time, name, value, None, None)], None)
+        for time, name, value in rows
     )
     odometry: Iterator[Event] = (
         (time, None, Kind.ODOMETRY, (time, ((x, y, z), turned(yaw))), None)

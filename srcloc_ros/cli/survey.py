@@ -54,6 +54,8 @@ def run(arguments: argparse.Namespace) -> None:
         from srcloc_ros.evaluation.plots import check_format  # matplotlib is slow to import
 
         check_format(arguments.plot)
+    if arguments.inputs:
+        drives.refuse_unfit_input(arguments, settings)
     records = read_records(anchor_path(settings), partial=True) if settings.anchors else []
     kind = _from_path if arguments.truth else _from_sketch if arguments.inputs else _from_distances
     survey, origin = kind(arguments, settings, records)
@@ -95,7 +97,6 @@ def _from_distances(
 def _from_path(
     arguments: argparse.Namespace, settings: Settings, records: list[Record]
 ) -> Surveyed:
-    drives.refuse_tags(settings)
     listed_ids, given, origin = given_positions(records, settings.origin)
     context = Context(settings, None, Journal())
     rows, path_origin = read_truth(arguments.truth, settings, context.journal, origin)

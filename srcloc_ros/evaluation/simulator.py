@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srcloc_ros.errors import SettingsError
+from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
 from srcloc_ros.settings import LARGEST
@@ -78,6 +79,24 @@ class Simulation:
     def rows(self) -> Iterator[tuple[float, str, float]]:
         names = (self.anchors[i].id for i in self.index)
         return zip(map(float, self.times), names, map(float, self.ranges), strict=True)
+
+    def differences(self) -> Iterator[tuple[float, str, str, float]]:
+        """A burst's ranges against its first; ranges taken in turn, each against the one before."""
+        places, before = (
+            np.array([anchor.position for anchor in self.anchors]),
+            np.arange(len(self.times)) - 1,
+        )
+        first = np.searchsorted(self.times, self.times)
+        if np.any(first <= before):
+            before = np.where(first <= before, first, -1)
+        tag = Truth(self.truth).at(self.times)
+        now, then = (
+            np.linalg.norm(at - places[self.index[before]], axis=1) for at in (tag, tag[before])
+        )
+        values = self.ranges - (self.ranges[before] + now - then)
+        for k in np.flatnonzero((before >= 0) & (self.index != self.index[before])):
+            anchor, reference = (self.anchors[i].id for i in self.index[[k, before[k]]])
+            yield float(self.times[k]), anchor, reference, float(values[k])
 
 
 def simulate_among(anchors: Anchors, scenario: Scenario) -> Simulation:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.pipeline.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
@@ -13,7 +14,8 @@ from srcloc_ros.settings import LARGEST, Settings
 MOST_SPELLINGS = 10_000
 LONGEST_TAG = 40  # characters, so that a topic's name can hold it
 
-Range = tuple[float | None, HeardId, float, float | None, Tag]  # stamp, anchor, metres, sigma, tag
+# The stamp, the anchor or a Pair of them, metres, sigma, and the tag.
+Range = tuple[float | None, Any, float, float | None, Tag]
 HeardTag = tuple[HeardId, ...]  # its id, and then the antenna if the driver tells several apart
 
 

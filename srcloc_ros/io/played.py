@@ -6,7 +6,15 @@ from srcloc_ros.io.messages.frames import is_tf
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
 from srcloc_ros.settings import Settings
 
-_READING = ("id_field", "range_field", "time_field", "valid_field", "tag_field", "tag_id")
+_READING = (
+    "id_field",
+    "reference_field",
+    "range_field",
+    "time_field",
+    "valid_field",
+    "tag_field",
+    "tag_id",
+)
 _UNITS = ("range_scale", "time_scale", "time_format")
 ODOMETRY_TOPIC = "odom"
 
@@ -15,7 +23,7 @@ def as_played(settings: Settings) -> Settings:
     """The settings for a node that listens to a player which was given the same ones."""
     unset = dict.fromkeys((*_READING, *_UNITS, "height_field", "port", "device", "line_pattern"))
     topics = {"topics": (DEFAULT_TOPIC,), "odometry_topic": odometry_topic(settings)}
-    return dataclasses.replace(settings, **unset, **topics)  # type: ignore[arg-type]
+    return dataclasses.replace(settings, **unset, **topics, free_offset=settings.has_no_clock)  # type: ignore[arg-type]
 
 
 def odometry_topic(settings: Settings) -> str | None:

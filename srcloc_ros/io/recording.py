@@ -8,13 +8,14 @@ from pathlib import Path
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.bags.storage import is_bag
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Source, flushed, results_of
+from srcloc_ros.io.events import Event, Kind, Source, flushed, results_of
 from srcloc_ros.io.files.paths import OdometryFile
 from srcloc_ros.io.lines.log import RangeLog, is_log
 from srcloc_ros.io.tables.range_table import RangeTable
 from srcloc_ros.io.text import unreadable
 from srcloc_ros.pipeline.fleet import Fleet, Tag
 from srcloc_ros.pipeline.results import Result
+from srcloc_ros.pipeline.stream.differences import Pair
 
 
 class Recording:
@@ -57,6 +58,11 @@ class Recording:
             if is_known:
                 yield from results_of(fleet, event)
         yield from flushed(fleet)
+
+    def has_differences(self) -> bool:
+        """It reads up to the first value, so ask a recording that is not needed afterwards."""
+        heard = (event[3][0][1] for event in self.events() if event[2] is Kind.RANGES and event[3])
+        return isinstance(next(heard, None), Pair)
 
     def progress(self) -> float:
         return sum(source.progress() for source in self._sources) / len(self._sources)

@@ -14,6 +14,7 @@ from pathlib import Path
 from srcloc_ros.jit import Direct
 from srcloc_ros.jit.cache import cache_folder, on_compilation, remove_old_folders
 from srcloc_ros.pipeline.estimation.estimator import ENTRIES
+from srcloc_ros.solvers.arrivals.fixes import solve_arrivals
 from srcloc_ros.solvers.kernels.batches import solve_sets
 from srcloc_ros.solvers.kernels.fixes import solve_set
 
@@ -22,6 +23,7 @@ UNUSED_FOR = 86_400.0  # s after which another version's cache is removed
 JOBS = {
     "pipeline": ENTRIES,
     "solver": (Direct(solve_set), Direct(solve_sets)),
+    "arrivals": (Direct(solve_arrivals),),
 }
 
 
@@ -29,9 +31,10 @@ class _NotCached(Exception):
     pass
 
 
-def compiling(n: int, pause: float = 0.05) -> Iterator[None]:
+def compiling(n: int, free_offset: bool = False, pause: float = 0.05) -> Iterator[None]:
     """Make ready all that n dimensions need. Yields again and again, only while it compiles."""
-    missing = [job for job in JOBS if not _is_cached(job, n)]
+    jobs = [job for job in JOBS if free_offset or job != "arrivals"]
+    missing = [job for job in jobs if not _is_cached(job, n)]
     if missing:
         yield
         remove_old_folders(UNUSED_FOR)
@@ -42,7 +45,7 @@ def compiling(n: int, pause: float = 0.05) -> Iterator[None]:
                 time.sleep(pause)
                 yield
         missing = missing[cores:]
-    for job in JOBS:
+    for job in jobs:
         _run(job, n)
 
 
@@ -83,8 +86,8 @@ def _workers(jobs: list[str], n: int) -> Iterator[list["subprocess.Popen[bytes]"
             worker.wait()
 
 
-def compile_now(n: int, announce: Callable[[], object]) -> None:
-    for count, _ in enumerate(compiling(n)):
+def compile_now(n: int, announce: Callable[[], object], free_offset: bool = False) -> None:
+    for count, _ in enumerate(compiling(n, free_offset)):
         if not count:
             announce()
 

@@ -8,6 +8,7 @@ from srcloc_ros.errors import SettingsError, SolveError
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.settings import LARGEST, Settings
+from srcloc_ros.solvers.arrival_solver import refuse_if_unable
 from srcloc_ros.solvers.methods import find_method
 from srcloc_ros.solvers.solver import shared_solver
 
@@ -36,13 +37,18 @@ class ListedBias(NamedTuple):
 class Layout:
     """Positions in n unknown dimensions, with z as one more column if the tag's is known."""
 
-    def __init__(self, anchors: Anchors, settings: Settings) -> None:
+    def __init__(self, anchors: Anchors, settings: Settings, free_offset: bool = False) -> None:
         given = anchors.positions
         self.ids, self.undetermined = anchors.ids, anchors.undetermined
         self.knows_height = settings.knows_height
         self.n = 2 if self.knows_height else settings.dimension or given.shape[1]
-        if len(anchors) < self.n:
-            raise SettingsError(f"{self.n}D needs at least {self.n} anchors, not {len(anchors)}")
+        self.free_offset = free_offset or settings.has_no_clock
+        self.unknowns = self.n + self.free_offset  # in each set
+        self.task = f"{self.n}D" + " from time differences" * self.free_offset
+        if len(anchors) < self.unknowns:
+            raise SettingsError(
+                f"{self.task} needs at least {self.unknowns} anchors, not {len(anchors)}"
+            )
         self.xyz = np.zeros((len(anchors), 3))
         self.xyz[:, : given.shape[1]] = given
         self.positions = np.ascontiguousarray(self.xyz[:, : self.n + self.knows_height])
@@ -53,7 +59,9 @@ class Layout:
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         self.listed_bias = ListedBias.of(anchors)
         _refuse_degrees(given)
-        find_method(settings.algorithm, settings.backend, self.n)
+        (refuse_if_unable if self.free_offset else find_method)(
+            settings.algorithm, settings.backend, self.n
+        )
 
     def refuse_if_unfit(self, settings: Settings) -> None:
         """Try the algorithm on exact ranges. That also has cvxpy build its program."""

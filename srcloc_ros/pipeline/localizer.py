@@ -18,6 +18,7 @@ from srcloc_ros.pipeline.reporting.reporter import Reporter
 from srcloc_ros.pipeline.reporting.watch import Watch
 from srcloc_ros.pipeline.results import Estimate, Outcome, Result
 from srcloc_ros.pipeline.rotations import turned
+from srcloc_ros.pipeline.stream.differences import Chain, Pair
 from srcloc_ros.pipeline.stream.intake import Intake
 from srcloc_ros.pipeline.stream.mounting import Mounting
 from srcloc_ros.pipeline.stream.odometry import Odometry
@@ -67,9 +68,10 @@ class Localizer:
                 "hint", f"initial_yaw is in radians, and {yaw:g} looks like degrees: {cure}"
             )
 
-    def _build(self, anchors: Anchors) -> None:
+    def _build(self, anchors: Anchors, free_offset: bool = False) -> None:
         settings, journal = self.settings, self.journal
-        self.layout = layout = Layout(anchors, settings)
+        self.layout = layout = Layout(anchors, settings, free_offset)
+        self._chain = Chain(layout.sites) if layout.free_offset else None
         self.anchors, self.intake = anchors, Intake(anchors, layout.n + 1, settings, journal)
         self.estimator = Estimator(layout, settings, self._model)
         self.reporter = Reporter(layout, settings, self.mounting.offset, journal)
@@ -78,7 +80,7 @@ class Localizer:
     def use_anchors(self, anchors: Anchors) -> None:
         """Internal: for a device that names its anchors as it meets them."""
         known, intake, estimator = self.anchors.items, self.intake, self.estimator
-        self._build(anchors)
+        self._build(anchors, self.layout.free_offset)
         self.intake.total = intake.total
         if intake.total and anchors.items[: len(known)] == known:
             self.intake.continue_from(intake)
@@ -98,6 +100,19 @@ class Localizer:
         """
         sets = self.intake.add(stamp, anchor, distance, sigma, arrival)
         return [self.locate(range_set) for range_set in sets] if sets else sets  # type: ignore[return-value]
+
+    def add_difference(
+        self,
+        stamp: float | None,
+        anchor: HeardId,
+        reference: HeardId,
+        difference: float,
+        sigma: float | None = None,
+        arrival: float | None = None,
+    ) -> list[Result]:
+        """As `add`, for distance(anchor) − distance(reference) in metres."""
+        sets = self.intake.add(stamp, Pair(anchor, reference), difference, sigma, arrival)
+        return [self.locate(range_set) for range_set in sets]
 
     def add_odometry(
         self, stamp: float, position: Sequence[float], orientation: float | Sequence[float]
@@ -129,7 +144,13 @@ class Localizer:
 
     def locate(self, range_set: RangeSet) -> Result:
         """Solve one of the intake's sets. A caller that cannot keep up may skip some."""
-        began, time, self.latest = clock.perf_counter(), range_set.time, None
+        if self.intake.has_differences and self._chain is None:  # the settings did not say so
+            intake = self.intake
+            self._build(self.anchors, True)
+            self.intake = intake
+        began, time, last, self.latest = clock.perf_counter(), range_set.time, self.latest, None
+        if self._chain is not None:
+            range_set = self._chain.arrivals(range_set, last.estimate.outcome if last else None)
         height = self.mounting.height_at(time)
         if height is None:
             cause = f"no recent height on {self.settings.height_topic}: check its sensor"

@@ -141,7 +141,7 @@ class LocalizerNode:
 
     def _compile(self, n: int) -> bool:
         """False if the node was stopped meanwhile."""
-        for count, _ in enumerate(compiling(n)):
+        for count, _ in enumerate(compiling(n, self._context.settings.has_no_clock)):
             if not count:
                 self._log.info(COMPILING)
             if self._stopping():

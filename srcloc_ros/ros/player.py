@@ -1,6 +1,5 @@
 """Publishes a recording in its own rhythm: plain messages in metres, and /clock."""
 
-import json
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,9 +16,16 @@ from std_msgs.msg import String
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
-from srcloc_ros.io.messages.filling import fill_placement, fill_quaternion, fill_range, fill_stamp
+from srcloc_ros.io.messages.filling import (
+    as_json,
+    fill_placement,
+    fill_quaternion,
+    fill_range,
+    fill_stamp,
+)
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
 from srcloc_ros.io.played import odometry_topic
+from srcloc_ros.pipeline.stream.differences import Pair
 from srcloc_ros.pipeline.stream.timeline import choose_time
 from srcloc_ros.ros.inbox import resolve_topic
 from srcloc_ros.ros.outputs import RELIABLE
@@ -34,7 +40,7 @@ LONGEST_HURRY = 0.1  # s of delay that is made up for by playing faster
 class Player:
     """Every range goes out on `range`. One whose topic is of type Range goes out there too.
 
-    With `tags` the ranges are JSON text, since a Range cannot name its tag.
+    With `tags` or time differences they are JSON text, since a Range cannot hold those.
     """
 
     def __init__(
@@ -42,11 +48,12 @@ class Player:
     ) -> None:
         self._node, self._context, settings = node, context, context.settings
         self._publishers: dict[str, Any] = {}
-        self._ranges = self._advertise(DEFAULT_TOPIC, String if settings.tags else Range)
-        plain_topics = [] if settings.tags else plain_topics
+        self._as_text = bool(settings.tags) or settings.has_no_clock
+        self._ranges = self._advertise(DEFAULT_TOPIC, String if self._as_text else Range)
+        plain_topics = [] if self._as_text else plain_topics
         self._own = {topic: self._advertise(topic, Range) for topic in plain_topics}
         owned = (
-            [] if plain_topics or settings.tags else [a for a in context.anchors or () if a.topic]
+            [] if plain_topics or self._as_text else [a for a in context.anchors or () if a.topic]
         )
         self._by_anchor = {a.id: self._advertise(a.topic or "", Range) for a in owned}
         self._range_publishers = list(self._publishers.values())
@@ -120,15 +127,9 @@ class Player:
             index = anchors.matcher.find(heard) if anchors else None
             name = anchors.ids[index] if anchors and index is not None else str(heard)
             self.published += 1
-            if tag is not None:
-                record = {
-                    "t": at,
-                    "tag": tag,
-                    "anchor": name,
-                    "range": distance,
-                    "sigma": sigma or 0,
-                }
-                self._ranges.publish(String(data=json.dumps(record)))
+            if self._as_text:
+                item = at, heard if isinstance(heard, Pair) else name, distance, sigma, tag
+                self._ranges.publish(String(data=as_json(item)))
                 continue
             fill_range(message, at, name, distance, sigma)
             self._ranges.publish(message)

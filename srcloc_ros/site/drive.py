@@ -80,7 +80,8 @@ class Drive:
         )
         if self._truth is not None:
             evidence = evidence._replace(known=seen.origins[first])
-        cause = Diagnosis(evidence, layout, self._localizer.settings).likeliest()
+        settings, learnt = self._localizer.settings, self._localizer.estimator.bias.offset
+        cause = Diagnosis(evidence, layout, settings, learnt).likeliest()
         # An anchor that only reads long or short is what a calibration is for.
         return cause if cause and (cause.anchors or cause.kind != "misfit") else None
 

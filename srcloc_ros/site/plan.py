@@ -37,7 +37,7 @@ class Planner:
         self._layout, self._sigmas, self._reach = layout, sigmas, reach
         self._has_z = layout.positions.shape[1] == 3
         self._height = height if self._has_z else 0.0
-        self._needed = layout.n + (not layout.bounded)
+        self._needed = layout.unknowns + (not layout.bounded)
 
     def plan(self) -> Plan:
         layout, n = self._layout, self._layout.n
@@ -78,15 +78,22 @@ class Planner:
         return np.stack([*np.meshgrid(xs, ys), np.full((len(ys), len(xs)), self._height)], axis=-1)
 
     def _gradients(self, points: Array, anchors: Array, sigmas: Array) -> tuple[Array, Array]:
-        """Of each range over its sigma, and the ranges. Out of reach they are 0 and NaN."""
+        """Of each range over its sigma, in x, y, z and any free offset; and the ranges.
+
+        Out of reach they are 0 and NaN.
+        """
         gaps = points[:, None] - anchors
         distances = np.linalg.norm(gaps, axis=2)
         weights = (distances <= self._reach) / (np.maximum(distances, 1e-9) * sigmas)
-        return gaps * weights[..., None], np.where(weights > 0, distances, np.nan)
+        by_offset = distances[..., None] * self._layout.free_offset
+        return np.dstack([gaps, by_offset]) * weights[..., None], np.where(
+            weights > 0, distances, np.nan
+        )
 
     def _variances(self, information: Array, heard: Array, n: int) -> Array:
-        ridge = np.eye(n) / (100.0 * self._layout.radius + 1e-3) ** 2
-        variances = np.linalg.inv(information[..., :n, :n] + ridge).diagonal(0, -2, -1)
+        ridge, axes = np.eye(n + 1) / (100.0 * self._layout.radius + 1e-3) ** 2, [*range(n), 3]
+        inverse = np.linalg.inv(information[..., axes, :][..., axes] + ridge)
+        variances = inverse.diagonal(0, -2, -1)[..., :n]
         return np.where((heard >= self._needed + n - self._layout.n)[..., None], variances, np.nan)
 
     def _mirrors(self, points: Array, distances: Array) -> Array:
@@ -95,7 +102,12 @@ class Planner:
         bounds = np.pad([layout.lower, layout.upper], ((0, 0), (0, int(layout.knows_height))))
         height = self._height if layout.knows_height else None
         fixes = solve_many(
-            layout.positions, distances, sigma=self._sigmas, tag_height=height, bounds=bounds
+            layout.positions,
+            distances,
+            sigma=self._sigmas,
+            tag_height=height,
+            bounds=bounds,
+            free_offset=layout.free_offset,
         )
         mirrors, columns = points.copy(), fixes.position.shape[1]
         others = fixes.position + fixes.alternative - points[:, :columns]

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.jit import Array
+from srcloc_ros.solvers.arrival_solver import solver_for
 from srcloc_ros.solvers.fix import Fix, Fixes
 from srcloc_ros.solvers.kernels import fixes as kernels
-from srcloc_ros.solvers.solver import DEFAULT_SIGMA, Solver, shared_solver
+from srcloc_ros.solvers.solver import DEFAULT_SIGMA, Solver
 
 SETS_PER_TASK = 2048
 FEWEST_FOR_LANES = 500  # sets; fewer are not worth compiling the vector form for
@@ -29,12 +30,14 @@ def solve(
     *,
     tag_height: float | None = None,
     bounds: ArrayLike | None = None,
+    free_offset: bool = False,
 ) -> Fix:
     """The position that best fits `ranges` (m,) to `anchors` (m, n), with no starting guess.
 
     A NaN range is missing. `sigma` is the range noise: one value, or one per range. `refine`
     minimizes the true cost after the relaxation. `tag_height` fixes the last coordinate. `bounds`,
-    (lower, upper) with n values each, choose between mirror answers.
+    (lower, upper) with n values each, choose between mirror answers. With `free_offset`, the ranges
+    share an unknown offset, as arrival times do.
     """
     layout, measured, noise = _as_arrays(anchors, ranges, sigma)
     shape = layout.shape
@@ -42,7 +45,7 @@ def solve(
         raise _shape_error("anchors (m, n) and ranges (m,)", layout, measured)
     if noise.ndim != 1 or len(noise) not in (1, shape[0]):
         raise InputError(f"sigma must be one value or {shape[0]}, not of shape {noise.shape}")
-    solver = shared_solver(algorithm, backend, refine, _unknowns(shape[1], tag_height))
+    solver = solver_for(algorithm, backend, refine, _unknowns(shape[1], tag_height), free_offset)
     hints = solver.no_hints if bounds is None else _hints(solver, bounds, layout)
     record = solver.record(layout, measured, noise, float(tag_height or 0.0), hints)
     minimal = bounds is not None and int(np.sum(~np.isnan(measured))) == solver.n
@@ -62,6 +65,7 @@ def solve_many(
     tag_height: float | None = None,
     bounds: ArrayLike | None = None,
     threads: int | None = None,
+    free_offset: bool = False,
 ) -> Fixes:
     """`solve` for each row of `ranges` (N, m), with NaN rows for the sets that have no answer.
 
@@ -78,7 +82,8 @@ def solve_many(
     noise = np.atleast_2d(noise)
     if noise.ndim != 2 or not (noise.size == 1 or _fits(noise, measured)):
         raise InputError(f"sigma must be one value, (m,) or (N, m), not of shape {noise.shape}")
-    solver = shared_solver(algorithm, backend, refine, _unknowns(layouts.shape[2], tag_height))
+    n = _unknowns(layouts.shape[2], tag_height)
+    solver = solver_for(algorithm, backend, refine, n, free_offset)
     if len(noise) == 1 and not np.all((noise > 0) & (noise < math.inf)):
         raise solver.failure(kernels.BAD_SIGMA, measured)
     hints, height = _hints(solver, bounds, layouts), float(tag_height or 0.0)
@@ -164,7 +169,7 @@ def _thread_count(threads: int | None) -> int:
 
 def _vectors(records: Array, n: int) -> Array:
     """For each record: the position, the rival, and the covariance's rows."""
-    return records[:, kernels.POSITION :].reshape(len(records), n + 2, n)
+    return records[:, kernels.POSITION : kernels.record_size(n)].reshape(len(records), n + 2, n)
 
 
 def _with_height(records: Array, n: int, height: float, noise: Array) -> Array:
@@ -174,7 +179,7 @@ def _with_height(records: Array, n: int, height: float, noise: Array) -> Array:
     vectors[:, :2, n], vectors[:, n + 2, n] = height, np.fmin.reduce(noise, axis=1) ** 2
     vectors[np.isnan(records[:, kernels.POSITION])] = math.nan
     flat = vectors.reshape(len(records), (n + 3) * (n + 1))
-    return np.hstack([records[:, : kernels.POSITION], flat])
+    return np.hstack([records[:, : kernels.POSITION], flat, records[:, kernels.record_size(n) :]])
 
 
 def _unpack(records: Array, n: int, minimal: NDArray[np.bool_] | bool) -> Fixes:
@@ -183,4 +188,7 @@ def _unpack(records: Array, n: int, minimal: NDArray[np.bool_] | bool) -> Fixes:
     ambiguous = records[:, kernels.AMBIGUOUS] > 0
     alternative[~(ambiguous | minimal) | np.isnan(alternative[:, 0])] = math.nan
     ratio, cost, bound, certified = records[:, : kernels.AMBIGUOUS].T
-    return Fixes(position, covariance, ratio, cost, bound, certified > 0, ambiguous, alternative)
+    offset = records[:, -1] if records.shape[1] > kernels.record_size(n) else 0.0 * cost
+    return Fixes(
+        position, covariance, ratio, cost, bound, certified > 0, ambiguous, alternative, offset
+    )

@@ -7,34 +7,37 @@ import math
 import numpy as np
 
 from srcloc_ros.jit import Array
+from srcloc_ros.solvers.arrival_solver import ArrivalSolver, FarSource
 from srcloc_ros.solvers.kernels.fixes import COST, NEAR, POSITION
-from srcloc_ros.solvers.solver import Solver, shared_solver
+from srcloc_ros.solvers.solver import Solver
 
 MOST_PARTS = 8  # of a set, of each size
 MISFIT = 3.0  # cost per range at which a set is taken apart
 
 
-def candidates(anchors: Array, ranges: Array, sigma: float, height: float, n: int) -> Array:
+def candidates(solver: Solver, anchors: Array, ranges: Array, sigma: float, height: float) -> Array:
     """The set's global optimum and its rival; and if it misfits, those of its parts."""
-    (solver, hints), sigmas = _rival_seeker(n), np.array([sigma])
-    records = solver.record(anchors, ranges, sigmas, height, hints)[None]
-    if records[0, COST] > MISFIT * len(ranges):
-        parts = ranges * _parts(len(ranges), n)
+    n, sigmas = solver.n, np.array([sigma])
+    try:
+        records = solver.record(anchors, ranges, sigmas, height, _seeking_rivals(solver))[None]
+    except FarSource:  # one wrong arrival time can look like that
+        records = np.full((1, solver.record_size), math.nan)
+    if not records[0, COST] <= MISFIT * len(ranges):
+        parts = ranges * _parts(len(ranges), n + isinstance(solver, ArrivalSolver))
         others = solver.records(anchors[None], parts, sigmas[None], height, solver.no_hints)
         records = np.vstack([records, others])
     distinct: list[list[float]] = []
     for point in records[:, POSITION : POSITION + 2 * n].reshape(-1, n).tolist():
         if point[0] == point[0] and all(math.dist(point, old) > 2.0 * sigma for old in distinct):
             distinct.append(point)
-    return np.array(distinct)
+    return np.array(distinct).reshape(-1, n)
 
 
 @functools.cache
-def _rival_seeker(n: int) -> tuple[Solver, Array]:
-    solver = shared_solver("slnn", "auto", True, n)
+def _seeking_rivals(solver: Solver) -> Array:
     hints = solver.hints()
     hints[NEAR] = 0.0  # with any such hint the solver looks for a rival, however costly
-    return solver, hints
+    return hints
 
 
 @functools.lru_cache(maxsize=64)

@@ -15,6 +15,7 @@ from srcloc_ros.solvers.kernels.fixes import (
     POSITION,
     RATIO,
     RIVAL_COST,
+    record_size,
 )
 
 TIGHT_RATIO = 100.0  # the paper's threshold
@@ -38,7 +39,12 @@ class Fix:
 
     @property
     def covariance(self) -> Array:
-        return self._record[POSITION + 2 * self._n :].reshape(self._n, self._n)
+        return self._record[POSITION + 2 * self._n : record_size(self._n)].reshape(self._n, self._n)
+
+    @property
+    def offset(self) -> float:
+        """What all the ranges read beyond the distances; 0 unless the offset was free."""
+        return self._record.item(-1) if len(self._record) > record_size(self._n) else 0.0
 
     @property
     def eigenvalue_ratio(self) -> float:
@@ -96,6 +102,7 @@ class Fixes:
     certified: NDArray[np.bool_]
     ambiguous: NDArray[np.bool_]
     alternative: Array
+    offset: Array
 
     @property
     def tight(self) -> NDArray[np.bool_]:

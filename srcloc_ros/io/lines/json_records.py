@@ -72,4 +72,6 @@ class JsonRecords:
             "[" in mapping.range[0] or not fields.has(mapping.id or "")
         ):
             mapping = dataclasses.replace(mapping, id=None)
+        if not mapping.reference and fields.has("difference") and fields.has("reference"):
+            mapping = dataclasses.replace(mapping, reference="reference")
         return Extractor(fields, mapping, self._context, self._label, own_tag=self._tag)

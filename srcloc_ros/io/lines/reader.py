@@ -11,6 +11,7 @@ from srcloc_ros.io.messages.slots import Slots
 from srcloc_ros.io.tables.cells import parse_number
 from srcloc_ros.io.tables.times import parse_time
 from srcloc_ros.pipeline.anchors import HeardId
+from srcloc_ros.pipeline.stream.differences import Pair
 
 PATIENCE = 30  # lines with no range, before the first, that are worth a warning
 HANDOVER = 3  # lines on end in another format, after which that one is followed
@@ -124,15 +125,10 @@ class LineReader:
         cell = groups.get("range") or ""
         value = parse_number(cell, None) if "," in cell or not cell else float(cell)
         value = int(groups["hex_range"], 16) if groups.get("hex_range") else value
-        return [
-            (
-                stamp,
-                context.from_hexadecimal(anchor) if kind.hex_ids else anchor,
-                value * unit,
-                None,
-                tag,
-            )
-        ]
+        heard: HeardId | Pair = context.from_hexadecimal(anchor) if kind.hex_ids else anchor
+        if reference := groups.get(settings.reference_field or "reference"):
+            heard = Pair(anchor, reference.strip())
+        return [(stamp, heard, value * unit, None, tag)]
 
     def _listed(self, groups: dict[str, str]) -> list[tuple[HeardId, float]]:
         cells = _CELL.findall(groups.get("ranges") or groups.get("hex_ranges") or "")

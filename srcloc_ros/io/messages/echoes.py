@@ -6,8 +6,9 @@ from srcloc_ros.io.context import Range
 from srcloc_ros.pipeline.reporting.journal import Journal
 
 # An echo comes at once, perhaps by another sound speed; or later, with the very same value.
-AT_ONCE, ALIKE = 0.03, 0.03  # s, and the share of the range
+AT_ONCE, ALIKE = 0.03, 0.07  # s, and the share of the range: water carries 1400 to 1570 m/s
 LATER, SAME = 2.0, 1e-5
+GONE = 60.0  # s after which a silent topic no longer stands in for another
 MOST_REMEMBERED = 20_000
 
 Source = tuple[str, str]  # topic and type
@@ -17,8 +18,15 @@ class Echoes:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
         self._recent: dict[object, deque[tuple[Source, float, Range]]] = {}
+        self.rough: set[Source] = set()  # travel times, at a sound speed that we had to assume
+        self._bettered: dict[Source, Source] = {}
+        self._heard_at: dict[Source, float] = {}
 
     def without(self, ranges: list[Range], source: Source, arrival: float) -> list[Range]:
+        self._heard_at[source] = arrival
+        if (better := self._bettered.get(source)) and arrival - self._heard_at[better] < GONE:
+            self._journal.drops["duplicate"] += len(ranges)
+            return []
         return [item for item in ranges if not self._is_echo(item, source, arrival)]
 
     def _is_echo(self, item: Range, source: Source, arrival: float) -> bool:
@@ -36,6 +44,8 @@ class Echoes:
                 if same or (delay < AT_ONCE and gap <= (ALIKE if related else SAME) * value):
                     text = f"{source[0]} repeats the ranges of {other[0]}: counting them once"
                     self._journal.drop("duplicate", text)
+                    if other in self.rough and source not in self.rough:
+                        self._bettered[other] = source
                     return True
         recent.append((source, arrival, item))
         return False

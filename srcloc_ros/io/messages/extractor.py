@@ -11,6 +11,7 @@ from srcloc_ros.io.messages.fields import Fields, Getter
 from srcloc_ros.io.messages.mapping import Mapping
 from srcloc_ros.io.messages.slots import Slots, anchors_in_names
 from srcloc_ros.pipeline.anchors import HeardId
+from srcloc_ros.pipeline.stream.differences import Pair
 
 
 class Extractor:
@@ -57,6 +58,7 @@ class Extractor:
                 path and fields.has(path) and fields.number(path)
                 for path in (mapping.variance, mapping.sigma, mapping.minimum, mapping.maximum)
             ),
+            mapping.reference and fields.text(mapping.reference),
             *(fields.text(path) for path in mapping.tag if path in given or fields.has(path)),
         ]
         self._getters = [(k, getter) for k, getter in enumerate(getters) if callable(getter)]
@@ -134,10 +136,13 @@ class Extractor:
         sigma: Any,
         minimum: Any,
         maximum: Any,
+        reference: Any,
         *tag: Any,
     ) -> None:
         mapping, journal = self._mapping, self._context.journal
-        anchor = self._anchor(heard) if slot is None else slot
+        anchor: Any = self._anchor(heard) if slot is None else slot
+        if reference not in (None, ""):
+            anchor = Pair(anchor, self._named(_as_id(reference)))
         if valid is False or value in mapping.failures:
             journal.drop("flagged invalid")
             return

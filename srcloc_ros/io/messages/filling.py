@@ -1,14 +1,17 @@
 """Ranges, poses and tracks written into ROS messages, whether rclpy's or those for a bag."""
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from srcloc_ros.io.context import Range
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
 from srcloc_ros.pipeline.rotations import rotation_matrix
+from srcloc_ros.pipeline.stream.differences import Pair
 from srcloc_ros.settings import LARGEST
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
@@ -40,6 +43,15 @@ def fill_range(
     message.max_range = LARGEST
     if hasattr(message, "variance"):  # not in Humble
         message.variance = _as_float32(sigma * sigma) if sigma else 0.0
+
+
+def as_json(item: Range) -> str:
+    """What a `Range` message cannot hold: a tag, a reference, or an arrival time's digits."""
+    stamp, heard, value, sigma, tag = item
+    record = {"t": stamp, "sigma": sigma or 0} | ({} if tag is None else {"tag": tag})
+    if isinstance(heard, Pair):
+        return json.dumps(record | heard._asdict() | {"difference": value})
+    return json.dumps(record | {"anchor": heard, "range": value})
 
 
 def _as_float32(value: float) -> float:

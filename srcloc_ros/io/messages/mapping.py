@@ -18,6 +18,7 @@ class Mapping:
 
     range: Sequence[str] = ()
     id: str | None = None
+    reference: str | None = None  # with it, the range is a difference
     time: str | None = None
     valid: str | None = None  # a path, or path==value, or path!=value
     tag: Sequence[str] = ()
@@ -45,6 +46,7 @@ class Mapping:
         return dataclasses.replace(
             mapping,
             id=settings.id_field or mapping.id,
+            reference=settings.reference_field or mapping.reference,
             time=settings.time_field or mapping.time,
             valid=settings.valid_field or mapping.valid,
             tag=[settings.tag_field] if settings.tag_field else mapping.tag,

@@ -73,6 +73,8 @@ class TopicReader:
         self._mapping = (built_in(type_name) or Mapping()).overridden(context.settings)
         if owner.anchor is not None and self._mapping.id_is_frame and not context.settings.id_field:
             self._mapping = dataclasses.replace(self._mapping, id=None)
+        if self._mapping.unit > 100.0 and context.settings.range_scale == 1.0:
+            echoes.rough.add(self._source)
         self._own_id = owner.anchor or next(reversed(anchors_named_in(topic, context)), None)
         self._extract: Callable[[Any], list[Range]] | None = None
         if type_name == TEXT_TYPE:

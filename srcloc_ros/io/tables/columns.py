@@ -11,5 +11,5 @@ TIME_NAMES: tuple[str, ...] = (
 )
 TIME_NAMES += ("header.stamp.sec", "header.stamp.secs", "stamp.sec", "sec", "secs")
 ID_NAMES = ("anchor", "anchor_id", "beacon", "beacon_id", "id", "header.frame_id", "frame_id")
-RANGE_NAMES = ("range", "distance", "dist", "r")
+RANGE_NAMES = ("range", "distance", "dist", "r", "difference")
 TAG_NAMES = ("tag", "tag_id")

@@ -17,8 +17,8 @@ from srcloc_ros.pipeline.stream.odometry import Step
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import Reading
 from srcloc_ros.settings import Settings
+from srcloc_ros.solvers.arrival_solver import solver_for
 from srcloc_ros.solvers.kernels.fixes import SETTLED
-from srcloc_ros.solvers.solver import shared_solver
 
 from .gaussian import MEAN, MOST_PATHS, OFFSET, PATHS, SCALE, SHIFT
 from .hypotheses import hint_turn
@@ -40,6 +40,7 @@ def _first_belief(layout: Layout, settings: Settings, model: Model) -> Belief:
     motions += [Motion(model.agile, model.flying_climb)] * (n == 3)
     motions += [Motion(model.walking, climb, model.poor_slip, model.poor_drift)]  # needs odometry
     site = record(Site, n=n, centre=(low + high) / 2, robust=settings.reject_outliers)
+    site["free_offset"] = layout.free_offset
     site["radius"] = max(np.linalg.norm((high - low)[:n]) / 2, settings.range_sigma)
     site["lower"], site["upper"] = settings.bounds
     # Most users put z = 0 on the floor, and anchors that are all above head height on the ceiling.
@@ -61,7 +62,7 @@ def _first_belief(layout: Layout, settings: Settings, model: Model) -> Belief:
 
 class Estimator:
     def __init__(self, layout: Layout, settings: Settings, model: Model) -> None:
-        self._n, self._model = layout.n, model
+        self._layout, self._n, self._model = layout, layout.unknowns, model
         self.use_solver(settings)
         self._belief: Any = _first_belief(layout, settings, model)
         self._search = Search(layout, settings.auto_calibrate, model)
@@ -79,7 +80,8 @@ class Estimator:
         self._workspace = workspace
 
     def use_solver(self, settings: Settings) -> None:
-        self.solver = shared_solver(settings.algorithm, settings.backend, settings.refine, self._n)
+        method = settings.algorithm, settings.backend, settings.refine
+        self.solver = solver_for(*method, self._layout.n, self._layout.free_offset)
 
     def step(self, range_set: RangeSet, height: float, steps: list[Step] | None) -> Estimate:
         """`steps` are the odometry's, one up to each range."""
@@ -134,7 +136,9 @@ class Estimator:
         mean, paths = belief.banks[leader, BLEND, MEAN].tolist(), belief.beacons["path"]
         own = {i: mean[PATHS + 2 * paths[i] + 1] for i in np.flatnonzero(paths != NOBODY).tolist()}
         misplaced = belief.hypotheses[leader]["misplaced"], tuple(mean[SHIFT : SHIFT + 3])
-        return Bias(noise, mean[OFFSET], mean[SCALE], own, *misplaced)
+        return Bias(
+            noise, mean[OFFSET] * (not self._layout.free_offset), mean[SCALE], own, *misplaced
+        )
 
     def _propose(self, sightings: Any, found: Outcome, round_time: float) -> bool:
         """Search for newcomers if that is due, and say whether it was."""

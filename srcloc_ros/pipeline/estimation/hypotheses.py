@@ -6,10 +6,10 @@ from srcloc_ros.jit import Array, entry, inline, kernel
 from srcloc_ros.pipeline.stream.odometry import Steps
 
 from .gaussian import MEAN, OFFSET, SCALE, TURN, VELOCITY, copy
-from .model import HINT_ODDS, HINT_VARIANCE, KNOWN_TURN, LONGEST_PAUSE, MOST_NOISE
+from .model import BENEFIT, HINT_ODDS, HINT_VARIANCE, KNOWN_TURN, LONGEST_PAUSE, MOST_NOISE
 from .motion import blend, interact, predict, review_turn, set_turn, turn_variance
 from .paths import start_path
-from .ranging import update, view_of
+from .ranging import set_offset, update, view_of
 from .state import BLEND, NOBODY, SLOTS, Belief, Hypothesis, Sightings
 
 
@@ -30,6 +30,9 @@ def _filter(belief: Belief, slot: int, sightings: Sightings, steps: Steps, pause
             if sighting.new_path:
                 start_path(belief, slot, gaussian, belief.beacons[sighting.anchor])
             view = view_of(belief, slot, sighting, sighting.time - now)
+            if i == 0 and belief.site.free_offset:
+                set_offset(gaussian, sighting, view, belief.model)
+                continue
             likelihood, on_noise = update(gaussian, sighting, view, belief.model)
             share, its_pull = share + math.log(likelihood), its_pull + on_noise
         shares[kind], total = share, max(total, share) + math.log1p(math.exp(-abs(total - share)))
@@ -137,6 +140,10 @@ def reduce(belief: Belief, widest: float) -> None:
                 rival.alive = False
         hypothesis.weight = math.exp(score(hypothesis) - top)
         total, kept, slot = total + hypothesis.weight, kept + 1, _best_unweighed(belief)
+    for slot in range(SLOTS):  # no bias is taken off the fix until the ranges have shown one
+        is_plain = hypotheses[slot].own < 0.5 * model.own <= hypotheses[shared.leader].own
+        if is_plain and hypotheses[slot].weight > BENEFIT * hypotheses[shared.leader].weight:
+            shared.leader = slot
     for hypothesis in hypotheses:
         hypothesis.alive, hypothesis.weight = hypothesis.weight > 0.0, hypothesis.weight / total
         hypothesis.log_weight = (hypothesis.log_weight - base) * (1.0 - 1.0 / model.memory)

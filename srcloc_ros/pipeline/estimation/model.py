@@ -10,8 +10,8 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Model:
     # A range's error.
-    white: float = 0.74  # the part that is new in every range
-    passing: float = 0.48  # the part that lasts while the tag stays near one place
+    white: float = 0.7  # the part that is new in every range
+    passing: float = 0.6  # the part that lasts while the tag stays near one place
     fade_way: float = 0.21  # of the layout's radius: multipath changes over the room's own scale
     fade_time: float = 48.0  # s, for a still tag, as people and doors move
     growth: float = 0.85  # of a path's excess: one that reads long also changes faster,
@@ -33,7 +33,7 @@ class Model:
     scale_lean: float = 0.0057  # its likeliest value
     own: float = 0.47  # the spread between the offsets of radios of one make
     calibrated_share: float = 0.088  # of all these, on a site that was calibrated
-    calibrated_odds: float = 1.0  # log odds for such a site, against the likeliest offset
+    calibrated_cost: float = 0.4  # log odds against such a site, beside the likeliest offset
     misplacement: float = 12.0  # of an anchor that is listed in the wrong place
     # Log odds against each kind of newcomer.
     elsewhere_cost: float = 6.1  # the tag is not where the leader has it
@@ -56,9 +56,9 @@ class Model:
     first_speed: float = 1.5  # m/s, one standard deviation
     manoeuvre_time: float = 19.0  # s between changes in the kind of motion
     # What is reported.
-    widen: float = 1.6  # the covariance's factor, for all that the model leaves out
+    widen: float = 2.0  # the covariance's factor, for all that the model leaves out
     rival_widen: float = 2.9  # that of the spread between hypotheses
-    rough_power: float = 0.25  # by which it grows with the misfit that the site has shown
+    rough_power: float = 0.33  # by which it grows with the misfit that the site has shown
     near: float = 120.0  # the squared distance within which a hypothesis moves the track
     plain_error: float = 0.73  # a passing error under this stays in the range that the fix sees
     fix_doubt: float = 0.54  # the share of a larger one that is added to the range's noise
@@ -83,6 +83,7 @@ BLOCKED, REFLECTED, SHORT = (1.0, 0.38), (3.5, 4.8), (-2.0, 3.0)
 OUTLYING, WILD = 6.0, 60.0  # a range this far off is left out of the fix; it says nothing at all
 HUGE_OFFSET, HUGE_SCALE = 1000.0, 0.15  # a turn-around delay, or a Wi-Fi chip's bias
 MOST_NOISE = 30.0  # times the stated sigma
+BENEFIT = 0.4  # of the leader's weight, with which a hypothesis of no bias leads in its place
 ROUGH_SETS = 100  # over which the misfit is averaged
 LONGEST_PAUSE = 12.0  # rounds, after which the tag may have been carried anywhere
 STALE_TRAVEL = 2.5  # that the tag must move before a repeated value counts as stale

@@ -9,7 +9,7 @@ from srcloc_ros.solvers.kernels.linalg import add_outer, factor, solve_factored
 
 from .gaussian import MEAN, OFFSET, SCALE, SHIFT, VELOCITY, copy, passing, reset, state_vector
 from .hypotheses import place_cost, score, weakest
-from .model import WILD
+from .model import HUGE_OFFSET, WILD
 from .motion import restart_bank, set_turn
 from .paths import start_path
 from .ranging import compare, project, view_of
@@ -126,6 +126,8 @@ def _found(belief: Belief, slot: int, prior: Prior, mean: Array) -> None:
         reset(gaussian, OFFSET, mean[OFFSET], prior.offset_width**2)
         reset(gaussian, SCALE, prior.scale, prior.scale_width**2)
         set_turn(belief, slot, math.nan, 0.0)
+    if site.free_offset:
+        reset(gaussian, OFFSET, mean[OFFSET], prior.offset_width**2)
     away = max(math.hypot(mean[0] - site.centre[0], mean[1] - site.centre[1]), site.radius)
     for k in range(site.n):
         reset(gaussian, k, mean[k], model.newcomer_reach * prior.spread * away)
@@ -191,6 +193,11 @@ def propose(belief: Belief, sightings: Sightings, starts: Matrix, prior: Prior) 
             if prior.unlisted and not prior.inherited and sighting.path != NOBODY:
                 mean[passing(sighting.path) + 1] = belief.beacons[sighting.anchor].undoing
         mean[OFFSET], mean[SCALE] = prior.offset, prior.scale
+        if belief.site.free_offset:
+            prior.offset = mean[OFFSET] = mean[OFFSET] + _misfit(
+                belief, mean, sightings[0], _unknowns()
+            )
+            prior.offset_width = HUGE_OFFSET * prior.spread
         odds, fits = (
             _fit(belief, sightings, prior, mean),
             _fitness(belief, sightings, mean, prior.spread),

@@ -36,7 +36,9 @@ def _store_track(belief: Belief, outcome: Outcome) -> None:
     model, shared, n, total = belief.model, belief.shared, belief.site.n, 0.0
     lag, leader = outcome.time - shared.time, belief.banks[shared.leader, BLEND]
     position, velocity, apart = outcome.position, outcome.velocity, triple()
-    widen, position[2] = model.widen * shared.roughness**model.rough_power, outcome.height
+    # A free offset hides errors from the residuals, so small ones then prove nothing.
+    roughness = max(shared.roughness, 1.0 * belief.site.free_offset)
+    widen, position[2] = model.widen * roughness**model.rough_power, outcome.height
     for slot in range(SLOTS):
         mean, weight, gap = belief.banks[slot, BLEND, MEAN], belief.hypotheses[slot].weight, 0.0
         for k in range(n if weight else 0):
@@ -124,7 +126,7 @@ def take_set(
         shared.roughness += (outcome.misfit + 0.1 - shared.roughness) / min(
             shared.sets + 3, ROUGH_SETS
         )
-    needed = _count_anchors(sightings) <= site.n  # then an outlier stays, with its small weight
+    needed = _count_anchors(sightings) <= site.n + site.free_offset  # then an outlier stays in
     for i, sighting in enumerate(sightings):
         if (sighting.fault >= OUTLIER and not site.robust) or (
             sighting.fault == OUTLIER and needed

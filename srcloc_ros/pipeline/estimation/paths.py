@@ -66,11 +66,12 @@ def sight(belief: Belief, readings: Sequence[Reading], height: float, sightings:
         changed |= reading.range != belief.beacons[reading.anchor].last
         sigmas += reading.sigma
     shared.sigma, leader = sigmas / len(readings), belief.banks[shared.leader, BLEND]
+    can_tell = shared.leader != NOBODY and belief.site.robust and not belief.site.free_offset
     for i in range(len(readings)):
         reading, sighting, beacon = readings[i], sightings[i], belief.beacons[readings[i].anchor]
         sighting.time, sighting.anchor, sighting.path = reading.time, reading.anchor, NOBODY
         sighting.range, sighting.sigma = reading.range, reading.sigma
-        squared = 0.0 if shared.leader != NOBODY and belief.site.robust else math.nan
+        squared = 0.0 if can_tell else math.nan
         for k in range(3):
             sighting.site[k] = beacon.position[k] - (height if k >= belief.site.n else 0.0)
             squared += (leader[MEAN, k] - sighting.site[k]) ** 2

@@ -11,7 +11,18 @@ from typing import NamedTuple
 from srcloc_ros.jit import Array, inline, kernel
 from srcloc_ros.jit.vectors import add_two, combine
 
-from .gaussian import MEAN, OFFSET, PATHS, SCALE, SHIFT, VELOCITY, passing, state_vector, triple
+from .gaussian import (
+    MEAN,
+    OFFSET,
+    PATHS,
+    SCALE,
+    SHIFT,
+    VELOCITY,
+    passing,
+    reset,
+    state_vector,
+    triple,
+)
 from .model import BLOCKED, REFLECTED, SHORT, Model
 from .state import NOBODY, Belief, Sighting
 
@@ -65,6 +76,19 @@ def project(cross: Array, gaussian: Array, sighting: Sighting, view: View) -> tu
     for k in range(PATHS):
         variance += gradient[k] * cross[k]
     return misfit - stretch * (gradient[SCALE] - distance), variance + cross[own]
+
+
+@inline
+def set_offset(gaussian: Array, sighting: Sighting, view: View, model: Model) -> None:
+    """Where a set has an offset of its own, its first range only says what that is."""
+    cross, e = state_vector(), passing(sighting.path)
+    gaussian[e, e] += (1.0 - sighting.kept**2) * (model.passing * view.sigma) ** 2
+    reset(gaussian, OFFSET, 0.0, 0.0)
+    misfit, variance = project(cross, gaussian, sighting, view)
+    variance += 2.0 * cross[e] + gaussian[e, e] + (model.white * view.sigma) ** 2
+    for k in range(view.size):
+        gaussian[OFFSET, k] = gaussian[k, OFFSET] = -cross[k] - gaussian[e, k]
+    gaussian[MEAN, OFFSET], gaussian[OFFSET, OFFSET] = misfit - gaussian[MEAN, e], variance
 
 
 class Branches(NamedTuple):

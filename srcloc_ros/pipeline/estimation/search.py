@@ -8,6 +8,7 @@ from srcloc_ros.jit import Direct
 from srcloc_ros.jit.records import record
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.results import Outcome
+from srcloc_ros.solvers.arrival_solver import solver_for
 from srcloc_ros.solvers.candidates import candidates
 
 from .gaussian import MEAN, OFFSET
@@ -25,12 +26,14 @@ class Search:
 
     def __init__(self, layout: Layout, learns_bias: bool, model: Model) -> None:
         self._layout, self._learns_bias, self._model, self._turns = layout, learns_bias, model, 0
+        self._solver = solver_for("slnn", "auto", True, layout.n, layout.free_offset)
+        self._learns_offset = learns_bias and not layout.free_offset
         self._usual = {"offset": model.offset_lean, "offset_width": model.offset, "own": model.own}
         self._usual |= {"scale": model.scale_lean, "scale_width": model.scale, "misplaced": NOBODY}
         share, listed = model.calibrated_share * learns_bias + 1e-9, layout.listed_bias
         none = {"offset": 0.0, "offset_width": share, "scale": 0.0, "own": share * model.own}
         self._first = [
-            none | {"scale_width": share * model.scale, "log_odds": model.calibrated_odds}
+            none | {"scale_width": share * model.scale, "log_odds": -model.calibrated_cost}
         ]
         self._is_listed = bool(listed.undoing_offsets.any() or listed.undoing_scale)
         odds = np.log(SPACINGS / SPACINGS.min())
@@ -44,14 +47,16 @@ class Search:
             self._first.append(
                 beside | {"offset": part, "offset_width": width, "log_odds": its_odds}
             )
+        if layout.free_offset:
+            self._first[1:] = [{}] * learns_bias
         if learns_bias and self._is_listed:
-            self._first.append(self._first[0] | {"unlisted": True, "log_odds": 0.0})
+            self._first.append(self._first[0] | {"unlisted": True, "log_odds": -1.0})
 
     def start(self, belief: Any, sightings: Any, found: Outcome) -> None:
         """With no leader, every prior gets its say. Raises SolveError if the set has no answer."""
         fits = max(self._propose(belief, sightings, found, **prior) for prior in self._first)
         if (
-            self._learns_bias
+            self._learns_offset
             and found.heard > self._layout.n
             and fits < FITS_NOTHING * len(sightings)
         ):
@@ -63,7 +68,11 @@ class Search:
         self._propose(*given, inherited=True, log_odds=0.0 if paused else -model.elsewhere_cost)
         if not (self._learns_bias and (found.blamed or belief.shared["roughness"] > 1.0)):
             return
-        if found.blamed > MOSTLY * found.heard and found.heard > self._layout.n:
+        if (
+            self._learns_offset
+            and found.blamed > MOSTLY * found.heard
+            and found.heard > self._layout.n
+        ):
             self._propose_huge(*given, -model.huge_cost)
         self._propose(*given, log_odds=-model.afresh_cost)
         if self._is_listed:
@@ -98,10 +107,12 @@ class Search:
         elif self._learns_bias and self._is_listed:
             prior["offset_width"] += listed.offset_std
             prior["scale_width"] += listed.scale_std or self._model.scale_lean
-        ranges = np.maximum(sightings["range"] - offsets, 0.0)
+        ranges = np.maximum(
+            sightings["range"] - offsets, -np.inf if self._layout.free_offset else 0.0
+        )
         anchors, sigma = (
             self._layout.positions[sightings["anchor"]],
             shared["sigma"] * shared["noise"],
         )
-        starts = candidates(anchors, ranges, sigma, found.height, self._layout.n)
+        starts = candidates(self._solver, anchors, ranges, sigma, found.height)
         return float(PROPOSE.call(belief, sightings, starts, prior))

@@ -23,6 +23,7 @@ class Site:
     floor: float  # the z that the tag is likely to stay above,
     ceiling: float  # and below
     robust: bool  # whether the fix leaves outliers out
+    free_offset: bool  # each set has an offset of its own
 
 
 @dataclass

@@ -7,6 +7,7 @@ import numpy as np
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import Journal, counted, listed, point
 from srcloc_ros.pipeline.results import Estimate
+from srcloc_ros.solvers.arrival_solver import FAR_SOURCE
 from srcloc_ros.solvers.fix import Fix
 from srcloc_ros.solvers.kernels.fixes import COST, RIVAL_COST
 
@@ -30,10 +31,15 @@ class Advice:
 
     def review_track(self, estimate: Estimate) -> str | None:
         """Warn of a track that lacks support. Returns why the set's fix is withheld, if it is."""
-        outcome, n = estimate.outcome, self._layout.n
+        outcome, n = estimate.outcome, self._layout.unknowns
         if self._tracking and not outcome.tracking and outcome.heard:
             self._warn("track lost", f"the track has ended: {self._too_few(estimate)}")
         self._tracking, time = outcome.tracking, outcome.time
+        if (
+            self._layout.free_offset
+            and outcome.fix_covariance.trace() > (3.0 * self._layout.radius) ** 2
+        ):
+            return FAR_SOURCE
         if estimate.record is not None and outcome.kept > n:
             self._checked_at = time
             return None
@@ -42,9 +48,11 @@ class Advice:
         if outcome.tracking and time - self._checked_at > 4.0 * patience:
             spread = math.sqrt(np.trace(outcome.covariance))
             text = f"too few anchors check the track, now good to {spread:.2g} m"
-            self._warn("coasting", f"{text}: {n}D needs {n + 1} in each round")
+            self._warn("coasting", f"{text}: {self._layout.task} needs {n + 1} in each round")
         if estimate.record is None:
             contradictory = outcome.heard >= n and not self._has_fixed
+            if self._layout.free_offset and outcome.heard >= n and not outcome.tracking:
+                return estimate.failure or FAR_SOURCE
             return estimate.failure or (CONTRADICTION if contradictory else self._too_few(estimate))
         if estimate.doubt > UNSETTLED and estimate.record.item(RIVAL_COST) < math.inf:
             return self._too_few(estimate)
@@ -64,7 +72,7 @@ class Advice:
                 f"two positions fit, {both}, and the covariance spans both: {self._cure}",
             )
         self._unchecked = (
-            self._unchecked + 1 if outcome.blamed and outcome.kept == self._layout.n else 0
+            self._unchecked + 1 if outcome.blamed and outcome.kept == self._layout.unknowns else 0
         )
         if self._unchecked > LASTING:
             warn("unchecked", "after rejection no range is left to check the rest: add an anchor")
@@ -81,11 +89,15 @@ class Advice:
             warn("out of bounds", text)
 
     def _too_few(self, estimate: Estimate) -> str:
-        sightings, n = estimate.sightings, self._layout.n
+        sightings, n = estimate.sightings, self._layout.unknowns
         used = ~np.isnan(sightings["range"]) & (sightings["fault"] * estimate.outcome.tracking == 0)
         names = [self._layout.ids[i] for i in sorted(set(sightings["anchor"][used].tolist()))]
         text = f"only {counted(len(names), 'anchor')} gave a usable range"
-        text += f" ({listed(names)}): {n}D needs {n + 1}" if names else f": {n}D needs {n + 1}"
+        text += (
+            f" ({listed(names)}): {self._layout.task} needs {n + 1}"
+            if names
+            else f": {self._layout.task} needs {n + 1}"
+        )
         return f"{text}; {self._cure}" if len(names) == n and self._cure else text
 
     def _mirror_cure(self) -> str:

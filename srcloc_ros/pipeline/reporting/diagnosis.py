@@ -34,9 +34,12 @@ class Cause(NamedTuple):
 
 
 class Diagnosis:
-    def __init__(self, sets: Sets, layout: Layout, settings: Settings) -> None:
+    def __init__(self, sets: Sets, layout: Layout, settings: Settings, learnt: float) -> None:
+        """`learnt` is the offset that the estimator has found, which may be a symptom."""
         self._sets, self._layout, self._settings = sets, layout, settings
-        self.as_listed = weigh(sets)
+        starts = {0.0, learnt * (abs(learnt) > 10.0 * sets.sigma)}
+        accounts = (weigh(sets._replace(offset=offset)) for offset in starts)
+        self.as_listed = min(accounts, key=lambda account: account.cost)
 
     def likeliest(self, units_only: bool = False) -> Cause | None:
         """None unless a cause explains the sets much better than the site as it is listed."""
@@ -72,6 +75,9 @@ class Diagnosis:
         for unit, factor in LENGTHS.items():
             text = f"the anchors' coordinates look like {unit}: multiply them by {factor:g}"
             changes[text] = sets._replace(sites=factor * sets.sites)
+        if not sets.free_offset and sets.known is None and len(sets.ranges) > 1:
+            text = "each set's ranges are off by an amount of its own, as arrival times are"
+            changes[f"{text}: set free_offset to true"] = sets._replace(free_offset=True)
         for text, changed in changes.items():
             size = np.ptp(changed.sites[sets.heard], axis=0).max()
             if size > 10.0 * sets.sigma and weigh(changed, steps=1).misfit < 0.1 * size:
@@ -132,6 +138,8 @@ class Diagnosis:
             text += " or wrong coordinates, or run srcloc calibrate"
             if others.worth > 0.7 * sets.worth:
                 yield Cause("misfit", text, without, 1.5 * CONVINCING)
+            if sets.free_offset:
+                continue
             sites = sets.sites.copy()
             sites[anchor] = self._seen_from(without, own, sites[anchor])
             account = weigh(sets._replace(sites=sites), anchor)

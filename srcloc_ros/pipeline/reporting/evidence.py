@@ -27,6 +27,7 @@ class Sets(NamedTuple):
     n: int
     sigma: float
     places: float  # roughly how many the tag was at
+    offset: float = 0.0  # where the search for the offset starts
     free_offset: bool = False
     known: Array | None = None  # the tag's true positions
 
@@ -69,17 +70,20 @@ def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
     """Fit the tag in each set, the bias, and the position of anchor `moving`."""
     moves, used = sets.anchors == moving, ~np.isnan(sets.ranges)
     reach = np.array([1.0, 1.0, sets.n == 3]) * max(np.ptp(sets.sites, axis=0).max(), sets.sigma)
-    terms, floor = np.zeros(5), (0.5 * sets.sigma) ** 2  # the offset, the scale and the shift
-    for step in range(steps):
+    terms = np.array([sets.offset, 0.0, 0.0, 0.0, 0.0])  # and the scale, and the shift
+    floor = (0.5 * sets.sigma) ** 2
+    lags = _first_lags(sets) if sets.free_offset else np.zeros((len(used), 1))
+    for step in range(steps := steps + 3 * sets.free_offset):
         sites = sets.sites[sets.anchors] + moves[..., None] * terms[2:]
-        positions = _locate(sets, sites, (sets.ranges - terms[0]) / (1.0 + terms[1]))
+        positions = _locate(sets, sites, (sets.ranges - lags - terms[0]) / (1.0 + terms[1]))
         gaps = np.nan_to_num(positions[:, None] - sites) * used[..., None]
         distances = np.linalg.norm(gaps, axis=2)
         directions = gaps / (distances[..., None] + 1e-12)
-        rest, spare = _unexplained(sets, directions, used & ~np.isnan(positions[:, :1]))
+        rest, by_lag, spare = _unexplained(sets, directions, used & ~np.isnan(positions[:, :1]))
         if not spare.any():
             return Account(math.inf, math.inf)
-        errors = np.nan_to_num(sets.ranges - terms[0] - (1.0 + terms[1]) * distances)
+        errors = np.nan_to_num(sets.ranges - lags - terms[0] - (1.0 + terms[1]) * distances)
+        lags = lags + (by_lag[:, None] @ errors[..., None])[..., 0]
         errors = (rest @ errors[..., None])[..., 0]
         squares = np.sum(errors**2, axis=1) / np.maximum(spare, 1)
         variance = float(np.exp(np.log(squares[spare > 0] + floor).mean()))
@@ -105,6 +109,12 @@ def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
     return Account(variance**0.5, cost, terms[0], terms[1], terms[2:], error, positions, errors)
 
 
+def _first_lags(sets: Sets) -> Array:
+    """Each set's own offset, were the tag in the middle of the anchors."""
+    distances = np.linalg.norm(sets.sites - sets.sites[sets.heard].mean(axis=0), axis=1)
+    return np.asarray(np.nanmedian(sets.ranges - distances[sets.anchors], axis=1, keepdims=True))
+
+
 def _locate(sets: Sets, sites: Array, ranges: Array) -> Array:
     if sets.known is not None:
         return sets.known
@@ -117,10 +127,15 @@ def _locate(sets: Sets, sites: Array, ranges: Array) -> Array:
     return positions
 
 
-def _unexplained(sets: Sets, directions: Array, used: Any) -> tuple[Array, Array]:
-    """For each set, the projection that removes what the tag's position can absorb; its rank."""
+def _unexplained(sets: Sets, directions: Array, used: Any) -> tuple[Array, Array, Array]:
+    """For each set: the projection that removes what the tag's position and any offset of its own
+    can absorb, the weights that give that offset, and the ranges to spare."""
     own = np.dstack([directions[..., : sets.n * (sets.known is None)], used * sets.free_offset])
     normal = own.transpose(0, 2, 1) @ own + 1e-6 * np.eye(own.shape[2])
-    absorbed = own @ np.linalg.solve(normal, own.transpose(0, 2, 1))
+    inverse = np.linalg.solve(normal, own.transpose(0, 2, 1))
     spare = used.sum(axis=1) - own.shape[2] + (not sets.free_offset)
-    return (np.eye(used.shape[1]) - absorbed) * used[:, None], np.maximum(spare, 0)
+    return (
+        (np.eye(used.shape[1]) - own @ inverse) * used[:, None],
+        inverse[:, -1],
+        np.maximum(spare, 0),
+    )

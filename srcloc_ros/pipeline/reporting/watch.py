@@ -39,7 +39,7 @@ class Watch:
         )
 
     def take(self, readings: Sequence[Reading], outcome: Outcome, estimator: Estimator) -> None:
-        if outcome.heard <= self._layout.n:
+        if outcome.heard <= self._layout.unknowns:
             return
         count, self._count = self._count, self._count + 1
         self._run.append(readings)
@@ -59,7 +59,9 @@ class Watch:
         largest = max(map(abs, [bias.offset, *bias.own.values(), *bias.shift]))
         odd = share > ODD_SHARE or bias.noise > ODD_NOISE or abs(bias.scale) > ODD_SCALE
         odd = odd or largest > ODD_OFFSET * sigma or bool(self._level or self._verdict)
-        self._due = self._count + (min(max(self._count, ENOUGH), LONGEST_WAIT) if odd else REMINDER)
+        self._due = self._count + (
+            min(max(2 * self._count, ENOUGH), LONGEST_WAIT) if odd else REMINDER
+        )
         self._verdict = self.hopeless = None
         if odd and self._kept:
             failing = share > MOSTLY or bias.noise > 2.0 * ODD_NOISE
@@ -71,12 +73,13 @@ class Watch:
 
     def _diagnose(self, bias: Bias, units_only: bool, failing: bool) -> tuple[Notice | None, bool]:
         layout, sets = self._layout, Sets.of(self._kept, self._layout.sites, self._layout.n)
-        if not units_only and self._alternates():
+        sets = sets._replace(free_offset=layout.free_offset)
+        if not (units_only or layout.free_offset) and self._alternates():
             text = "each anchor's range jumps between two values, as when two tags share a topic"
             return Notice(
                 "two tags", f"{text}: set tag_field and tag_id, or give each a topic"
             ), False
-        diagnosis = Diagnosis(sets, layout, self._settings)
+        diagnosis = Diagnosis(sets, layout, self._settings, bias.offset)
         misfit = diagnosis.as_listed.misfit
         if self._level and not units_only:
             plane = layout.xyz[0, 2]
@@ -92,10 +95,11 @@ class Watch:
         cause = diagnosis.likeliest(units_only)
         hopeless = failing and misfit > HOPELESS * sets.sigma
         if cause:
+            hopeless = hopeless and cause.account.misfit < 0.25 * misfit
             return Notice(cause.kind, cause.text), hopeless or cause.kind == "unit"
         if units_only:
             return None, False
-        if hopeless and self._count > ENOUGH and np.inf > misfit > 0.2 * layout.radius:
+        if hopeless and self._count > ENOUGH and np.inf > misfit > 0.35 * layout.radius:
             cure = "check the anchors' ids and coordinates, and range_scale"
             return Notice("misfit", f"the ranges fit no position: {cure}"), True
         return self._lesser_flaw(sets, diagnosis, bias), False
@@ -103,7 +107,9 @@ class Watch:
     def _lesser_flaw(self, sets: Sets, diagnosis: Diagnosis, bias: Bias) -> Notice | None:
         account = diagnosis.as_listed
         is_learnt = self._settings.auto_calibrate and self._count > ENOUGH
-        if not is_learnt and weigh(sets, steps=1).misfit > 2.0 * max(account.misfit, sets.sigma):
+        if not (is_learnt or sets.free_offset) and weigh(sets, steps=1).misfit > 2.0 * max(
+            account.misfit, sets.sigma
+        ):
             text = (
                 f"the ranges are biased, by about {account.offset:+.2f} m and {account.scale:+.1%}"
             )

@@ -1,12 +1,18 @@
 """From ranges as drivers report them to sets: find the anchor, check the value, synchronize."""
 
 import math
+from typing import Any
 
+from srcloc_ros.errors import InputError
 from srcloc_ros.pipeline.anchors import Anchors, HeardId
 from srcloc_ros.pipeline.reporting.journal import Journal, listed
+from srcloc_ros.pipeline.stream.differences import Difference, Pair
 from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, RangeSet, Synchronizer
 from srcloc_ros.pipeline.stream.timeline import LATEST_STAMP, JumpGuard, Reading, choose_time
 from srcloc_ros.settings import LARGEST, Settings
+
+BEYOND_BASELINE = 4.0  # sigmas by which noise may take a difference past what is possible
+COMMON = 0.3  # of all values
 
 
 class Intake:
@@ -19,7 +25,9 @@ class Intake:
         self._afresh = lambda: Synchronizer(anchors.ids, enough, settings.window, journal)
         self.synchronizer = self._afresh()
         self.heard = [0] * len(anchors)  # per anchor
-        self.total = 0
+        self.total, self.has_differences = 0, False
+        self._lowest = -math.inf if settings.free_offset else 0.0  # of a value that is plain
+        self._highest = math.inf if settings.free_offset else LARGEST
 
     @property
     def round_time(self) -> float | None:
@@ -28,31 +36,34 @@ class Intake:
     def add(
         self,
         stamp: float | None,
-        heard: HeardId,
+        heard: HeardId | Pair,
         distance: float,
         sigma: float | None = None,
         arrival: float | None = None,
     ) -> list[RangeSet]:
         self.total += 1
-        index = self._exact.get(heard)  # type: ignore[arg-type]
-        if index is None and (index := self._find(heard)) is None:
-            self._note_unknown(heard)
-            return []
+        index, reference = self._exact.get(heard), None  # type: ignore[arg-type]
+        if index is None or self.has_differences:
+            index, reference = self._identify(heard, distance)
+            if index is None:
+                return []
         is_plain = arrival is None and stamp is not None and -LATEST_STAMP < stamp < LATEST_STAMP
         time = stamp if is_plain else choose_time(stamp, arrival, self._journal)
         if time is None:
             return []
         self.heard[index] += 1
-        if 0.0 < distance < LARGEST:
-            offset, factor = self._biases[index]
-            distance = (distance - offset) / factor if distance > offset else 0.0
-        else:
-            # It still goes on, as NaN, so that its set need not wait for this anchor.
-            self._journal.drop(_fault(distance))
-            distance = math.nan
         if sigma is None or not 1e-9 < sigma < LARGEST:
             sigma = self._sigmas[index]
-        reading = tuple.__new__(Reading, (time, index, distance, sigma))  # thrice as fast
+        offset, factor = self._biases[index]
+        if reference is not None:
+            reading: Any = self._difference(Difference(time, index, distance, sigma, reference))
+        elif self._lowest < distance < self._highest:
+            distance = (distance - offset) / factor if distance - offset > self._lowest else 0.0
+            reading = tuple.__new__(Reading, (time, index, distance, sigma))  # thrice as fast
+        else:
+            # It still goes on, as NaN, so that its set need not wait for this anchor.
+            self._note_fault(distance)
+            reading = Reading(time, index, math.nan, sigma)
         round_time = self.synchronizer.round_time
         if time == self._guard.settled or self._guard.is_ordinary(time, round_time):
             return self.synchronizer.add(reading)
@@ -65,7 +76,7 @@ class Intake:
     def continue_from(self, earlier: "Intake") -> None:
         """Its anchors are the first of ours."""
         self.heard[: len(earlier.heard)], self._guard = earlier.heard, earlier._guard
-        self.synchronizer = earlier.synchronizer
+        self.synchronizer, self.has_differences = earlier.synchronizer, earlier.has_differences
         self.synchronizer.ids = self._guard.ids = self._anchors.ids
 
     def has_timed_out(self, silence: float) -> bool:
@@ -74,6 +85,49 @@ class Intake:
 
     def flush(self) -> list[RangeSet]:
         return self.synchronizer.flush()
+
+    def _identify(self, heard: HeardId | Pair, value: float) -> tuple[int | None, int | None]:
+        """The anchor and any reference; no anchor if the value is to be dropped."""
+        ends = list(heard) if isinstance(heard, Pair) else [heard]
+        found = [self._find(end) for end in ends]
+        if None in found:
+            self._note_unknown(ends[found.index(None)])
+            return None, None
+        if (len(ends) == 2) != self.has_differences and any(self.heard):
+            raise InputError(
+                "ranges and differences are mixed in one stream: give a tag only one kind"
+            )
+        if len(ends) == 2 and found[0] == found[1]:
+            text = f"anchor {ends[0]} is given as its own reference: check reference_field"
+            if value:
+                raise InputError(text)
+            self._journal.drop("own reference", None if any(self.heard) else text)
+            return None, None
+        self.has_differences = len(ends) == 2
+        return found[0], found[1] if self.has_differences else None
+
+    def _difference(self, given: Difference) -> Difference:
+        (offset, factor), ends = self._biases[given.anchor], (given.anchor, given.reference)
+        value = (given.range - offset + self._biases[given.reference][0]) / factor
+        baseline = math.dist(*(self._anchors.items[end].position for end in ends))
+        self.heard[given.reference] += 1
+        if not abs(value) <= baseline + BEYOND_BASELINE * given.sigma:
+            self._journal.drop("over the baseline" if math.isfinite(value) else "not finite")
+            self._tell_if_common(
+                "over the baseline",
+                "differences are longer than their anchors lie apart: check range_scale and the ids",
+            )
+            value = math.nan
+        return given._replace(range=value)
+
+    def _note_fault(self, distance: float) -> None:
+        self._journal.drop(_fault(distance))
+        cure = "if they are arrival times set free_offset, and if differences, reference_field"
+        self._tell_if_common("negative", f"ranges are negative: {cure}")
+
+    def _tell_if_common(self, reason: str, text: str) -> None:
+        if self._journal.drops[reason] > COMMON * self.total + 5:
+            self._journal.warn(reason, f"many {text}")
 
     def _note_unknown(self, heard: HeardId) -> None:
         names = self._journal.recent_names("unknown id", heard)

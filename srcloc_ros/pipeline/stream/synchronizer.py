@@ -81,7 +81,7 @@ class Synchronizer:
         self._opened = self._start = self._newest = self._last_set = -math.inf
 
     def add(self, reading: Reading) -> list[RangeSet]:
-        time, anchor, _, _ = reading
+        time, anchor = reading[0], reading[1]
         cadence = self._note(reading, time, anchor)
         if cadence is None:
             return []

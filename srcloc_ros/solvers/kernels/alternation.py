@@ -16,7 +16,7 @@ RESIDUAL_FLOOR = 1e-5
 
 
 @inline
-def _radius(rows: Array, n: int) -> float:
+def rms_radius(rows: Array, n: int) -> float:
     total = 0.0
     for i in range(len(rows)):
         for k in range(n):
@@ -36,7 +36,7 @@ def alternate(
     rows: Array, rank: int, p: Point, lift: float, rough: bool
 ) -> tuple[Point, Point, float]:
     """From the SLNN optimum (p, lift): the estimate, and the last relaxation's optimum."""
-    radius = _radius(rows, len(p))
+    radius = rms_radius(rows, len(p))
     tolerance = (ROUGH_TOLERANCE if rough else STEP_TOLERANCE) * radius
     position = round_to_position(rows, p, lift)
     for _ in range(MAX_ALTERNATIONS):

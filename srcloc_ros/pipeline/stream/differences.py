@@ -1,0 +1,95 @@
+"""Time differences and arrival times, as sets of ranges that share one unknown offset."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.anchors import HeardId
+from srcloc_ros.pipeline.results import Outcome
+from srcloc_ros.pipeline.stream.synchronizer import RangeSet
+from srcloc_ros.pipeline.stream.timeline import Reading
+
+ONE_EMISSION = 0.5  # rounds, within which the arrivals of one signal lie
+RECENT = 2.5  # rounds for which an older pair may stand in for a lost one
+
+
+class Pair(NamedTuple):
+    """It stands where the id of a range's anchor does."""
+
+    anchor: HeardId
+    reference: HeardId
+
+
+class Difference(NamedTuple):
+    """It is synchronized as a Reading of its first anchor is."""
+
+    time: float
+    anchor: int
+    range: float  # distance(anchor) − distance(reference)
+    sigma: float  # of one arrival
+    reference: int
+
+
+class Chain:
+    def __init__(self, sites: Array) -> None:
+        self._sites, self._earlier = sites, list[Difference]()
+
+    def arrivals(self, range_set: RangeSet, last: Outcome | None) -> RangeSet:
+        """One for each anchor, at the set's time. `last` is the estimate before this set."""
+        time, readings, round_time = range_set
+        last = last if last and last.tracking and last.time < time else None
+        heard = [reading for reading in readings if not math.isnan(reading.range)]
+        if heard and isinstance(heard[0], Difference):
+            values = self._chained(heard, time, RECENT * (round_time or 0.0), last)  # type: ignore[arg-type]
+        else:
+            reach = ONE_EMISSION * (round_time or math.inf)
+            values = {r.anchor: r.range for r in heard if abs(r.time - heard[-1].time) <= reach}
+        if not values:
+            return range_set._replace(
+                readings=[Reading(time, readings[0].anchor, math.nan, readings[0].sigma)]
+            )
+        anchors, least = list(values), min(values.values())
+        if last is not None:  # the filter takes the offset from the first, so that is a typical one
+            place = last.position + (time - last.time) * last.velocity
+            misfits = [*values.values()] - np.linalg.norm(place - self._sites[anchors], axis=1)
+            anchors.insert(0, anchors.pop(int(np.argsort(misfits)[(len(anchors) - 1) // 2])))
+        sigmas = {reading.anchor: reading.sigma for reading in heard}
+        arrivals = [
+            Reading(time, k, values[k] - least, sigmas.get(k, heard[0].sigma)) for k in anchors
+        ]
+        return RangeSet(time, arrivals, round_time)
+
+    def _chained(
+        self, pairs: list[Difference], time: float, recent: float, last: Outcome | None
+    ) -> dict[int, float]:
+        """The least-squares arrivals of the largest group of anchors that the pairs link."""
+        groups: dict[int, set[int]] = {}
+        links, earlier, self._earlier = [], self._earlier, pairs
+        for k, pair in enumerate(
+            [*pairs, *(p for p in reversed(earlier) if 0 < time - p.time < recent)]
+        ):
+            first, second = (groups.get(end, {end}) for end in (pair.anchor, pair.reference))
+            bridges = first is not second and pair.anchor in groups and pair.reference in groups
+            if k < len(pairs) or bridges:
+                groups.update(dict.fromkeys(joined := first | second, joined))
+                links.append(pair)
+        anchors = sorted(max(groups.values(), key=len))
+        links = [pair for pair in links if pair.anchor in anchors]
+        incidence, rows = np.zeros((len(links), len(anchors))), range(len(links))
+        incidence[rows, np.searchsorted(anchors, [pair.anchor for pair in links])] = 1.0
+        incidence[rows, np.searchsorted(anchors, [pair.reference for pair in links])] = -1.0
+        moved = [pair.range for pair in links] + self._changes(links, time, last)
+        arrivals = np.linalg.solve(incidence.T @ incidence + 1.0, incidence.T @ moved)
+        return dict(zip(anchors, arrivals.tolist(), strict=True))
+
+    def _changes(self, links: Sequence[Difference], time: float, last: Outcome | None) -> Array:
+        """Of each difference, as the tag moves on from its time to the set's."""
+        if last is None:
+            return np.zeros(len(links))
+        table = np.array(links)
+        gaps = last.position - self._sites[table[:, [1, 4]].astype(int)]
+        rates = gaps @ last.velocity / (np.linalg.norm(gaps, axis=2) + 1e-9)
+        return np.asarray((rates[:, 0] - rates[:, 1]) * (time - table[:, 0]))

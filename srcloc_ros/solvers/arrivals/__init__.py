@@ -1,0 +1,1 @@
+"""Kernels for arrival times: ranges that share an unknown offset. See docs/differences.md."""
