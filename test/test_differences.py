@@ -77,7 +77,7 @@ def test_sl_l1_ad_ignores_a_blocked_path():
         ({"algorithm": "sr_ls"}, distances(HALL, [3, 2]), "sr_ls cannot solve time differences"),
         ({"backend": "scs"}, distances(HALL, [3, 2]), "with backend scs cannot"),
         ({}, [1, 2, *[np.nan] * 4], "needs 3 anchors"),
-        ({"sigma": 0.01}, 1.05 * HALL[:, 0], "only its bearing"),
+        ({"sigma": 0.01}, HALL[:, 0] - 0.001 * HALL[:, 1] ** 2, "only its bearing"),
     ],
 )
 def test_what_cannot_be_solved_is_refused_by_cause(options, times, cause):

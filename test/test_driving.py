@@ -13,7 +13,7 @@ DRIVE = simulate(Scenario(speed=0.5, duration=30, sigma=0.1, anchors=4))
 
 
 def guesses(hints=(), odometry=DRIVE.odometry):
-    """For each track: its time, the error of the best guess of the yaw, and of its own, in degrees."""
+    """For each track: its time, and the errors in degrees of the guessed yaw and of its own."""
     localizer, found, hints = Localizer(DRIVE.anchors), [], list(hints)
     for time, *rest in heapq.merge(odometry.tolist(), DRIVE.rows(), key=lambda row: row[0]):
         true = np.interp(time, DRIVE.truth[:, 0], np.unwrap(DRIVE.yaws))

@@ -12,7 +12,7 @@ from srcloc_ros.io.lines.kits import Starter
 
 
 class Dwm1001:
-    """Two returns open its shell. There `les` toggles, and a bare return repeats the last command."""
+    """Two returns open its shell, where `les` toggles and a return repeats the last command."""
 
     def __init__(self, cable, running):
         self._cable, self._shell, self.printing, self.heard = cable, running, running, ""

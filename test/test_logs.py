@@ -19,7 +19,7 @@ from harness.process import BIN
 from srcloc_ros import Settings
 from srcloc_ros.io.files.anchors import load_anchors
 
-TIMES = every_tenth(0, 3)
+TIMES = every_tenth(0, 3).tolist()
 HEX = dict(zip(["48e72", "0b351", "882e0", "c0de1"], ROOM.values(), strict=True))
 
 
@@ -42,50 +42,82 @@ START = 1_760_000_000
 LOGS = {
     "no time": (rounds(each(lambda t, k, r: f"{k},{r:.3f}"), "anchor,range\n"), {}, 0),
     "named columns and no time": (
-        rounds(each(lambda t, k, r: f"{r:.3f} {k}")), {"id_field": 2, "range_field": 1}, 0,
+        rounds(each(lambda t, k, r: f"{r:.3f} {k}")),
+        {"id_field": 2, "range_field": 1},
+        0,
     ),
     "only ranges": (rounds(lambda t, r: joined(r) + "\n"), {}, 0),
     "a duration first": (rounds(lambda t, r: f"{30 + int(70 * t) % 3},{joined(r)}\n"), {}, 0),
     "a duration called time": (
-        rounds(lambda t, r: f"{30 + int(70 * t) % 3},{joined(r)}\n", "time,0,1,2,3\n"), {}, 0,
+        rounds(lambda t, r: f"{30 + int(70 * t) % 3},{joined(r)}\n", "time,0,1,2,3\n"),
+        {},
+        0,
     ),
     "nanoseconds apart": (
-        rounds(each(lambda t, k, r: f"{START + int(t)},{round(t % 1 * 1e9)},{k},{r:.3f}"), "sec,nanosec,id,range\n"),
-        {}, START,
+        rounds(
+            each(lambda t, k, r: f"{START + int(t)},{round(t % 1 * 1e9)},{k},{r:.3f}"),
+            "sec,nanosec,id,range\n",
+        ),
+        {},
+        START,
     ),
     "the same with no header": (
         rounds(each(lambda t, k, r: f"{START + int(t)},{round(t % 1 * 1e9)},{k},{r:.3f}")),
-        {"time_field": 1, "id_field": 3, "range_field": 4}, START,
+        {"time_field": 1, "id_field": 3, "range_field": 4},
+        START,
     ),
     "milliseconds since 1970": (
-        rounds(each(lambda t, k, r: f"{round(1e3 * (START + t))},{k},{r:.3f}"), "t,anchor,range\n"), {}, START,
+        rounds(each(lambda t, k, r: f"{round(1e3 * (START + t))},{k},{r:.3f}"), "t,anchor,range\n"),
+        {},
+        START,
     ),
     "failures with no time": (
         rounds(each(lambda t, k, r: f"{t},{k},{r:.3f},0\n,{k},,1"), "t,anchor,range,status\n"),
-        {"valid_field": "status==0"}, 0,
+        {"valid_field": "status==0"},
+        0,
     ),
     "tags in either case": (
-        rounds(each(lambda t, k, r: f"{t},{k},{r:.3f},{'CART' if k % 2 else 'Cart'}"), "t,anchor,range,tag\n"), {}, 0,
+        rounds(
+            each(lambda t, k, r: f"{t},{k},{r:.3f},{'CART' if k % 2 else 'Cart'}"),
+            "t,anchor,range,tag\n",
+        ),
+        {},
+        0,
     ),
     "a pattern with a list": (
-        rounds(lambda t, r: f"R[{joined(r, mark=' ')}]\n"), {"line_pattern": r"R\[(?P<ranges>.*)\]"}, 0,
+        rounds(lambda t, r: f"R[{joined(r, mark=' ')}]\n"),
+        {"line_pattern": r"R\[(?P<ranges>.*)\]"},
+        0,
     ),
     "a pattern in hexadecimal": (
         rounds(each(lambda t, k, r: f"{k}={round(1e3 * r):x};")),
-        {"line_pattern": r"(?P<id>\d)=(?P<hex_range>\w+);", "range_scale": 0.001}, 0,
+        {"line_pattern": r"(?P<id>\d)=(?P<hex_range>\w+);", "range_scale": 0.001},
+        0,
     ),
     "TREK1000": (
-        rounds(lambda t, r: f"mc 0f {joined(r, '{:08x}', 1000, ' ')} 0001 07 000249f0 t0:0\n"), {}, 0,
+        rounds(lambda t, r: f"mc 0f {joined(r, '{:08x}', 1000, ' ')} 0001 07 000249f0 t0:0\n"),
+        {},
+        0,
     ),
     "ArduPilot": (
-        rounds(lambda t, r: f"BCN, {round(1e6 * (t + 5))}, 1, 4, {joined(r)}, 0, 0, 0\nATT, 1, 2\n",
-               "FMT, 128, 89, FMT\n" + "PARM, 1, SOME_NAME, 0\n" * 4000), {}, 5,
+        rounds(
+            lambda t, r: f"BCN, {round(1e6 * (t + 5))}, 1, 4, {joined(r)}, 0, 0, 0\nATT, 1, 2\n",
+            "FMT, 128, 89, FMT\n" + "PARM, 1, SOME_NAME, 0\n" * 4000,
+        ),
+        {},
+        5,
     ),
     "ids out of order in ancid": (
-        rounds(lambda t, r: f"AT+RANGE=tid:0,mask:0F,seq:1,range:({joined(dict(reversed(r.items())), '{}', 100)},0),ancid:(3,2,1,0,-1)\n"),
-        {}, 0,
+        rounds(
+            lambda t, r: (
+                "AT+RANGE=tid:0,mask:0F,seq:1,range:"
+                f"({joined(dict(reversed(r.items())), '{}', 100)},0),ancid:(3,2,1,0,-1)\n"
+            )
+        ),
+        {},
+        0,
     ),
-}  # fmt: skip
+}
 
 
 @pytest.fixture

@@ -154,7 +154,8 @@ def test_the_mavros_recipe_suits_px4_and_ardupilot_even_with_anchors_that_have_n
 
 def test_without_the_private_wait_set_the_executor_serves(probe, tmp_path):
     code = "import sys, rclpy.executors, rclpy.impl.implementation_singleton as private; "
-    code += "from srcloc_ros.ros import main, node; private.rclpy_implementation = None; sys.exit(main.main())"
+    code += "from srcloc_ros.ros import main, node; private.rclpy_implementation = None; "
+    code += "sys.exit(main.main())"
     with Process(
         sys.executable, "-c", code, "--ros-args", "-p", f"anchors:={write_anchors(tmp_path)}"
     ) as node:

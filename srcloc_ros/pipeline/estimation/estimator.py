@@ -51,13 +51,15 @@ def _first_belief(layout: Layout, settings: Settings, model: Model) -> Belief:
     beacons["undoing"] = layout.listed_bias.undoing_offsets
     size = math.ceil((PATHS + 2 * min(len(beacons), MOST_PATHS)) / WIDTH) * WIDTH
     banks, shares = np.zeros((SLOTS, n + 3, size + 1, size)), np.zeros((SLOTS, n + 2))
-    lists: Any = (
+    lists = (
         table(Hypothesis, SLOTS, misplaced=NOBODY),
         np.array(motions, dtype_of(Motion)),
         beacons,
     )
     shared = record(Shared, kinds=n + 1, leader=NOBODY, noise=1, roughness=1)
-    return Belief(banks, shares, *lists, shared, site, record(Model, **dataclasses.asdict(model)))
+    return Belief._make(
+        [banks, shares, *lists, shared, site, record(Model, **dataclasses.asdict(model))]
+    )
 
 
 class Estimator:

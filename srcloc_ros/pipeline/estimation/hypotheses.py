@@ -6,8 +6,8 @@ from srcloc_ros.jit import Array, entry, inline, kernel
 from srcloc_ros.pipeline.stream.odometry import Steps
 
 from .gaussian import MEAN, OFFSET, SCALE, TURN, VELOCITY, copy
-from .model import BENEFIT, HINT_ODDS, HINT_VARIANCE, KNOWN_TURN, LONGEST_PAUSE, MOST_NOISE
-from .motion import blend, interact, predict, review_turn, set_turn, turn_variance
+from .model import BENEFIT, HINT_COST, HINT_VARIANCE, KNOWN_TURN, LONGEST_PAUSE, MOST_NOISE
+from .motion import blend, interact, predict, review_turn, set_turn, turn_source, turn_variance
 from .paths import start_path
 from .ranging import set_offset, update, view_of
 from .state import BLEND, NOBODY, SLOTS, Belief, Hypothesis, Sightings
@@ -165,17 +165,16 @@ def weakest(belief: Belief) -> int:
 
 @entry
 def hint_turn(belief: Belief, angle: float) -> None:
-    """Each hypothesis gets a twin with this turn, so that a wrong hint costs only its twin."""
-    for slot in range(SLOTS):
-        hypothesis, gaussian, twin = (
-            belief.hypotheses[slot],
-            belief.banks[slot, BLEND],
-            weakest(belief),
-        )
-        if hypothesis.weight > 0.0 and score(belief.hypotheses[twin]) < score(hypothesis):
-            odds = -HINT_ODDS if turn_variance(gaussian) < KNOWN_TURN else HINT_ODDS
-            belief.hypotheses[twin] = hypothesis  # type: ignore[index]
-            belief.hypotheses[twin].log_weight += odds
-            belief.hypotheses[twin].weight = 0.0
-            copy(belief.banks[twin, BLEND], gaussian, belief.shared.size)
-            set_turn(belief, twin, angle, HINT_VARIANCE)
+    """The hypothesis that gives the heading gets a twin with this turn, and keeps its own."""
+    source, twin = turn_source(belief), weakest(belief)
+    for slot in range(SLOTS):  # a hint that is repeated is no stronger for it
+        twin = slot if belief.hypotheses[slot].hinted and slot != belief.shared.leader else twin
+    if belief.shared.leader == NOBODY:
+        return
+    is_learnt = turn_variance(belief.banks[source, BLEND]) < KNOWN_TURN
+    is_learnt &= not belief.hypotheses[source].hinted
+    belief.hypotheses[twin] = belief.hypotheses[source]  # type: ignore[index]
+    belief.hypotheses[twin].log_weight -= HINT_COST * is_learnt
+    copy(belief.banks[twin, BLEND], belief.banks[source, BLEND], belief.shared.size)
+    set_turn(belief, twin, angle, HINT_VARIANCE)
+    belief.hypotheses[twin].hinted = True

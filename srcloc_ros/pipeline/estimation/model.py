@@ -95,5 +95,5 @@ BLIND_DRIFT = 1e-3  # rad² per m or rad, to allow for where no range checks the
 DISCREDITED = 0.02  # the chance that the tag follows its odometry, below which the turn is relearnt
 LEARNING_WAY = 1.0  # m for which a turn that is being learnt is left alone
 HINT_VARIANCE = 0.07  # rad²: 15°, as RViz's initial pose has it
-HINT_ODDS = 2.0  # log odds for a hint against no heading, and for a learnt heading against a hint
+HINT_COST = 2.0  # log odds against a hint, where a heading has been learnt
 KNOWN_TURN = 0.35**2  # rad²: a turn that is less certain counts as unknown

@@ -10,8 +10,8 @@ from srcloc_ros.jit import Array, inline, kernel
 from srcloc_ros.pipeline.stream.odometry import Step
 
 from .gaussian import MEAN, TURN, VELOCITY, add_state, copy, mix, reset
-from .model import CREEP, DISCREDITED, LEARNING_WAY
-from .state import BLEND, Belief, Motion
+from .model import CREEP, DISCREDITED, HINT_VARIANCE, LEARNING_WAY
+from .state import BLEND, SLOTS, Belief, Motion
 
 
 @kernel
@@ -91,16 +91,19 @@ def set_turn(belief: Belief, slot: int, angle: float, variance: float) -> None:
     gaussian, unknown = belief.banks[slot, BLEND], math.isnan(angle)
     reset(gaussian, TURN, 0.0 if unknown else math.cos(angle), 0.5 if unknown else variance)
     reset(gaussian, TURN + 1, 0.0 if unknown else math.sin(angle), 0.5 if unknown else variance)
-    belief.hypotheses[slot].learning = 0.0
+    belief.hypotheses[slot].learning, belief.hypotheses[slot].hinted = 0.0, False
     restart_bank(belief, slot)
 
 
 @inline
 def review_turn(belief: Belief, slot: int, path: float) -> None:
     """A turn that no longer explains the ranges is learnt again, as after a push by hand."""
-    belief.hypotheses[slot].learning += path
-    if belief.hypotheses[slot].learning > LEARNING_WAY and driven_share(belief, slot) < DISCREDITED:
+    hypothesis = belief.hypotheses[slot]
+    hypothesis.learning += path
+    is_due = hypothesis.hinted or hypothesis.learning > LEARNING_WAY
+    if is_due and driven_share(belief, slot) < DISCREDITED:
         set_turn(belief, slot, math.nan, 0.0)
+    hypothesis.hinted &= hypothesis.learning < LEARNING_WAY
 
 
 @kernel
@@ -110,3 +113,15 @@ def turn_variance(gaussian: Array) -> float:
     across = y * y * gaussian[TURN, TURN] + x * x * gaussian[TURN + 1, TURN + 1]
     across -= 2.0 * x * y * gaussian[TURN, TURN + 1]
     return across / (x * x + y * y) ** 2 if x or y else math.inf
+
+
+@kernel
+def turn_source(belief: Belief) -> int:
+    """The hypothesis whose turn is likeliest to be in use, and right to within a hint's error."""
+    best, best_density = belief.shared.leader, 0.0
+    for slot in range(SLOTS):
+        if weight := belief.hypotheses[slot].weight:
+            spread = math.sqrt(turn_variance(belief.banks[slot, BLEND]) + HINT_VARIANCE)
+            if (density := weight * driven_share(belief, slot) / spread) > best_density:
+                best, best_density = slot, density
+    return best

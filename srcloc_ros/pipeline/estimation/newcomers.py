@@ -7,7 +7,7 @@ from srcloc_ros.jit import Array, Matrix, entry, inline, kernel, on_stack
 from srcloc_ros.jit.vectors import combine, copy_vector
 from srcloc_ros.solvers.kernels.linalg import add_outer, factor, solve_factored
 
-from .gaussian import MEAN, OFFSET, SCALE, SHIFT, VELOCITY, copy, passing, reset, state_vector
+from .gaussian import MEAN, OFFSET, SCALE, SHIFT, TURN, VELOCITY, copy, passing, reset, state_vector
 from .hypotheses import place_cost, score, weakest
 from .model import HUGE_OFFSET, WILD
 from .motion import restart_bank, set_turn
@@ -126,6 +126,9 @@ def _found(belief: Belief, slot: int, prior: Prior, mean: Array) -> None:
         reset(gaussian, OFFSET, mean[OFFSET], prior.offset_width**2)
         reset(gaussian, SCALE, prior.scale, prior.scale_width**2)
         set_turn(belief, slot, math.nan, 0.0)
+        for k in range(TURN, TURN + 2 * (shared.leader != NOBODY)):  # whatever the bias, it holds
+            known = belief.banks[shared.leader, BLEND]
+            reset(gaussian, k, known[MEAN, k], known[TURN, TURN] + known[TURN + 1, TURN + 1])
     if site.free_offset:
         reset(gaussian, OFFSET, mean[OFFSET], prior.offset_width**2)
     away = max(math.hypot(mean[0] - site.centre[0], mean[1] - site.centre[1]), site.radius)
@@ -163,7 +166,7 @@ def _admit(belief: Belief, sightings: Sightings, prior: Prior, mean: Array, odds
     if odds - cost > score(newcomer):
         newcomer.alive, newcomer.log_weight, newcomer.place_cost = True, odds, cost
         newcomer.own, newcomer.misplaced = prior.own, prior.misplaced
-        newcomer.unlisted, newcomer.learning = prior.unlisted, 0.0
+        newcomer.unlisted, newcomer.hinted, newcomer.learning = prior.unlisted, False, 0.0
         _found(belief, slot, prior, mean)
         for sighting in sightings:
             if sighting.path != NOBODY:

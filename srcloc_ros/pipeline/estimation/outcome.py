@@ -14,7 +14,7 @@ from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
 from .gaussian import MEAN, SCALE, SHIFT, TURN, VELOCITY, passing, triple
 from .hypotheses import advance, reduce
 from .model import OUTLYING, ROUGH_SETS, WILD
-from .motion import driven_share, turn_variance
+from .motion import driven_share, turn_source, turn_variance
 from .paths import sight
 from .ranging import compare, view_of
 from .state import BLEND, NOBODY, SLOTS, Belief, Sightings
@@ -59,9 +59,12 @@ def _store_track(belief: Belief, outcome: Outcome) -> None:
                 outcome.velocity_covariance[j, k] += weight * widen * g[u, v]
                 outcome.covariance[k, j] = outcome.covariance[j, k]
                 outcome.velocity_covariance[k, j] = outcome.velocity_covariance[j, k]
-    outcome.turn_x, outcome.turn_y = leader[MEAN, TURN], leader[MEAN, TURN + 1]
-    outcome.turn_variance = widen * turn_variance(leader)
-    outcome.driven = driven_share(belief, shared.leader)
+    turned = belief.banks[source := turn_source(belief), BLEND]
+    outcome.turn_x, outcome.turn_y = turned[MEAN, TURN], turned[MEAN, TURN + 1]
+    outcome.turn_variance, outcome.driven = (
+        widen * turn_variance(turned),
+        driven_share(belief, source),
+    )
 
 
 @inline

@@ -83,13 +83,13 @@ class Search:
                 *given, log_odds=-model.misplaced_cost, misplaced=sightings["anchor"][turn]
             )
         else:  # a free scale beside such offsets would only wander
-            prior = {"own": model.wide_own, "scale_width": model.scale_lean}
+            prior: Any = {"own": model.wide_own, "scale_width": model.scale_lean}
             self._propose(*given, log_odds=-model.wide_own_cost, **prior)
 
     def _propose_huge(self, belief: Any, sightings: Any, found: Outcome, odds: float) -> None:
         """A huge offset explains any tag far from its anchors, so it is the last resort."""
         excess = np.nanmedian(sightings["range"]) - self._layout.radius
-        prior = {"offset_width": HUGE_OFFSET, "scale_width": HUGE_SCALE, "log_odds": odds}
+        prior: Any = {"offset_width": HUGE_OFFSET, "scale_width": HUGE_SCALE, "log_odds": odds}
         offset = excess / (belief.shared["sigma"] * belief.shared["noise"])
         self._propose(belief, sightings, found, offset=offset, **prior)
 

@@ -60,6 +60,7 @@ class Hypothesis:
     own: float  # the prior of each anchor's own offset, in sigmas
     misplaced: int  # the anchor that SHIFT belongs to
     unlisted: bool  # it takes the anchor file's calibration to be wrong
+    hinted: bool  # its turn is a hint's, and the ranges have not yet borne that out
     learning: float  # m of odometry since the turn was last unknown
     pull: float  # of the latest set, towards a higher noise level
 

@@ -74,11 +74,6 @@ class Watch:
     def _diagnose(self, bias: Bias, units_only: bool, failing: bool) -> tuple[Notice | None, bool]:
         layout, sets = self._layout, Sets.of(self._kept, self._layout.sites, self._layout.n)
         sets = sets._replace(free_offset=layout.free_offset)
-        if not (units_only or layout.free_offset) and self._alternates():
-            text = "each anchor's range jumps between two values, as when two tags share a topic"
-            return Notice(
-                "two tags", f"{text}: set tag_field and tag_id, or give each a topic"
-            ), False
         diagnosis = Diagnosis(sets, layout, self._settings, bias.offset)
         misfit = diagnosis.as_listed.misfit
         if self._level and not units_only:
@@ -93,6 +88,10 @@ class Watch:
                     "height", f"{text}: if the tag moves in their plane, set dimension to 2"
                 ), False
         cause = diagnosis.likeliest(units_only)
+        if not (units_only or (cause and cause.kind == "unit")) and self._alternates():
+            text = "each anchor's range jumps between two values, as when two tags share a topic"
+            cure = "set tag_field and tag_id, or give each a topic"
+            return Notice("two tags", f"{text}: {cure}"), False
         hopeless = failing and misfit > HOPELESS * sets.sigma
         if cause:
             hopeless = hopeless and cause.account.misfit < 0.25 * misfit
@@ -130,7 +129,11 @@ class Watch:
             for own in series.values()
             for first, second, third in zip(own, own[1:], own[2:], strict=False)
         ]
-        return len(returns) > RUN and bool(np.mean(returns) > TWO_TAGS)
+        return (
+            len(returns) > RUN
+            and not self._layout.free_offset
+            and bool(np.mean(returns) > TWO_TAGS)
+        )
 
     def _tell(self) -> None:
         self._journal.explain(self._verdict)

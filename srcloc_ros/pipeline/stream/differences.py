@@ -76,7 +76,8 @@ class Chain:
             if k < len(pairs) or bridges:
                 groups.update(dict.fromkeys(joined := first | second, joined))
                 links.append(pair)
-        anchors = sorted(max(groups.values(), key=len))
+        largest = max(groups.values(), key=len)
+        anchors = sorted(largest)
         links = [pair for pair in links if pair.anchor in anchors]
         incidence, rows = np.zeros((len(links), len(anchors))), range(len(links))
         incidence[rows, np.searchsorted(anchors, [pair.anchor for pair in links])] = 1.0

@@ -115,7 +115,7 @@ class Intake:
             self._journal.drop("over the baseline" if math.isfinite(value) else "not finite")
             self._tell_if_common(
                 "over the baseline",
-                "differences are longer than their anchors lie apart: check range_scale and the ids",
+                "differences are longer than their anchors lie apart: check range_scale and ids",
             )
             value = math.nan
         return given._replace(range=value)
