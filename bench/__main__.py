@@ -1,4 +1,4 @@
-"""python -m bench [NAME ...]. With no name, all but `fit`: about half an hour."""
+"""python -m bench [NAME ...]. With no name, all but `fit`: about an hour."""
 
 import importlib
 import sys
@@ -7,7 +7,7 @@ from harness.process import keep_to_loopback
 
 NAMES = (
     *("solvers", "scaling", "proof", "outliers", "pipeline", "accuracy", "sites", "mechanisms"),
-    *("surveys", "calibration", "differences", "node", "tags", "start", "replay", "soak"),
+    *("surveys", "calibration", "large", "differences", "node", "tags", "start", "replay", "soak"),
 )
 
 if unknown := set(sys.argv[1:]) - {*NAMES, "fit"}:

@@ -37,6 +37,12 @@ def write_anchors(simulation: Simulation, folder: Path | str) -> Path:
     return path
 
 
+def write_ranges(simulation: Simulation, folder: Path) -> Path:
+    with (path := folder / "ranges.csv").open("w") as file:
+        file.writelines(f"{t:.2f},{name},{value:.3f}\n" for t, name, value in simulation.rows())
+    return path
+
+
 def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print("\n" + markdown_table(header, ([*map(_cell, row)] for row in rows)), flush=True)
 

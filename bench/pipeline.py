@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from bench import peers
+from bench import peers, release
 from bench.measure import best_times, show
 from srcloc_ros import Localizer
 from srcloc_ros.evaluation.simulator import Scenario, Simulation, simulate
@@ -27,6 +27,16 @@ def main() -> None:
     times = best_times(jobs, 3)
     figures = [[m, 1e6 * times[m] / SETS, times[m] / times[SITES[0]]] for m in SITES]
     show(["anchors, of which six are heard", "µs per set", "ratio"], figures)
+    _beside_release()
+
+
+def _beside_release() -> None:
+    sources = release.sources().values()
+    turns = [[release.printed(source, "speed.py") for source in sources] for _ in range(3)]
+    names = "a set, clear paths", "a set, 1 % of the paths blocked", "`solve`", "`solve_many`"
+    now, before = np.min(turns, axis=0).tolist()
+    rows = [[name, a, b, a / b] for name, a, b in zip(names, now, before, strict=True)]
+    show(["µs", *release.sources(), "ratio"], rows)
 
 
 def _beside_scipy(name: str, simulation: Simulation) -> None:

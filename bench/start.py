@@ -1,39 +1,32 @@
-"""Seconds from the node's start, in 3D, beside release 9ab0ed1 as git has it."""
+"""Seconds from the node's start, in 3D, beside the last release."""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
+from bench import release
 from bench.driver import ANCHORS, SIMULATION
 from bench.measure import show, write_anchors
 from harness.probe import DIAGNOSTICS, POSE, Probe
-from harness.process import COMPILE_TIME, Process
+from harness.process import COMPILE_TIME
 from srcloc_ros.io.messages.filling import RANGE_TYPE, fill_range
 from srcloc_ros.ros.inbox import message_class
-
-ROOT, RELEASE = Path(__file__).parents[1], "9ab0ed1"
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "srcloc_ros"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         runs = {
-            f"release {RELEASE}, empty cache": _start(Path(folder), Path(folder, "theirs")),
-            "empty cache": _start(ROOT, Path(folder, "ours")),
-            "warm cache": _start(ROOT, Path(folder, "ours")),
+            f"{name}, {cache} cache": _start(source, Path(folder, name))
+            for name, source in release.sources().items()
+            for cache in ("empty", "warm")
         }
-    released = next(iter(runs.values()))[1]
+    released = runs[f"release {release.RELEASE}, empty cache"][1]
     rows = [[name, *times, times[1] / released] for name, times in runs.items()]
     show(["", "first diagnostics", "first pose", "ratio"], rows)
 
 
 def _start(source: Path, cache: Path) -> list[float]:
     anchors, firsts = write_anchors(SIMULATION, cache.parent), dict[str, float]()
-    command = sys.executable, "-m", "srcloc_ros.ros.main", "--ros-args", "-p", f"anchors:={anchors}"
     with Probe() as probe:
         for topic, name in (("/diagnostics", DIAGNOSTICS), ("/pose", POSE)):
 
@@ -52,6 +45,6 @@ def _start(source: Path, cache: Path) -> list[float]:
 
         probe.node.create_timer(0.1, send_a_round)
         began = time.perf_counter()
-        with Process(*command, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)}, cwd=source):
+        with release.node(source, {"NUMBA_CACHE_DIR": str(cache)}, anchors=anchors):
             probe.until(lambda: len(firsts) == 2, COMPILE_TIME)
     return [firsts["/diagnostics"], firsts["/pose"]]

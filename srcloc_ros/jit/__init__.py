@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from srcloc_ros.jit.cache import cache_folder
 from srcloc_ros.jit.lanes import LANES, WIDTH
+from srcloc_ros.jit.linking import PartCompiler
 from srcloc_ros.jit.records import dtype_of
 
 Array = NDArray[np.float64]
@@ -41,7 +42,8 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that only other kernels call."""
-    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    as_part = {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
+    compiled = numba.njit(**as_part, **options, **_OPTIONS)(function)
     template_for = compiled.get_call_template
     # numba would compile it again for every constant that it is called with.
     compiled.get_call_template = lambda given, named: template_for(

@@ -120,8 +120,10 @@ def turn_source(belief: Belief) -> int:
     """The hypothesis whose turn is likeliest to be in use, and right to within a hint's error."""
     best, best_density = belief.shared.leader, 0.0
     for slot in range(SLOTS):
-        if weight := belief.hypotheses[slot].weight:
-            spread = math.sqrt(turn_variance(belief.banks[slot, BLEND]) + HINT_VARIANCE)
-            if (density := weight * driven_share(belief, slot) / spread) > best_density:
+        turned, weight = belief.banks[slot, BLEND], belief.hypotheses[slot].weight
+        if weight:
+            spread = math.sqrt(turn_variance(turned) + HINT_VARIANCE)
+            density = weight * driven_share(belief, slot) / spread
+            if density > best_density:
                 best, best_density = slot, density
     return best

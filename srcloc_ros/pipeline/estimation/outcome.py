@@ -59,12 +59,10 @@ def _store_track(belief: Belief, outcome: Outcome) -> None:
                 outcome.velocity_covariance[j, k] += weight * widen * g[u, v]
                 outcome.covariance[k, j] = outcome.covariance[j, k]
                 outcome.velocity_covariance[k, j] = outcome.velocity_covariance[j, k]
-    turned = belief.banks[source := turn_source(belief), BLEND]
+    source = turn_source(belief)
+    turned, outcome.driven = belief.banks[source, BLEND], driven_share(belief, source)
     outcome.turn_x, outcome.turn_y = turned[MEAN, TURN], turned[MEAN, TURN + 1]
-    outcome.turn_variance, outcome.driven = (
-        widen * turn_variance(turned),
-        driven_share(belief, source),
-    )
+    outcome.turn_variance = widen * turn_variance(turned)
 
 
 @inline
