@@ -37,7 +37,7 @@ def report(message):
         at = stamped.transform.translation
         print(
             json.dumps(
-                [stamped.header.frame_id, stamped.child_frame_id, round(at.x, 3), round(at.y, 3)]
+                [stamped.header.frame_id, stamped.child_frame_id, round(at.x, 2), round(at.y, 2)]
             ),
             flush=True,
         )

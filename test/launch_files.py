@@ -43,6 +43,7 @@ class Launch:
     def _command(self, node):
         words = [self._prefix / "lib" / node.get("pkg") / node.get("exec")]
         arguments = node.get("args", "").replace("$(var ", "$(var:")
+        arguments = arguments.replace("$(find-pkg-share ", "$(find-pkg-share:")
         assert not {*arguments} & {*"'\""}  # launch cannot quote a substitution
         words += [*map(self._expand, arguments.split()), "--ros-args"]
         words += ["-r", f"__node:={node.get('name')}"] * ("name" in node.attrib)
@@ -67,7 +68,7 @@ class Launch:
         return self._expand(element.attrib[attribute])
 
     def _expand(self, text):
-        text = text.replace("$(find-pkg-share srcloc_ros)", str(self._prefix / "share/srcloc_ros"))
+        text = re.sub(r"\$\(find-pkg-share.srcloc_ros\)", f"{self._prefix}/share/srcloc_ros", text)
         text = re.sub(r"\$\(var[ :](\w+)\)", lambda match: str(self._values[match[1]]), text)
         assert "$(" not in text
         return text

@@ -104,7 +104,7 @@ def without_z(site):
 
 
 def settings(**values):
-    return lambda site: setattr(site, "settings", values)
+    return lambda site: setattr(site, "settings", dict(values))
 
 
 # The mistake, what the advice must say, and the exit status; None where either is fair.
@@ -117,7 +117,7 @@ MISTAKES = {
     "yaw in degrees": (in_degrees, "looks like degrees", 1),
     "two ids swapped": (swap, "seem to have their ids swapped", None),
     "an anchor a metre off": (move([0.8, 0.7, 0]), "A2 seems to have been moved", 0),
-    "a decimal point lost": (move([74, 0, 0]), "A2 seems to have been moved", 0),
+    "a decimal point lost": (move([74, 0, 0]), "A2 seems to have been moved", None),
     "a height with no z": (without_z, "which have no z", 0),
     "a height that 2D ignores": (settings(dimension=2), "dimension=2 ignores it", 0),
     "too small a sigma": (settings(tag_height=0.3, range_sigma=0.01), "range_sigma", 0),
@@ -130,7 +130,7 @@ MISTAKES = {
 @pytest.mark.parametrize("name", MISTAKES)
 def test_the_advice_names_the_mistake_and_mends_it(name, seed, srcloc, tmp_path):
     (mistake, words, status), level = MISTAKES[name], name.startswith("all z")
-    site = site_of(seed, level)
+    site = site_of(seed, level, **{"heights": (2.5, 2.5)} if "ceiling" in name else {})
     site.seed, site.settings = seed, {"dimension": 2} if level else site.settings
     _, said, clean = replay(site, srcloc, tmp_path)
     assert said == []

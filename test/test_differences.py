@@ -171,6 +171,7 @@ def test_many_tags_and_text_with_named_fields(srcloc, tmp_path):
             lines.append(json.dumps({"t": time, "tag": tag, "ref": "A0", "links": links}) + "\n")
     (tmp_path / "log.txt").write_text("".join(lines))
     fields = {"id_field": "links[].to", "range_field": "links[].m", "reference_field": "ref"}
+    fields |= {"tag_field": "tag", "time_field": "t"}
     words = (
         tmp_path / "log.txt",
         "--anchors",

@@ -46,7 +46,7 @@ def test_a_driver_that_starts_later_is_found_and_tf_follows(env, settings):
 
 def test_with_odometry_the_map_is_odoms_parent(env, settings):
     with robot(env, "--odometry") as driver, localizer(env=env, publish_tf=True, **settings):
-        driver.wait_for('["map", "odom", 2.0, 1.5]')
+        driver.wait_for('["map", "odom", 2.0, 1.5]', 60)
         assert '["map", "base' not in driver.output
 
 

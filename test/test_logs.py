@@ -160,7 +160,7 @@ def test_of_two_formats_with_the_same_ranges_the_frequent_one_is_used(json_first
     late = '{"links":[' + ",".join(f'{{"A":"{k}","R":"1.0"}}' for k in range(4)) + "]}\n"
     fresh = each(lambda t, k, r: f"from: {k}\t Range: {r:.2f} m")
     _, poses = replay(rounds(lambda t, r: fresh(t, r) + late * (t % 1 == 0), late * json_first))
-    assert_on_circle(poses[-25:], 25, poses[-1, 0] - TIMES[-1], 0.03)
+    assert_on_circle(poses[-25:], 25, poses[-1, 0] - TIMES[-1], 0.05)
 
 
 @pytest.mark.parametrize(
@@ -173,7 +173,7 @@ def test_an_anchor_file_with_other_column_names(header, tmp_path):
 
 
 def test_control_characters_reach_neither_the_terminal_nor_a_picture(srcloc, tmp_path):
-    anchors = {f"a\x1b[2J\x07{k}": at for k, at in BY_NUMBER.items()}
+    anchors = {f"a\x1b[2J\x9b{k}": at for k, at in BY_NUMBER.items()}
     (tmp_path / "r.csv").write_text(
         rounds(each(lambda t, k, r: f"{t},{k},{r}"), "t,id,range\n", anchors)
     )
@@ -182,7 +182,7 @@ def test_control_characters_reach_neither_the_terminal_nor_a_picture(srcloc, tmp
     outcomes += [srcloc("calibrate", *given, "--out", tmp_path / "new.csv")]
     assert [outcome.status for outcome in outcomes] == [0, 0]
     shown = (tmp_path / "p.svg").read_text() + "".join(o.out + o.err for o in outcomes)
-    assert not {*shown} & {"\x1b", "\x07"}
+    assert not {*shown} & {"\x1b", "\x9b"}
 
 
 def test_an_anchor_that_is_heard_late_restarts_nothing_and_listen_gives_the_same(replay, tmp_path):

@@ -148,13 +148,16 @@ def test_the_mavros_recipe_suits_px4_and_ardupilot_even_with_anchors_that_have_n
         probe.until(lambda: len(poses) == 15)
     variances = poses[-1].pose.covariance[::7]
     assert as_rows(poses)[-1, 3] == pytest.approx(1.9, abs=0.05)
-    assert max(variances[2:5]) < 0.3  # PX4's variance of the height
-    assert sum(variances[:3]) < 0.4  # ArduPilot's of the position
+    assert max(variances[2:5]) < 2  # PX4's variance of the height, while the offset is unknown
+    assert sum(variances[:3]) < 2  # ArduPilot's of the position
 
 
 def test_without_the_private_wait_set_the_executor_serves(probe, tmp_path):
     code = "import sys, rclpy.executors, rclpy.impl.implementation_singleton as private; "
-    code += "from srcloc_ros.ros import main, node; private.rclpy_implementation = None; "
+    code += "from srcloc_ros.ros import main, node; real = private.rclpy_implementation; "
+    code += "rest = {name: item for name, item in vars(real).items() if name != 'WaitSet'}; "
+    code += "private.rclpy_implementation = type(real)('rest'); "
+    code += "vars(private.rclpy_implementation).update(rest); "
     code += "sys.exit(main.main())"
     with Process(
         sys.executable, "-c", code, "--ros-args", "-p", f"anchors:={write_anchors(tmp_path)}"

@@ -144,7 +144,7 @@ class RangeTable:
         )
         if not settings.time_field and not table.is_ros_dump:
             is_taken = column in [fields.column(path) for path in others if path]
-            if is_taken or not rises(times, len(times) / per_round):
+            if is_taken or not rises(times, len(times) / max(per_round, 1)):
                 return dataclasses.replace(mapping, time=None)
         if settings.time_scale == 1.0 and column not in table.units and not settings.time_format:
             check_unit(

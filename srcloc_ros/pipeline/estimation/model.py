@@ -2,6 +2,8 @@
 
 Lengths are in sigmas, the noise of a good range, unless they say otherwise. A fade is the way, or
 the time, over which a path's error is renewed. `make bench ARGS=fit` fits the fields of `Model`.
+It would take `white`, `passing`, `widen` and `rough_power` further, and is held back there, since
+the fault cases with an antenna pattern or two floors would then mislead.
 """
 
 from dataclasses import dataclass
@@ -67,7 +69,8 @@ class Model:
     hopeless: float = 12.0  # log odds at which one is dropped
     search_rounds: float = 8.0  # between searches for newcomers
     offset_drift: float = 0.02  # the offset's variance per fade, as clocks drift and radios warm up
-    huge_cost: float = 3.0  # log odds against an offset of any size, while nothing else fits
+    restart_cost: float = 2.0  # log odds against a usual bias, while most ranges misfit,
+    huge_cost: float = 3.0  # and against an offset of any size
     wide_own: float = 2.5  # the spread between the offsets of radios that were never matched,
     wide_own_cost: float = 2.0  # and the log odds against those
     good_slip: float = 3e-4  # m² per m, for good wheels,
@@ -84,6 +87,8 @@ OUTLYING, WILD = 6.0, 60.0  # a range this far off is left out of the fix; it sa
 HUGE_OFFSET, HUGE_SCALE = 1000.0, 0.15  # a turn-around delay, or a Wi-Fi chip's bias
 MOST_NOISE = 30.0  # times the stated sigma
 BENEFIT = 0.4  # of the leader's weight, with which a hypothesis of no bias leads in its place
+HIDDEN_MISFIT = 2.0  # added to the site's, where a free offset hides errors from the residuals
+DEPTH_ERROR = 5.0  # × (distance / radius)²: that of a far tag's distance, from arrival times
 ROUGH_SETS = 100  # over which the misfit is averaged
 LONGEST_PAUSE = 12.0  # rounds, after which the tag may have been carried anywhere
 STALE_TRAVEL = 2.5  # that the tag must move before a repeated value counts as stale
@@ -93,7 +98,8 @@ MOSTLY = 0.385  # the share of ranges that misfit when the offset is wrong, and 
 CREEP = 0.05  # m/s of travel that odometry may miss while it reports none
 BLIND_DRIFT = 1e-3  # rad² per m or rad, to allow for where no range checks the odometry
 DISCREDITED = 0.02  # the chance that the tag follows its odometry, below which the turn is relearnt
+TRUSTED = 30.0  # the odds that odometry works, which must outweigh the cost of learning its turn
 LEARNING_WAY = 1.0  # m for which a turn that is being learnt is left alone
-HINT_VARIANCE = 0.07  # rad²: 15°, as RViz's initial pose has it
+HINT_VARIANCE = 0.035  # rad²: once widened, the 15° that RViz's initial pose has
 HINT_COST = 2.0  # log odds against a hint, where a heading has been learnt
 KNOWN_TURN = 0.35**2  # rad²: a turn that is less certain counts as unknown

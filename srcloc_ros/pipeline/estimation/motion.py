@@ -10,7 +10,7 @@ from srcloc_ros.jit import Array, inline, kernel
 from srcloc_ros.pipeline.stream.odometry import Step
 
 from .gaussian import MEAN, TURN, VELOCITY, add_state, copy, mix, reset
-from .model import CREEP, DISCREDITED, HINT_VARIANCE, LEARNING_WAY
+from .model import CREEP, DISCREDITED, HINT_VARIANCE, LEARNING_WAY, TRUSTED
 from .state import BLEND, SLOTS, Belief, Motion
 
 
@@ -70,10 +70,15 @@ def interact(belief: Belief, slot: int, switched: float) -> None:
 
 @kernel
 def restart_bank(belief: Belief, slot: int) -> None:
-    """Every kind of motion starts from the blend, on equal terms."""
-    for kind in range(belief.shared.kinds):
+    """Every kind of motion starts from the blend. Any odometry is likelier to work than not."""
+    shares, kinds, total = belief.shares[slot], belief.shared.kinds, 0.0
+    for kind in range(kinds):
         copy(belief.banks[slot, kind], belief.banks[slot, BLEND], belief.shared.size)
-        belief.shares[slot, kind] = 1.0 / belief.shared.kinds
+        is_driven = kinds == len(belief.motions) and belief.motions[kind].slip > 0.0
+        shares[kind] = TRUSTED if is_driven else 1.0
+        total += shares[kind]
+    for kind in range(kinds):
+        shares[kind] /= total
 
 
 @kernel

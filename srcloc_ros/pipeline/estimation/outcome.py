@@ -8,12 +8,12 @@ from srcloc_ros.jit import Matrix, Vector, entry, inline, kernel
 from srcloc_ros.pipeline.results import IMPOSSIBLE, KEPT, OUTLIER, UNUSED, Outcome
 from srcloc_ros.pipeline.stream.odometry import Steps
 from srcloc_ros.pipeline.stream.timeline import Reading
-from srcloc_ros.solvers.kernels.fixes import AMBIGUOUS, NEAR, POSITION
+from srcloc_ros.solvers.kernels.fixes import AMBIGUOUS, COST, NEAR, POSITION, RIVAL_COST
 from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
 
 from .gaussian import MEAN, SCALE, SHIFT, TURN, VELOCITY, passing, triple
-from .hypotheses import advance, reduce
-from .model import OUTLYING, ROUGH_SETS, WILD
+from .hypotheses import advance, place_cost, reduce
+from .model import DEPTH_ERROR, HIDDEN_MISFIT, OUTLYING, ROUGH_SETS, WILD
 from .motion import driven_share, turn_source, turn_variance
 from .paths import sight
 from .ranging import compare, view_of
@@ -36,8 +36,7 @@ def _store_track(belief: Belief, outcome: Outcome) -> None:
     model, shared, n, total = belief.model, belief.shared, belief.site.n, 0.0
     lag, leader = outcome.time - shared.time, belief.banks[shared.leader, BLEND]
     position, velocity, apart = outcome.position, outcome.velocity, triple()
-    # A free offset hides errors from the residuals, so small ones then prove nothing.
-    roughness = max(shared.roughness, 1.0 * belief.site.free_offset)
+    roughness = shared.roughness + HIDDEN_MISFIT * belief.site.free_offset
     widen, position[2] = model.widen * roughness**model.rough_power, outcome.height
     for slot in range(SLOTS):
         mean, weight, gap = belief.banks[slot, BLEND, MEAN], belief.hypotheses[slot].weight, 0.0
@@ -63,6 +62,19 @@ def _store_track(belief: Belief, outcome: Outcome) -> None:
     turned, outcome.driven = belief.banks[source, BLEND], driven_share(belief, source)
     outcome.turn_x, outcome.turn_y = turned[MEAN, TURN], turned[MEAN, TURN + 1]
     outcome.turn_variance = widen * turn_variance(turned)
+
+
+@inline
+def _doubt_depth(belief: Belief, outcome: Outcome) -> None:
+    """From afar, arrival times give the distance only by a curvature that no Gaussian can hold."""
+    site, away, squared = belief.site, triple(), 1e-9
+    for k in range(site.n):
+        away[k] = outcome.position[k] - site.centre[k]
+        squared += away[k] ** 2
+    error = DEPTH_ERROR * belief.shared.sigma * max(squared / site.radius**2 - 1.0, 0.0)
+    for j in range(site.n):
+        for k in range(site.n):
+            outcome.covariance[j, k] += away[j] * away[k] * error**2 / squared
 
 
 @inline
@@ -137,6 +149,8 @@ def take_set(
             into.ranges[i], outcome.left_out = math.nan, outcome.left_out + 1
     outcome.kept = _count_anchors(sightings)
     _store_track(belief, outcome)
+    if site.free_offset:
+        _doubt_depth(belief, outcome)
     for k in range(site.n):
         into.hints[NEAR, k] = outcome.position[k]
 
@@ -151,9 +165,11 @@ def conclude(belief: Belief, record: Vector, outcome: Outcome) -> float:
         for k in range(n):
             nearer += (mean[k] - fix[k]) ** 2 - (mean[k] - rival[k]) ** 2
         doubt += belief.hypotheses[slot].weight if nearer > 0.0 else 0.0
-    record[AMBIGUOUS] = doubt * RIVAL_ODDS > 1.0
+    is_first, against = belief.shared.sets == 1, 0.5 * (record[RIVAL_COST] - record[COST])
+    against += place_cost(belief, rival) - place_cost(belief, fix)  # one set's odds are exact
+    record[AMBIGUOUS] = doubt * RIVAL_ODDS > 1.0 or (is_first and against < math.log(RIVAL_ODDS))
     # Before it has a history, the belief knows nothing about a clean set that the fix does not.
-    plain = belief.shared.sets == 1 and outcome.misfit < 0.1 and not record[AMBIGUOUS]
+    plain = is_first and outcome.misfit < 0.1 and not record[AMBIGUOUS]
     for j in range(n):
         outcome.fix[j] = fix[j]
         for k in range(n):

@@ -68,13 +68,10 @@ class Search:
         self._propose(*given, inherited=True, log_odds=0.0 if paused else -model.elsewhere_cost)
         if not (self._learns_bias and (found.blamed or belief.shared["roughness"] > 1.0)):
             return
-        if (
-            self._learns_offset
-            and found.blamed > MOSTLY * found.heard
-            and found.heard > self._layout.n
-        ):
+        has_failed = found.blamed > MOSTLY * found.heard and found.heard > self._layout.n
+        self._propose(*given, log_odds=-(model.restart_cost if has_failed else model.afresh_cost))
+        if has_failed and self._learns_offset:
             self._propose_huge(*given, -model.huge_cost)
-        self._propose(*given, log_odds=-model.afresh_cost)
         if self._is_listed:
             self._propose(*given, log_odds=-model.afresh_cost, unlisted=True)
         self._turns += 1

@@ -16,6 +16,7 @@ from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.api import solve
 
 CONVINCING = 7.0  # log odds
+FIVEFOLD = math.log(5.0)  # the least gain in cost for which another unit is believed
 SUSPECTS = 6  # the anchors that fit worst, which alone are tried as moved or swapped
 LENGTHS = {"millimetres": 1e-3, "centimetres": 1e-2, "inches": 0.0254, "feet": 0.3048}
 RANGE_UNITS = LENGTHS | {
@@ -65,7 +66,9 @@ class Diagnosis:
 
     def _units(self) -> Iterator[Cause]:
         sets = self._sets
-        if self.as_listed.misfit < 3.0 * sets.sigma:
+        if self.as_listed.misfit < 1.5 * sets.sigma or self.as_listed.cost < math.log(
+            3 * sets.sigma
+        ):
             return
         changes = {
             f"the ranges look like {unit}, not metres: set range_scale to "
@@ -81,8 +84,11 @@ class Diagnosis:
         for text, changed in changes.items():
             size = np.ptp(changed.sites[sets.heard], axis=0).max()
             if size > 10.0 * sets.sigma and weigh(changed, steps=1).misfit < 0.1 * size:
-                account = weigh(changed)
-                if account.misfit < 0.2 * self.as_listed.misfit:
+                account, listed = weigh(changed), self.as_listed
+                # Smaller numbers misfit less, whatever their unit.
+                shrunk = min(np.nansum(np.abs(changed.ranges)) / np.nansum(np.abs(sets.ranges)), 1)
+                is_closer = account.misfit < 0.5 * shrunk * listed.misfit
+                if is_closer and account.cost < listed.cost - FIVEFOLD:
                     yield Cause("unit", text, account, 3.0)
 
     def _heights(self) -> Iterator[Cause]:

@@ -13,6 +13,7 @@ from srcloc_ros.pipeline.stream.odometry import Point
 PATIENCE = 10  # sets, and at least one second, for which odometry may misfit before it is told
 AMPLE_WAY = 3.0  # m, in which odometry that fits has shown the heading
 WRONG_SCALE = 0.15
+LEARNT_TURN = 0.03  # rad²: more certain than any hint
 GUESSED_TURN = 1.0  # rad²: even a turn this uncertain is a better guess than none
 COURSE_MEMORY, WRONG_AXES = 100, math.radians(20.0)  # sets; the angle worth a warning
 
@@ -45,6 +46,7 @@ class Heading:
         self.guess: float | None = None
         self._known_at: Point | None = None
         self._misfits, self._fitted_at = 0, math.inf
+        self._variance, self._has_misfit = math.inf, False
         self._sets, self._course = 0, 0j
 
     def from_odometry(self, point: Point | None, outcome: Outcome) -> Orientation:
@@ -62,8 +64,11 @@ class Heading:
         self._misfits += 1
         way = point.path - self._known_at.path
         ample = max(AMPLE_WAY, 10.0 * math.sqrt(outcome.covariance.item(0, 0)))
-        if way > ample or (self._misfits > PATIENCE and outcome.time > self._fitted_at + 1.0):
-            cause = "the odometry does not fit the ranges: it slips, lags or is stuck"
+        lasts = self._misfits > PATIENCE and outcome.time > self._fitted_at + 1.0
+        is_lost, self._variance = self._variance < LEARNT_TURN < KNOWN_TURN < variance, variance
+        if way > ample or lasts or is_lost:
+            self._has_misfit = True
+            cause = "the odometry does not fit the ranges: it slips, lags, sticks or missed a turn"
             self._journal.warn("odometry misfit", f"{cause}, so the track follows the ranges")
             if self._misfits > PATIENCE:
                 self.state = "unknown"
@@ -72,7 +77,7 @@ class Heading:
             return self._unknown("heading", "the heading is unknown: drive a little, or hint it")
         self._known_at = point
         scale = math.hypot(x, y)
-        if abs(math.log(scale)) > WRONG_SCALE + 3.0 * math.sqrt(variance):
+        if abs(math.log(scale)) > WRONG_SCALE + 3.0 * math.sqrt(variance) and not self._has_misfit:
             text = f"the odometry reads {1 / scale:.2f} times the distance: check the wheel size"
             self._journal.warn("odometry scale", text)
         self.state = f"known to {math.degrees(math.sqrt(variance)):.1f}°"

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation.estimator import Estimator
 from srcloc_ros.pipeline.estimation.model import MOSTLY
 from srcloc_ros.pipeline.layout import Layout
@@ -18,7 +19,7 @@ from srcloc_ros.settings import Settings
 KEPT_SETS, WIDEST_STRIDE, RUN = 32, 16, 12  # a sample over time; and the latest, one after another
 ENOUGH, LONGEST_WAIT, REMINDER = 16, 2000, 20  # sets before a verdict, between two, and repeats
 ODD_OFFSET, ODD_SCALE, ODD_NOISE, ODD_SHARE = 3.0, 0.03, 2.5, 0.1  # sigmas, and of the ranges
-WHITE_SHARE = 0.8  # of the learnt noise level, which also covers passing errors
+BEND = 0.6745 * 6**0.5  # the median size of the second difference of unit noise
 HOPELESS = 10.0  # sigmas of misfit
 TWO_TAGS = 0.35  # of ranges that jump back to the value before the last; blocked paths stay under
 
@@ -93,17 +94,18 @@ class Watch:
             cure = "set tag_field and tag_id, or give each a topic"
             return Notice("two tags", f"{text}: {cure}"), False
         hopeless = failing and misfit > HOPELESS * sets.sigma
-        if cause:
-            hopeless = hopeless and cause.account.misfit < 0.25 * misfit
-            return Notice(cause.kind, cause.text), hopeless or cause.kind == "unit"
+        fits_nowhere = hopeless and self._count > ENOUGH and np.inf > misfit > 0.35 * layout.radius
+        mends = cause is not None and cause.account.misfit < 0.25 * misfit
+        if cause and (mends or not fits_nowhere):
+            return Notice(cause.kind, cause.text), (hopeless and mends) or cause.kind == "unit"
         if units_only:
             return None, False
-        if hopeless and self._count > ENOUGH and np.inf > misfit > 0.35 * layout.radius:
+        if fits_nowhere:
             cure = "check the anchors' ids and coordinates, and range_scale"
             return Notice("misfit", f"the ranges fit no position: {cure}"), True
-        return self._lesser_flaw(sets, diagnosis, bias), False
+        return self._lesser_flaw(sets, diagnosis), False
 
-    def _lesser_flaw(self, sets: Sets, diagnosis: Diagnosis, bias: Bias) -> Notice | None:
+    def _lesser_flaw(self, sets: Sets, diagnosis: Diagnosis) -> Notice | None:
         account = diagnosis.as_listed
         is_learnt = self._settings.auto_calibrate and self._count > ENOUGH
         if not (is_learnt or sets.free_offset) and weigh(sets, steps=1).misfit > 2.0 * max(
@@ -113,27 +115,29 @@ class Watch:
                 f"the ranges are biased, by about {account.offset:+.2f} m and {account.scale:+.1%}"
             )
             return Notice("misfit", f"{text}: run srcloc calibrate, and use its anchor file")
-        if bias.noise > ODD_NOISE:
-            factor = WHITE_SHARE * bias.noise
+        first, second, third = self._triples()
+        # Motion adds to the one and lasting errors to the other, so the lesser is the scatter.
+        factor = np.median(np.abs(first - 2.0 * second + third)) / BEND if len(first) > RUN else 0.0
+        factor = min(np.inf if sets.free_offset else factor, account.misfit / sets.sigma)
+        if factor > ODD_NOISE:
             text = f"the ranges scatter {factor:.1f} times as much as range_sigma says"
             return Notice("noisy", f"{text}: set range_sigma to {factor * sets.sigma:.2g}")
         return None
 
-    def _alternates(self) -> bool:
+    def _triples(self) -> Array:
+        """Three rows: each recent range, in sigmas, and the next two of the same anchor."""
         series: dict[int, list[float]] = {}
         for readings in self._run:
             for reading in readings:
                 series.setdefault(reading.anchor, []).append(reading.range / reading.sigma)
-        returns = [
-            abs(second - first) > HOPELESS + 4.0 * abs(third - first)
-            for own in series.values()
-            for first, second, third in zip(own, own[1:], own[2:], strict=False)
-        ]
-        return (
-            len(returns) > RUN
-            and not self._layout.free_offset
-            and bool(np.mean(returns) > TWO_TAGS)
-        )
+        rows = [row for own in series.values() for row in zip(own, own[1:], own[2:], strict=False)]
+        table = np.reshape(rows, (-1, 3))
+        return table[np.isfinite(table).all(axis=1)].T
+
+    def _alternates(self) -> bool:
+        first, second, third = self._triples()
+        returns = np.abs(second - first) > HOPELESS + 4.0 * np.abs(third - first)
+        return len(first) > RUN and not self._layout.free_offset and bool(returns.mean() > TWO_TAGS)
 
     def _tell(self) -> None:
         self._journal.explain(self._verdict)
