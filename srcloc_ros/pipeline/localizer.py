@@ -198,5 +198,7 @@ class Localizer:
         point = self.odometry.at(outcome.time)
         if self._yaw_hint is not None and point is not None:
             self.estimator.hint_turn(self._yaw_hint - point.yaw)
+            if self._yaw_hint is self.settings.initial_yaw:
+                self.heading.stated_turn = self._yaw_hint - point.yaw
             self._yaw_hint = None
         return self.heading.from_odometry(point, outcome)

@@ -49,7 +49,9 @@ class Follower:
             if self._on_track is not None:
                 self._on_track(result.track, self.localizer.heading.guess)
         self.health.note(result, time.monotonic())
-        self._solve_time += 0.1 * (time.thread_time() - began - self._solve_time)
+        # One slow set, as for a diagnosis, says nothing about the next.
+        spent = min(time.thread_time() - began, 2.0 * self._solve_time + 1e-3)
+        self._solve_time += 0.1 * (spent - self._solve_time)
 
     def tick(self, now: float) -> None:
         if self.localizer.intake.has_timed_out(self._silence.seconds(now)):

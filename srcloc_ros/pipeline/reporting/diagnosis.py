@@ -146,6 +146,7 @@ class Diagnosis:
                 yield Cause("misfit", text, without, 1.5 * CONVINCING)
             if sets.free_offset:
                 continue
+            yield self._own_offset(anchor, without, own)
             sites = sets.sites.copy()
             sites[anchor] = self._seen_from(without, own, sites[anchor])
             account = weigh(sets._replace(sites=sites), anchor)
@@ -156,6 +157,16 @@ class Diagnosis:
                 text = f"{name} seems to have been moved by {distance:.2f} m, to {there}"
                 text += ": measure it again, and correct the anchor file"
                 yield Cause("misfit", text, account, CONVINCING, (anchor,))
+
+    def _own_offset(self, anchor: int, without: Account, own: Any) -> Cause:
+        """From one side of it, an anchor that reads long looks much like one that was moved."""
+        sets, points = self._sets, without.positions[np.nonzero(own)[0]]
+        distances = (1.0 + without.scale) * np.linalg.norm(points - sets.sites[anchor], axis=1)
+        excesses = sets.ranges[own] - without.offset - distances
+        excess = float(np.median(np.nan_to_num(excesses)))
+        text = f"the ranges of {self._layout.ids[anchor]} are all {excess:+.2f} m off: check its "
+        text += "coordinates and its path, and if those are right, run srcloc calibrate"
+        return Cause("misfit", text, weigh(sets._replace(ranges=sets.ranges - excess * own)))
 
     def _seen_from(self, account: Account, own: Any, listed: Array) -> Array:
         """Where an anchor's ranges put it, at its listed height, with the tag's path as beacons."""

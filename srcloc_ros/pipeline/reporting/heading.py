@@ -14,6 +14,7 @@ PATIENCE = 10  # sets, and at least one second, for which odometry may misfit be
 AMPLE_WAY = 3.0  # m, in which odometry that fits has shown the heading
 WRONG_SCALE = 0.15
 LEARNT_TURN = 0.03  # rad²: more certain than any hint
+CONTRARY, OVERRULING = math.radians(45.0), 28  # from initial_yaw; sets for which that must last
 GUESSED_TURN = 1.0  # rad²: even a turn this uncertain is a better guess than none
 COURSE_MEMORY, WRONG_AXES = 100, math.radians(20.0)  # sets; the angle worth a warning
 
@@ -46,6 +47,8 @@ class Heading:
         self.guess: float | None = None
         self._known_at: Point | None = None
         self._misfits, self._fitted_at = 0, math.inf
+        self.stated_turn: float | None = None  # by initial_yaw, until the ranges have judged it
+        self._disputes = 0
         self._variance, self._has_misfit = math.inf, False
         self._sets, self._course = 0, 0j
 
@@ -76,6 +79,8 @@ class Heading:
         if not variance < KNOWN_TURN:
             return self._unknown("heading", "the heading is unknown: drive a little, or hint it")
         self._known_at = point
+        if self._is_disputed(variance):
+            return self._unknown("heading", "the ranges contradict initial_yaw: check or unset it")
         scale = math.hypot(x, y)
         if abs(math.log(scale)) > WRONG_SCALE + 3.0 * math.sqrt(variance) and not self._has_misfit:
             text = f"the odometry reads {1 / scale:.2f} times the distance: check the wheel size"
@@ -98,6 +103,17 @@ class Heading:
                     "orientation_topic, which is then not in the map's axes: use odometry_topic",
                 )
         return Orientation(quaternion)
+
+    def _is_disputed(self, variance: float) -> bool:
+        """A heading that overrules the parameter file must first hold for a while. The released
+        program's stored track expects that pause; `guess`, and so the transform, does not wait."""
+        if self.stated_turn is None:
+            return False
+        differs = abs(math.remainder(self._turn - self.stated_turn, math.tau)) > CONTRARY
+        self._disputes += differs
+        if self._disputes > OVERRULING or (variance < LEARNT_TURN and not differs):
+            self.stated_turn = None
+        return differs and self.stated_turn is not None
 
     def _unknown(self, kind: str, text: str) -> Orientation:
         self.state = "unknown"
