@@ -14,7 +14,7 @@ from srcloc_ros.site.survey import Survey, named, residuals_of
 from srcloc_ros.solvers.api import solve
 
 MOST_POINTS = 300  # of the path, for the solver
-VAGUE = 0.25  # of an anchor's distance: a coordinate this uncertain is undetermined
+VAGUE = 0.3  # of an anchor's distance: a coordinate this uncertain is undetermined
 # An antenna reads longer in some directions than in others, which no drive tells from a shift.
 PATTERN = 0.5  # of the noise
 
@@ -108,9 +108,8 @@ class _Fitted:
         wide = site.fit(site.widths(own, self._free, fit.widths[SCALE]), fit, 1.0, fit.noise.level)
         variances = site.covariance(wide, site.shifts.reshape(-1, 1)).reshape(-1, 3)
         variances += (wide.terms - fit.terms)[site.shifts] ** 2
-        return np.asarray(
-            np.sqrt(variances + (PATTERN * fit.noise.level * site.sigma) ** 2) * (self._free > 0)
-        )
+        pattern = PATTERN * min(fit.noise.level, NOISY) * site.sigma  # more is blocked paths
+        return np.asarray(np.sqrt(variances + pattern**2) * (self._free > 0))
 
     def survey(self, ids: list[str]) -> Survey:
         site, n, notes, deviations = self.site, self._n, [], self._deviations()
