@@ -66,3 +66,16 @@ def test_on_odometry_alone_the_uncertainty_grows_with_the_way():
     points = [localizer.odometry.at(time) for time in (track.time, 14.0, 30.0)]
     now, soon, late = (level_variance(track, points[0], point) ** 0.5 for point in points)
     assert now < soon < 0.25 < 0.5 < late
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_track_returns_after_a_long_way_on_odometry_alone(seed):
+    drive = simulate(Scenario(speed=0.8, duration=30, sigma=0.1, anchors=4, seed=seed))
+    localizer, rows = Localizer(drive.anchors), [r for r in drive.rows() if not 10 < r[0] < 28]
+    for time, *rest in heapq.merge(drive.odometry.tolist(), rows, key=lambda row: row[0]):
+        if len(rest) > 2:
+            localizer.add_odometry(time, rest[:3], rest[3])
+        elif results := localizer.add(time, *rest):
+            track = results[-1].track
+            assert time < 28.2 or track.yaw is not None
+    assert track.position[:2] == pytest.approx(drive.truth[-1, 1:], abs=0.25)

@@ -35,3 +35,9 @@ def table(kind: type, length: int, **fields: Any) -> Any:
 
 def record(kind: type, **fields: Any) -> Any:
     return table(kind, 1, **fields)[0]
+
+
+def as_bytes(item: Any) -> Any:
+    """A record as its plain memory, which is what a `Direct` call is fastest with: NumPy would
+    spell out every field's format for each call. Anything else comes back as it is."""
+    return np.frombuffer(item.data, np.uint8) if isinstance(item, np.void) else item

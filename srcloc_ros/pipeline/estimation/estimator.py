@@ -10,7 +10,7 @@ import numpy as np
 from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Direct
 from srcloc_ros.jit.lanes import WIDTH
-from srcloc_ros.jit.records import dtype_of, record, table
+from srcloc_ros.jit.records import as_bytes, dtype_of, record, table
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.results import Bias, Estimate, Outcome
 from srcloc_ros.pipeline.stream.odometry import Step
@@ -51,32 +51,26 @@ def _first_belief(layout: Layout, settings: Settings, model: Model) -> Belief:
     beacons["undoing"] = layout.listed_bias.undoing_offsets
     size = math.ceil((PATHS + 2 * min(len(beacons), MOST_PATHS)) / WIDTH) * WIDTH
     banks, shares = np.zeros((SLOTS, n + 3, size + 1, size)), np.zeros((SLOTS, n + 2))
-    lists = (
-        table(Hypothesis, SLOTS, misplaced=NOBODY),
-        np.array(motions, dtype_of(Motion)),
-        beacons,
-    )
+    hypotheses = table(Hypothesis, SLOTS, misplaced=NOBODY)
+    lists = hypotheses, np.array(motions, dtype_of(Motion)), beacons
     shared = record(Shared, kinds=n + 1, leader=NOBODY, noise=1, roughness=1)
-    return Belief._make(
-        [banks, shares, *lists, shared, site, record(Model, **dataclasses.asdict(model))]
-    )
+    constants = record(Model, **dataclasses.asdict(model))
+    return Belief._make([banks, shares, *lists, shared, site, constants])
 
 
 class Estimator:
     def __init__(self, layout: Layout, settings: Settings, model: Model) -> None:
         self._layout, self._n, self._model = layout, layout.unknowns, model
         self.use_solver(settings)
-        self._belief: Any = _first_belief(layout, settings, model)
+        self._adopt(_first_belief(layout, settings, model))
         self._search = Search(layout, settings.auto_calibrate, model)
         self._time = self._searched_at = self._checked_at = -math.inf
         hints = self.solver.hints(np.array([layout.lower, layout.upper]))
 
         @functools.lru_cache(maxsize=32)
         def workspace(count: int) -> Corrected:
-            anchors, (ranges, sigmas) = (
-                np.zeros_like(layout.positions[[0] * count]),
-                np.ones((2, count)),
-            )
+            anchors = np.zeros((count, layout.positions.shape[1]))
+            ranges, sigmas = np.ones((2, count))
             return Corrected(anchors, ranges, sigmas, hints, table(Sighting, count))
 
         self._workspace = workspace
@@ -93,34 +87,40 @@ class Estimator:
             belief.shared["time"] = self._searched_at = -math.inf
         if steps:
             belief.shared["kinds"] = len(belief.motions)
-        self._time, into, row = time, self._workspace(len(readings)), np.zeros(1, _OUTCOME)[0]
-        row[0], row[1], row[2] = time, height, round_time or math.inf
+        self._time, into = time, self._workspace(len(readings))
+        given = np.fromiter(readings, _READING, len(readings))
         ways = np.array(steps, _STEP) if steps else _NO_STEPS
-        _TAKE_SET.call(belief, np.fromiter(readings, _READING, len(readings)), ways, row, into)
-        found, sightings = Outcome(*row.item()), into.sightings
+        header = time, height, round_time or math.inf
+        found, row = self._take(given, ways, into, *header, 0)
+        sightings = into.sightings
         try:
             if found.heard >= self._n and self._propose(sightings, found, round_time or 0.0):
-                row = record(
-                    Outcome, time=time, height=height, round_time=row[2], heard=found.heard
-                )
-                _TAKE_SET.call(belief, _NO_READINGS, _NO_STEPS, row, into)
-                found = Outcome(*row.item())
+                found, row = self._take(_NO_READINGS, _NO_STEPS, into, *header, found.heard)
             if found.kept < self._n or (found.heard == self._n and found.blamed):
                 return Estimate(sightings, found)
             fix = self.solver.record(*into[:3], height, into.hints, SETTLED)
         except SolveError as error:
             return Estimate(sightings, found, failure=str(error))
-        return Estimate(sightings, found, fix, _CONCLUDE.call(belief, fix, row))
+        return Estimate(sightings, found, fix, _CONCLUDE.call(self._packed, fix, row))
+
+    def _take(self, readings: Any, steps: Any, into: Corrected, *first: Any) -> tuple[Outcome, Any]:
+        """`first` are the outcome's first fields. It comes back with the memory under it."""
+        row = (memory := np.zeros(_OUTCOME.itemsize, np.uint8)).view(_OUTCOME)[0]
+        row[0], row[1], row[2], row[3] = first
+        _TAKE_SET.call(self._packed, readings, steps, memory, into)
+        return Outcome(*row.item()), memory
+
+    def _adopt(self, belief: Belief) -> None:
+        self._belief: Any = belief
+        self._packed = Belief._make(map(as_bytes, belief))
 
     def continue_from(self, earlier: "Estimator") -> None:
         """Its anchors are the first of ours."""
         old, banks, beacons = earlier._belief, self._belief.banks, self._belief.beacons
         size, beacons[: len(old.beacons)] = old.banks.shape[-1], old.beacons
-        banks[..., :size, :size], banks[..., MEAN, :size] = (
-            old.banks[..., :size, :],
-            old.banks[..., MEAN, :],
-        )
-        self._belief = old._replace(banks=banks, beacons=beacons, site=self._belief.site)
+        banks[..., :size, :size] = old.banks[..., :size, :]
+        banks[..., MEAN, :size] = old.banks[..., MEAN, :]
+        self._adopt(old._replace(banks=banks, beacons=beacons, site=self._belief.site))
         self._time = self._checked_at = earlier._time
 
     def hint_turn(self, angle: float) -> None:
@@ -128,19 +128,15 @@ class Estimator:
 
     @property
     def bias(self) -> Bias:
-        belief, leader, noise = (
-            self._belief,
-            self._belief.shared["leader"],
-            self._belief.shared["noise"],
-        )
+        belief = self._belief
+        leader, noise = belief.shared["leader"], belief.shared["noise"]
         if leader == NOBODY:
             return Bias(noise)
         mean, paths = belief.banks[leader, BLEND, MEAN].tolist(), belief.beacons["path"]
         own = {i: mean[PATHS + 2 * paths[i] + 1] for i in np.flatnonzero(paths != NOBODY).tolist()}
         misplaced = belief.hypotheses[leader]["misplaced"], tuple(mean[SHIFT : SHIFT + 3])
-        return Bias(
-            noise, mean[OFFSET] * (not self._layout.free_offset), mean[SCALE], own, *misplaced
-        )
+        offset = 0.0 if self._layout.free_offset else mean[OFFSET]
+        return Bias(noise, offset, mean[SCALE], own, *misplaced)
 
     def _propose(self, sightings: Any, found: Outcome, round_time: float) -> bool:
         """Search for newcomers if that is due, and say whether it was."""

@@ -69,10 +69,8 @@ def advance(belief: Belief, sightings: Sightings, steps: Steps, round_time: floa
             review_turn(belief, slot, path)
             hypothesis.place_cost = place_cost(belief, bank[BLEND, MEAN])
             hypothesis.log_weight -= moved_on * _far_out(belief, bank[BLEND, MEAN])
-    if shared.leader != NOBODY:
-        pull = belief.hypotheses[shared.leader].pull * max(
-            model.noise_rate, 1 / (shared.ranges + 8)
-        )
+    pull = belief.hypotheses[shared.leader].pull * max(model.noise_rate, 1 / (shared.ranges + 8))
+    if shared.leader != NOBODY and math.isfinite(pull):
         shared.noise = min(max(shared.noise * math.exp(pull), 1.0), MOST_NOISE)
     shared.time = max(shared.time, sightings[-1].time)
 

@@ -28,10 +28,11 @@ def _follow(gaussian: Array, motion: Motion, step: Step, seconds: float, size: i
     """The turn wanders along its circle, and a hundredth as much in size."""
     x, y, way = gaussian[MEAN, TURN], gaussian[MEAN, TURN + 1], step.path + CREEP * seconds
     drift = min(motion.drift * (way + step.turning), 1.0)
-    for axis, along, across in ((0, y, -step.y), (1, x, step.y)):
+    gaussian[TURN, TURN] += drift * (y * y + 0.01)
+    gaussian[TURN + 1, TURN + 1] += drift * (x * x + 0.01)
+    gaussian[TURN, TURN + 1] = gaussian[TURN + 1, TURN] = gaussian[TURN, TURN + 1] - drift * x * y
+    for axis, across in ((0, -step.y), (1, step.y)):
         speed, turn, other = VELOCITY + axis, TURN + axis, TURN + 1 - axis
-        gaussian[turn, turn] += drift * (along * along + 0.01)
-        gaussian[turn, other] = gaussian[other, turn] = gaussian[turn, other] - drift * x * y / 2
         reset(gaussian, speed, 0.0, 0.0)
         add_state(gaussian, speed, turn, step.x / seconds, size)
         add_state(gaussian, speed, other, across / seconds, size)

@@ -86,31 +86,23 @@ def _is_at(belief: Belief, slot: int, sightings: Sightings, prior: Prior, mean: 
     """Whether a hypothesis of this kind is at this fit already, as far as the ranges can tell."""
     hypothesis, other, gap = belief.hypotheses[slot], belief.banks[slot, BLEND, MEAN], 0.0
     spread, offsets_apart = prior.spread, mean[OFFSET] - other[OFFSET]
+    bound, unused = belief.model.newcomer_reach * spread * belief.site.radius, _unknowns()
     for k in range(3):
-        gap += (mean[k] - other[k]) ** 2 / (
-            belief.model.newcomer_reach * spread * belief.site.radius
-        )
+        gap += (mean[k] - other[k]) ** 2 / bound
     for sighting in sightings:
-        apart = _misfit(belief, mean, sighting, _unknowns()) - _misfit(
-            belief, other, sighting, _unknowns()
-        )
+        apart = _misfit(belief, mean, sighting, unused) - _misfit(belief, other, sighting, unused)
         gap += 0.0 if sighting.path == NOBODY else 0.5 * (apart / spread) ** 2
     reach = min(0.8 * prior.offset_width, 3.0 * spread) + (belief.shared.leader != NOBODY) * spread
     alike = hypothesis.own == prior.own and hypothesis.misplaced == prior.misplaced
-    return (
-        alike and hypothesis.unlisted == prior.unlisted and gap < 4.0 and abs(offsets_apart) < reach
-    )
+    alike &= hypothesis.unlisted == prior.unlisted
+    return alike and gap < 4.0 and abs(offsets_apart) < reach
 
 
 @kernel
 def _found(belief: Belief, slot: int, prior: Prior, mean: Array) -> None:
     """Fill a slot with a wide Gaussian about a fit."""
-    gaussian, shared, model, site = (
-        belief.banks[slot, BLEND],
-        belief.shared,
-        belief.model,
-        belief.site,
-    )
+    gaussian, shared = belief.banks[slot, BLEND], belief.shared
+    model, site = belief.model, belief.site
     if prior.inherited:
         copy(gaussian, belief.banks[shared.leader, BLEND], shared.size)
     else:
@@ -120,9 +112,8 @@ def _found(belief: Belief, slot: int, prior: Prior, mean: Array) -> None:
             if beacon.path != NOBODY:
                 start_path(belief, slot, gaussian, beacon)
         for k in range(site.n * (prior.misplaced != NOBODY)):
-            gaussian[SHIFT + k, SHIFT + k] = (model.misplacement * shared.sigma) ** 2 / (1, 1, 10)[
-                k
-            ]
+            spread = model.misplacement * shared.sigma
+            gaussian[SHIFT + k, SHIFT + k] = spread**2 / (10.0 if k == 2 else 1.0)
         reset(gaussian, OFFSET, mean[OFFSET], prior.offset_width**2)
         reset(gaussian, SCALE, prior.scale, prior.scale_width**2)
         set_turn(belief, slot, math.nan, 0.0)
@@ -147,9 +138,8 @@ def _narrow(belief: Belief, slot: int, sighting: Sighting, spread: float) -> Non
     variance = (model.passing * view.sigma) ** 2 + (0.5 * detour) ** 2
     reset(gaussian, e, error if error == detour else 0.0, variance)
     if detour < WILD * spread:
-        variance += (
-            project(cross, gaussian, sighting, view)[1] + 1.5 * (model.white * view.sigma) ** 2
-        )
+        variance += project(cross, gaussian, sighting, view)[1]
+        variance += 1.5 * (model.white * view.sigma) ** 2
         cross[e] = gaussian[e, e]
         for row in range(view.size):
             combine(gaussian[row], 1.0, cross, -cross[row] / variance, view.size)
@@ -197,14 +187,10 @@ def propose(belief: Belief, sightings: Sightings, starts: Matrix, prior: Prior) 
                 mean[passing(sighting.path) + 1] = belief.beacons[sighting.anchor].undoing
         mean[OFFSET], mean[SCALE] = prior.offset, prior.scale
         if belief.site.free_offset:
-            prior.offset = mean[OFFSET] = mean[OFFSET] + _misfit(
-                belief, mean, sightings[0], _unknowns()
-            )
-            prior.offset_width = HUGE_OFFSET * prior.spread
-        odds, fits = (
-            _fit(belief, sightings, prior, mean),
-            _fitness(belief, sightings, mean, prior.spread),
-        )
+            mean[OFFSET] += _misfit(belief, mean, sightings[0], _unknowns())
+            prior.offset, prior.offset_width = mean[OFFSET], HUGE_OFFSET * prior.spread
+        odds = _fit(belief, sightings, prior, mean)
+        fits = _fitness(belief, sightings, mean, prior.spread)
         fits -= 0.5 * ((mean[OFFSET] - prior.offset) / prior.offset_width) ** 2
         best, odds = max(best, fits + len(sightings) * math.log(prior.spread)), odds + fits
         if shared.leader != NOBODY:  # it is weighed against the leader's fit to the same ranges

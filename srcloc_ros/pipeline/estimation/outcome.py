@@ -97,9 +97,8 @@ def _correct(belief: Belief, outcome: Outcome, corrected: Corrected) -> None:
         taken = misfit if robust and abs(misfit - error) > OUTLYING * noise else taken
         sighting.corrected = distance + misfit / (1.0 + mean[SCALE])
         corrected.ranges[i] = max(sighting.corrected - taken / (1.0 + mean[SCALE]), 0.0)
-        corrected.sigmas[i] = (
-            math.hypot(noise, model.fix_doubt * taken) if robust else sighting.sigma
-        )
+        widened = math.hypot(noise, model.fix_doubt * taken)
+        corrected.sigmas[i] = widened if robust else sighting.sigma
         fault = IMPOSSIBLE if size > WILD else OUTLIER if size > OUTLYING else KEPT
         sighting.fault = UNUSED if math.isnan(size) else fault
         outcome.blamed += size > OUTLYING
@@ -136,14 +135,12 @@ def take_set(
         return
     _correct(belief, outcome, into)
     if len(readings):
-        shared.roughness += (outcome.misfit + 0.1 - shared.roughness) / min(
-            shared.sets + 3, ROUGH_SETS
-        )
+        remembered = min(shared.sets + 3, ROUGH_SETS)
+        shared.roughness += (outcome.misfit + 0.1 - shared.roughness) / remembered
     needed = _count_anchors(sightings) <= site.n + site.free_offset  # then an outlier stays in
     for i, sighting in enumerate(sightings):
-        if (sighting.fault >= OUTLIER and not site.robust) or (
-            sighting.fault == OUTLIER and needed
-        ):
+        is_needed = sighting.fault == OUTLIER and needed
+        if is_needed or (sighting.fault >= OUTLIER and not site.robust):
             sighting.fault = KEPT
         if sighting.fault != KEPT:
             into.ranges[i], outcome.left_out = math.nan, outcome.left_out + 1

@@ -112,11 +112,8 @@ def _add(sums: Branches, chance: float, innovation: float, variance: float) -> B
 def update(gaussian: Array, sighting: Sighting, view: View, model: Model) -> tuple[float, float]:
     """Returns the range's likelihood, and how that would grow with the white noise's logarithm."""
     e, kept, size = passing(sighting.path), sighting.kept, view.size
-    white, usual, detour = (
-        model.white * view.sigma,
-        model.passing * view.sigma,
-        model.detour * view.sigma,
-    )
+    white, usual = model.white * view.sigma, model.passing * view.sigma
+    detour = model.detour * view.sigma
     excess = max(gaussian[MEAN, e], -0.7 * gaussian[MEAN, e] - 2.0 * usual, 0.0)
     renewed = (1.0 - kept**2) * (usual**2 + (model.growth * excess) ** 2)
     error, error_variance = kept * gaussian[MEAN, e], kept**2 * gaussian[e, e] + renewed

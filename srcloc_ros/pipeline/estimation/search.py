@@ -32,21 +32,16 @@ class Search:
         self._usual |= {"scale": model.scale_lean, "scale_width": model.scale, "misplaced": NOBODY}
         share, listed = model.calibrated_share * learns_bias + 1e-9, layout.listed_bias
         none = {"offset": 0.0, "offset_width": share, "scale": 0.0, "own": share * model.own}
-        self._first = [
-            none | {"scale_width": share * model.scale, "log_odds": -model.calibrated_cost}
-        ]
+        none |= {"scale_width": share * model.scale, "log_odds": -model.calibrated_cost}
+        self._first = [none]
         self._is_listed = bool(listed.undoing_offsets.any() or listed.undoing_scale)
         odds = np.log(SPACINGS / SPACINGS.min())
         odds -= model.offset_tail * np.log1p(((PARTS - model.offset_lean) / model.offset) ** 2)
         # What calibrate wrote is one account beside the usual ones; what a user wrote is under all.
         beside = {"unlisted": listed.offset_std > 0.0}
-        for part, spacing, its_odds in (
-            zip(PARTS, SPACINGS, odds, strict=True) if learns_bias else ()
-        ):
-            width = model.part_width * spacing
-            self._first.append(
-                beside | {"offset": part, "offset_width": width, "log_odds": its_odds}
-            )
+        for k in range(len(PARTS) * learns_bias):
+            part = {"offset": PARTS[k], "offset_width": model.part_width * SPACINGS[k]}
+            self._first.append(beside | part | {"log_odds": odds[k]})
         if layout.free_offset:
             self._first[1:] = [{}] * learns_bias
         if learns_bias and self._is_listed:
@@ -55,11 +50,8 @@ class Search:
     def start(self, belief: Any, sightings: Any, found: Outcome) -> None:
         """With no leader, every prior gets its say. Raises SolveError if the set has no answer."""
         fits = max(self._propose(belief, sightings, found, **prior) for prior in self._first)
-        if (
-            self._learns_offset
-            and found.heard > self._layout.n
-            and fits < FITS_NOTHING * len(sightings)
-        ):
+        fits_nothing = found.heard > self._layout.n and fits < FITS_NOTHING * len(sightings)
+        if fits_nothing and self._learns_offset:
             self._propose_huge(belief, sightings, found, 0.0)
 
     def renew(self, belief: Any, sightings: Any, found: Outcome, paused: bool) -> None:
@@ -76,9 +68,8 @@ class Search:
             self._propose(*given, log_odds=-model.afresh_cost, unlisted=True)
         self._turns += 1
         if (turn := self._turns % (len(sightings) + 1)) < len(sightings):
-            self._propose(
-                *given, log_odds=-model.misplaced_cost, misplaced=sightings["anchor"][turn]
-            )
+            anchor = sightings["anchor"][turn]
+            self._propose(*given, log_odds=-model.misplaced_cost, misplaced=anchor)
         else:  # a free scale beside such offsets would only wander
             prior: Any = {"own": model.wide_own, "scale_width": model.scale_lean}
             self._propose(*given, log_odds=-model.wide_own_cost, **prior)
@@ -92,9 +83,10 @@ class Search:
 
     def _propose(self, belief: Any, sightings: Any, found: Outcome, **fields: Any) -> float:
         prior, shared = record(Prior, **self._usual | fields), belief.shared
+        layout, sigma = self._layout, shared["sigma"] * shared["noise"]
         for name in ("offset", "offset_width"):
-            prior[name] *= shared["sigma"] * shared["noise"]
-        listed, offsets, leader = self._layout.listed_bias, prior["offset"], shared["leader"]
+            prior[name] *= sigma
+        listed, offsets, leader = layout.listed_bias, prior["offset"], shared["leader"]
         if prior["inherited"]:
             offsets = belief.banks[leader, BLEND, MEAN, OFFSET]
             prior["unlisted"] = belief.hypotheses[leader]["unlisted"]
@@ -104,12 +96,7 @@ class Search:
         elif self._learns_bias and self._is_listed:
             prior["offset_width"] += listed.offset_std
             prior["scale_width"] += listed.scale_std or self._model.scale_lean
-        ranges = np.maximum(
-            sightings["range"] - offsets, -np.inf if self._layout.free_offset else 0.0
-        )
-        anchors, sigma = (
-            self._layout.positions[sightings["anchor"]],
-            shared["sigma"] * shared["noise"],
-        )
+        ranges = np.maximum(sightings["range"] - offsets, -np.inf if layout.free_offset else 0.0)
+        anchors = layout.positions[sightings["anchor"]]
         starts = candidates(self._solver, anchors, ranges, sigma, found.height)
         return float(PROPOSE.call(belief, sightings, starts, prior))
