@@ -1,123 +1,31 @@
 """Every parameter, once: its type, default, unit, limits and help."""
 
-import contextlib
 import dataclasses
 import difflib
 import math
-import numbers
-import os
-import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.solvers.methods import BACKENDS, METHODS
 from srcloc_ros.solvers.solver import DEFAULT_SIGMA
+from srcloc_ros.values import (
+    as_dimension,
+    as_not_negative,
+    as_number,
+    as_pattern,
+    as_positive,
+    as_switch,
+    as_text,
+    as_texts,
+    as_triple,
+    as_whole,
+    one_of,
+    parsed,
+)
 
-LARGEST = 1e9  # metres: no coordinate, range or noise is meant to be larger
 _OF_ONE_TAG = ("tag_id", "height_topic", "orientation_topic", "odometry_topic", "publish_tf")
-
-
-def _text(value: Any) -> str:
-    # ROS and YAML read a column number or an id such as 7 as a number.
-    if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike):
-        raise ValueError("text (put it in quotes)")
-    return str(value).strip()
-
-
-def _number(value: Any) -> float:
-    if not isinstance(value, bool) and isinstance(value, str | numbers.Real):
-        with contextlib.suppress(ValueError, OverflowError):
-            if abs(float(value)) <= LARGEST:
-                return float(value)
-    raise ValueError(f"a number of size at most {LARGEST:g}")
-
-
-def _positive(value: Any) -> float:
-    if _number(value) < 1e-12:
-        raise ValueError("a number above zero")
-    return _number(value)
-
-
-def _not_negative(value: Any) -> float:
-    if _number(value) < 0.0:
-        raise ValueError("zero or more")
-    return _number(value)
-
-
-def _whole(value: Any) -> int:
-    if not _positive(value).is_integer():
-        raise ValueError("a whole number")
-    return int(_positive(value))
-
-
-def _pattern(value: Any) -> str:
-    try:
-        groups = re.compile(_text(value)).groupindex
-    except (re.error, OverflowError, RecursionError) as error:
-        raise ValueError(f"a regular expression ({error})") from None
-    is_single = "id" in groups and groups.keys() & {"range", "hex_range"}
-    if not (is_single or groups.keys() & {"ranges", "hex_ranges"}):
-        raise ValueError(
-            "a regular expression with (?P<id>...) and (?P<range>...), or (?P<ranges>...)"
-        )
-    return _text(value)
-
-
-def _switch(value: Any) -> bool:
-    word = str(value).strip().lower()
-    if word not in ("true", "false", "yes", "no", "on", "off", "1", "0"):
-        raise ValueError("true or false")
-    return word in ("true", "yes", "on", "1")
-
-
-def parse_switch(name: str, value: Any) -> bool:
-    """For a switch that is no setting of ours, such as use_sim_time."""
-    return bool(_parsed(name, _switch, value))
-
-
-def _parsed(name: str, parse: Callable[[Any], Any], value: Any) -> Any:
-    try:
-        return parse(value)
-    except ValueError as expected:
-        raise SettingsError(f"{name} must be {expected}, not {value!r:.80}") from None
-
-
-def _dimension(value: Any) -> int:
-    if str(value).strip() not in ("2", "3", "2.0", "3.0"):
-        raise ValueError("2 or 3")
-    return int(float(value))
-
-
-def _items(value: Any) -> list[Any]:
-    if isinstance(value, str):
-        inner = value.strip()
-        inner = inner[1:-1] if inner.startswith("[") and inner.endswith("]") else inner
-        return [item.strip(" '\"") for item in inner.split(",")]
-    return list(value) if isinstance(value, Iterable) else [value]
-
-
-def _texts(value: Any) -> tuple[str, ...]:
-    texts = tuple(_text(item) for item in _items(value))
-    if not all(texts):
-        raise ValueError("a list with no empty entry")
-    return texts
-
-
-def _triple(value: Any) -> tuple[float, ...]:
-    if len(_items(value)) != 3:
-        raise ValueError("three numbers")
-    return tuple(_number(item) for item in _items(value))
-
-
-def _one_of(*choices: str) -> Callable[[Any], str]:
-    def parse(value: Any) -> str:
-        if str(value).strip() not in choices:
-            raise ValueError(f"one of {', '.join(choices)}")
-        return str(value).strip()
-
-    return parse
 
 
 def _setting(default: Any, parse: Callable[[Any], Any], help_text: str) -> Any:
@@ -125,7 +33,7 @@ def _setting(default: Any, parse: Callable[[Any], Any], help_text: str) -> Any:
 
 
 def _limit(word: str, axis: str) -> Any:
-    return _setting(None, _number, f"{word} {axis} the tag can have, m. Settles mirror answers")
+    return _setting(None, as_number, f"{word} {axis} the tag can have, m. Settles mirror answers")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,39 +41,39 @@ class Settings:
     """The parameters of the node and the commands. Values are checked, and text is converted."""
 
     anchors: str | None = _setting(
-        None, _text, "Path of the anchor file. Required, unless the device prints the positions"
+        None, as_text, "Path of the anchor file. Required, unless the device prints the positions"
     )
     origin: tuple[float, ...] | None = _setting(
         None,
-        _triple,
+        as_triple,
         "Latitude, longitude and altitude of the map's origin, for anchors given "
         "as `lat,lon,alt`. Unset: the first anchor",
     )
-    algorithm: str = _setting("slnn", _one_of(*METHODS), "One of " + ", ".join(METHODS))
+    algorithm: str = _setting("slnn", one_of(*METHODS), "One of " + ", ".join(METHODS))
     backend: str = _setting(
         "auto",
-        _one_of(*BACKENDS),
+        one_of(*BACKENDS),
         "`auto`: the compiled solver where the algorithm has one, "
         "else cvxpy. `scs`, `clarabel`: cvxpy",
     )
     dimension: int | None = _setting(
         None,
-        _dimension,
+        as_dimension,
         "2 or 3. Unset: 2 if the anchors have no z or the tag's height is "
         "given, else 3. With 2 and no height, z is ignored",
     )
-    tag_height: float | None = _setting(None, _number, "The antenna's fixed z, m")
-    height_topic: str | None = _setting(None, _text, "Topic that gives the antenna's z")
-    height_field: str | None = _setting(None, _text, "Path of the height in it. Unset: by type")
-    height_scale: float = _setting(1.0, _number, "z = scale × value + offset. -1 for a depth")
-    height_offset: float = _setting(0.0, _number, "See `height_scale`, m")
-    range_sigma: float = _setting(DEFAULT_SIGMA, _positive, "Standard deviation of a range, m")
+    tag_height: float | None = _setting(None, as_number, "The antenna's fixed z, m")
+    height_topic: str | None = _setting(None, as_text, "Topic that gives the antenna's z")
+    height_field: str | None = _setting(None, as_text, "Path of the height in it. Unset: by type")
+    height_scale: float = _setting(1.0, as_number, "z = scale × value + offset. -1 for a depth")
+    height_offset: float = _setting(0.0, as_number, "See `height_scale`, m")
+    range_sigma: float = _setting(DEFAULT_SIGMA, as_positive, "Standard deviation of a range, m")
     window: float | None = _setting(
-        None, _positive, "Longest span of one set, s. Unset: learnt from how ranges arrive"
+        None, as_positive, "Longest span of one set, s. Unset: learnt from how ranges arrive"
     )
-    refine: bool = _setting(True, _switch, "Minimize the true cost after the relaxation")
-    reject_outliers: bool = _setting(True, _switch, "Drop impossible, blocked and stale ranges")
-    auto_calibrate: bool = _setting(True, _switch, "Learn the ranges' offset and scale")
+    refine: bool = _setting(True, as_switch, "Minimize the true cost after the relaxation")
+    reject_outliers: bool = _setting(True, as_switch, "Drop impossible, blocked and stale ranges")
+    auto_calibrate: bool = _setting(True, as_switch, "Learn the ranges' offset and scale")
     x_min: float | None = _limit("Least", "x")
     x_max: float | None = _limit("Greatest", "x")
     y_min: float | None = _limit("Least", "y")
@@ -174,77 +82,82 @@ class Settings:
     z_max: float | None = _limit("Greatest", "z")
     topics: tuple[str, ...] | None = _setting(
         None,
-        _texts,
+        as_texts,
         "Range topics; `{id}` stands for each anchor's id, and `{tag}` for each of `tags`. "
         "Unset: the anchor file's "
         "topics, else `range`, or in a replay every topic of a known range type",
     )
-    id_field: str | None = _setting(None, _text, "Field or column of the anchor id")
-    range_field: tuple[str, ...] | None = _setting(None, _texts, "Fields or columns of the ranges")
+    id_field: str | None = _setting(None, as_text, "Field or column of the anchor id")
+    range_field: tuple[str, ...] | None = _setting(
+        None, as_texts, "Fields or columns of the ranges"
+    )
     reference_field: str | None = _setting(
         None,
-        _text,
+        as_text,
         "Field or column of a second anchor. The range is then a [difference](differences.md)",
     )
     free_offset: bool = _setting(
-        False, _switch, "Each set's ranges share an unknown offset of its own, as arrival times do"
+        False,
+        as_switch,
+        "Each set's ranges share an unknown offset of its own, as arrival times do",
     )
-    time_field: str | None = _setting(None, _text, "Field or column of the stamp")
+    time_field: str | None = _setting(None, as_text, "Field or column of the stamp")
     valid_field: str | None = _setting(
-        None, _text, "Field that is true for a good range, or a test such as `status==0`"
+        None, as_text, "Field that is true for a good range, or a test such as `status==0`"
     )
-    tag_field: str | None = _setting(None, _text, "Field or column of the tag id")
+    tag_field: str | None = _setting(None, as_text, "Field or column of the tag id")
     range_scale: float = _setting(
         1.0,
-        _positive,
+        as_positive,
         "Ranges to metres; the sound speed for travel times. 1 keeps a built-in type's own unit",
     )
-    time_scale: float = _setting(1.0, _positive, "Numeric stamps to seconds")
+    time_scale: float = _setting(1.0, as_positive, "Numeric stamps to seconds")
     time_format: str | None = _setting(
-        None, _text, "`strptime` codes for the times of a table or log, such as `%H%M%S%f`"
+        None, as_text, "`strptime` codes for the times of a table or log, such as `%H%M%S%f`"
     )
-    port: str | None = _setting(None, _text, "A serial device or pyserial URL that prints ranges")
+    port: str | None = _setting(None, as_text, "A serial device or pyserial URL that prints ranges")
     device: str | None = _setting(
-        None, _text, "A kit on `port` that has to be started: `dwm1001`. Unset: nothing is written"
+        None,
+        as_text,
+        "A kit on `port` that has to be started: `dwm1001`. Unset: nothing is written",
     )
-    baud: int = _setting(115200, _whole, "Its speed")
+    baud: int = _setting(115200, as_whole, "Its speed")
     line_pattern: str | None = _setting(
         None,
-        _pattern,
+        as_pattern,
         "For text of no known format: a regular expression with the groups `id` and `range`, or "
         "[others](drivers.md#text-from-a-device)",
     )
-    log_rate: float = _setting(10.0, _positive, "Rounds per second in a log that has no times")
-    truth_topic: str | None = _setting(None, _text, "The pose topic, when `--truth` is a bag")
-    tag_id: str | None = _setting(None, _text, "The tag to follow. Unset: the first one heard")
+    log_rate: float = _setting(10.0, as_positive, "Rounds per second in a log that has no times")
+    truth_topic: str | None = _setting(None, as_text, "The pose topic, when `--truth` is a bag")
+    tag_id: str | None = _setting(None, as_text, "The tag to follow. Unset: the first one heard")
     tags: tuple[str, ...] | None = _setting(
-        None, _texts, "Tags to follow together, each with its own outputs; `*` for all"
+        None, as_texts, "Tags to follow together, each with its own outputs; `*` for all"
     )
     antenna_offset: tuple[float, ...] | None = _setting(
-        None, _triple, "The antenna's x, y, z in the base frame, m"
+        None, as_triple, "The antenna's x, y, z in the base frame, m"
     )
     orientation_topic: str | None = _setting(
-        None, _text, "IMU, odometry or pose topic with the base's orientation in the map frame"
+        None, as_text, "IMU, odometry or pose topic with the base's orientation in the map frame"
     )
     odometry_topic: str | None = _setting(
         None,
-        _text,
+        as_text,
         "`nav_msgs/Odometry` in its own frame, from which the heading is learnt. Unset: with "
         "`publish_tf`, the robot's transform on `/tf`",
     )
     initial_yaw: float | None = _setting(
-        None, _number, "The base's heading in the map at start, rad. A hint, as `initialpose` is"
+        None, as_number, "The base's heading in the map at start, rad. A hint, as `initialpose` is"
     )
-    frame_id: str = _setting("map", _text, "Frame of the anchors and of every output")
-    base_frame_id: str = _setting("base_link", _text, "The robot's frame")
-    publish_tf: bool = _setting(False, _switch, "Send the tracked pose on `/tf`")
+    frame_id: str = _setting("map", as_text, "Frame of the anchors and of every output")
+    base_frame_id: str = _setting("base_link", as_text, "The robot's frame")
+    publish_tf: bool = _setting(False, as_switch, "Send the tracked pose on `/tf`")
     transform_tolerance: float = _setting(
-        1.0, _not_negative, "How far ahead the transform to the odometry's frame is stamped, s"
+        1.0, as_not_negative, "How far ahead the transform to the odometry's frame is stamped, s"
     )
-
     max_position_std: float | None = _setting(
         None,
-        _positive,
+        as_positive,
         "No transform is sent while the level position is less certain than this, m",
     )
 
@@ -254,7 +167,7 @@ class Settings:
             if value is None or (isinstance(value, str | list | tuple) and len(value) == 0):
                 value = field.default
             else:
-                value = _parsed(field.name, field.metadata["parse"], value)
+                value = parsed(field.name, field.metadata["parse"], value)
             object.__setattr__(self, field.name, value)
         self._check_combinations()
 

@@ -23,6 +23,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = {
     "errors": 0,
     "jit": 0,
+    "values": 0,
     "solvers": 1,
     "settings": 2,
     "pipeline": 3,

@@ -13,8 +13,8 @@ from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import point
-from srcloc_ros.settings import LARGEST
 from srcloc_ros.site.plan import Plan, Planner
+from srcloc_ros.values import LARGEST
 
 USUAL_HEIGHT = 1.0  # m
 MOSTLY = 0.5  # of the area

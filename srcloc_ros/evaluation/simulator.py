@@ -11,7 +11,7 @@ from srcloc_ros.errors import SettingsError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
-from srcloc_ros.settings import LARGEST
+from srcloc_ros.values import LARGEST
 
 TRUTH_POINTS_PER_ROUND = 4
 MOST_RANGES = 50_000_000

@@ -9,7 +9,8 @@ from srcloc_ros.pipeline.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
 from srcloc_ros.pipeline.fleet import Tag
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.settings import LARGEST, Settings
+from srcloc_ros.settings import Settings
+from srcloc_ros.values import LARGEST
 
 MOST_SPELLINGS = 10_000
 LONGEST_TAG = 40  # characters, so that a topic's name can hold it

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.settings import LARGEST
+from srcloc_ros.values import LARGEST
 
 MAX_ANCHORS = 2000
 MAX_ID_LENGTH = 200

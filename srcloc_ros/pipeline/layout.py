@@ -7,10 +7,11 @@ import numpy as np
 from srcloc_ros.errors import SettingsError, SolveError
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchors
-from srcloc_ros.settings import LARGEST, Settings
+from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.arrival_solver import refuse_if_unable
 from srcloc_ros.solvers.methods import find_method
 from srcloc_ros.solvers.solver import shared_solver
+from srcloc_ros.values import LARGEST
 
 TRIED_ANCHORS = 40
 

@@ -20,7 +20,8 @@ from srcloc_ros.io.files.parameters import (
     without_ros_own,
 )
 from srcloc_ros.io.played import as_played
-from srcloc_ros.settings import PARAMETERS, Settings, parse_switch
+from srcloc_ros.settings import PARAMETERS, Settings
+from srcloc_ros.values import parse_switch
 
 # XML cannot leave a parameter out, so launch arguments come under this prefix, empty if not given.
 LAUNCH_PREFIX = "launch."

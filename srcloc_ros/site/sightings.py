@@ -12,9 +12,9 @@ from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import MAX_ID_LENGTH, IdMatcher
 from srcloc_ros.pipeline.reporting.journal import listed
 from srcloc_ros.pipeline.stream.timeline import choose_time
-from srcloc_ros.settings import LARGEST
 from srcloc_ros.site.calibrate import FEWEST_RANGES
 from srcloc_ros.site.cells import Sightings
+from srcloc_ros.values import LARGEST
 
 MOST_PER_ANCHOR, MOST_IDS = 20_000, 5000
 

@@ -12,7 +12,7 @@ from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
 from srcloc_ros.pipeline.rotations import rotation_matrix
 from srcloc_ros.pipeline.stream.differences import Pair
-from srcloc_ros.settings import LARGEST
+from srcloc_ros.values import LARGEST
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
 IDENTITY = (0.0, 0.0, 0.0, 1.0)

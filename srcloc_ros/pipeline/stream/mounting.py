@@ -5,7 +5,8 @@ import numpy as np
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.rotations import Quaternion, normalized
 from srcloc_ros.pipeline.stream.history import History
-from srcloc_ros.settings import LARGEST, Settings
+from srcloc_ros.settings import Settings
+from srcloc_ros.values import LARGEST
 
 
 class Mounting:

@@ -11,7 +11,7 @@ from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.rotations import Quaternion, normalized, rotation_matrix, turned, yaw_of
 from srcloc_ros.pipeline.stream.history import History
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
-from srcloc_ros.settings import LARGEST
+from srcloc_ros.values import LARGEST
 
 # No vehicle leaves its course by more than this, plus this per second: metres, or radians.
 JUMP, JUMP_RATE = 0.3, 6.0
