@@ -67,7 +67,7 @@ setup(
         "pymap3d>=3.0.1",
         "pyserial>=3.5",
         "python-dateutil>=2.8",
-        "PyYAML>=5.4",
+        "PyYAML>=6.0",
         "rosbags>=0.11",
         "scipy>=1.11",
         "scs>=3.2.4",
