@@ -61,7 +61,15 @@ LOGS = {
         {},
         START,
     ),
-    "the same with no header": (
+    "nanoseconds first": (
+        rounds(
+            each(lambda t, k, r: f"{round(t % 1 * 1e9)},{k},{r:.3f},{START + int(t)}"),
+            "nanosec,id,range,sec\n",
+        ),
+        {},
+        START,
+    ),
+    "nanoseconds with no header": (
         rounds(each(lambda t, k, r: f"{START + int(t)},{round(t % 1 * 1e9)},{k},{r:.3f}")),
         {"time_field": 1, "id_field": 3, "range_field": 4},
         START,

@@ -108,7 +108,7 @@ class Table:
     ) -> Callable[[Row], float]:
         """Reads a row's time in seconds. `scale` is for plain numbers with no stated unit."""
         unit = scale if scale != 1.0 else self.units.get(column) or self._evident_unit(column)
-        split = unit == 1.0 and self._has_nanoseconds_after(column)
+        split = self._nanoseconds_of(column) if unit == 1.0 else None
 
         def read(row: Row) -> float:
             cell = row[column]
@@ -117,7 +117,7 @@ class Table:
             except ValueError as cause:
                 raise self.error(cause) from None
             time = self.number(cell) * unit if time is None else time
-            time += 1e-9 * self.number(row[column + 1]) if split else 0.0
+            time += 0.0 if split is None else 1e-9 * self.number(row[split])
             if not math.isfinite(time):
                 raise self.error("the time is missing: fill it in or remove the line")
             if packed is not None and packed.ticks_like_a_clock(cell) and self._journal:
@@ -194,20 +194,21 @@ class Table:
         usual = whole[len(whole) // 2] if whole else 0.0
         return next((unit for unit, least in SINCE_1970.items() if usual > least), 1.0)
 
-    def _has_nanoseconds_after(self, column: int) -> bool:
-        """As ROS splits a stamp."""
+    def _nanoseconds_of(self, column: int) -> int | None:
+        """The column with the rest of a stamp that is split as in ROS: by its name, or the next."""
         if self.header:
-            following = "".join(self.header[column + 1 : column + 2]).lower()
-            return bool(re.search(r"(^|[._ ])(n(ano)?sec(ond)?s?|ns)$", following))
+            names, ending = [name.lower() for name in self.header], "(n(ano)?sec(ond)?s?|ns)"
+            stem = re.escape(re.sub("s(ec(ond)?s?)?$", "", "".join(names[column : column + 1])))
+            for k, name in enumerate(names):
+                if re.fullmatch(("(.*[._ ])?" if k == column + 1 else stem) + ending, name):
+                    return k
+            return None
         pairs = [row[column : column + 2] for row in self.sample if len(row) > column + 1]
         parts = [int(b) for a, b in pairs if a.isdecimal() and b.isdecimal() and len(b) <= 9]
         stamps = {(a, b) for a, b in pairs}
         is_fraction = len(parts) > 0.9 * len(pairs) and max(parts) > 1e7
-        return (
-            is_fraction
-            and len(stamps) > len({a for a, _ in pairs})
-            and not self._holds_ids(column + 1)
-        )
+        is_fraction = is_fraction and len(stamps) > len({a for a, _ in pairs})
+        return column + 1 if is_fraction and not self._holds_ids(column + 1) else None
 
     def _holds_ids(self, column: int) -> bool:
         """Large ids come again in every round, but are not whole milliseconds."""
