@@ -162,8 +162,9 @@ def conclude(belief: Belief, record: Vector, outcome: Outcome) -> float:
         for k in range(n):
             nearer += (mean[k] - fix[k]) ** 2 - (mean[k] - rival[k]) ** 2
         doubt += belief.hypotheses[slot].weight if nearer > 0.0 else 0.0
-    is_first, against = belief.shared.sets == 1, 0.5 * (record[RIVAL_COST] - record[COST])
-    against += place_cost(belief, rival) - place_cost(belief, fix)  # one set's odds are exact
+    is_first, prior = belief.shared.sets == 1, place_cost(belief, rival) - place_cost(belief, fix)
+    doubt *= not prior > belief.model.hopeless  # one that the bounds rule out has no supporters
+    against = prior + 0.5 * (record[RIVAL_COST] - record[COST])  # one set's odds are exact
     record[AMBIGUOUS] = doubt * RIVAL_ODDS > 1.0 or (is_first and against < math.log(RIVAL_ODDS))
     # Before it has a history, the belief knows nothing about a clean set that the fix does not.
     plain = is_first and outcome.misfit < 0.1 and not record[AMBIGUOUS]
