@@ -66,7 +66,10 @@ def passes(platform: Platform) -> bool:
         [prefix / "bin/srcloc", "compile"],
         [python, "-m", "pytest", "-q", "-p", "xdist", "-n", "2", "--dist", "loadfile", *TESTS],
     ]
-    env = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    # The Python that runs this may have ROS of its own, which sets these.
+    foreign = ("LD_LIBRARY_PATH", "PYTHONPATH", "AMENT_PREFIX_PATH", "_ROS_WHEELS")
+    env = {name: value for name, value in os.environ.items() if not name.startswith(foreign)}
+    env |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     env |= {"NUMBA_CACHE_DIR": str(prefix / f"cache_{platform.cpu}")}
     env |= {"NUMBA_CPU_NAME": platform.cpu} if platform.cpu else {}
     return all(subprocess.run(list(map(str, s)), cwd=ROOT, env=env).returncode == 0 for s in steps)
