@@ -20,7 +20,7 @@ WITHOUT = {
     "a huge offset, after the start": {"huge_cost": NEVER},
     "a misplaced anchor": {"misplaced_cost": NEVER},
     "unmatched radios": {"wide_own_cost": NEVER},
-    "a fresh start of the bias": {"afresh_cost": NEVER},
+    "a fresh start of the bias": {"restart_cost": NEVER},
     "rival hypotheses": {"hypotheses": 1.0},
     "the priors on place": {"outside": 0.0, "wrong_side": 0.0},
     "several kinds of motion": {"still": 0.3, "walking": 0.3, "agile": 0.3},

@@ -39,7 +39,6 @@ class Model:
     misplacement: float = 12.0  # of an anchor that is listed in the wrong place
     # Log odds against each kind of newcomer.
     elsewhere_cost: float = 6.1  # the tag is not where the leader has it
-    afresh_cost: float = 8.5  # the bias is not the leader's either
     misplaced_cost: float = 5.7  # one anchor is not where it is listed
     # Hypotheses.
     temper: float = 0.31  # the power of the likelihood, as errors repeat more than the model says
@@ -70,7 +69,8 @@ class Model:
     search_rounds: float = 8.0  # between searches for newcomers
     offset_drift: float = 0.02  # the offset's variance per fade, as clocks drift and radios warm up
     restart_cost: float = 2.0  # log odds against a usual bias, while most ranges misfit,
-    huge_cost: float = 3.0  # and against an offset of any size
+    huge_cost: float = 3.0  # against an offset of any size,
+    unlisted_cost: float = 8.5  # and against the anchor file's calibration being wrong
     wide_own: float = 2.5  # the spread between the offsets of radios that were never matched,
     wide_own_cost: float = 2.0  # and the log odds against those
     good_slip: float = 3e-4  # m² per m, for good wheels,

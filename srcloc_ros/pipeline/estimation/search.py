@@ -60,12 +60,12 @@ class Search:
         self._propose(*given, inherited=True, log_odds=0.0 if paused else -model.elsewhere_cost)
         if not (self._learns_bias and (found.blamed or belief.shared["roughness"] > 1.0)):
             return
-        has_failed = found.blamed > MOSTLY * found.heard and found.heard > self._layout.n
-        self._propose(*given, log_odds=-(model.restart_cost if has_failed else model.afresh_cost))
-        if has_failed and self._learns_offset:
-            self._propose_huge(*given, -model.huge_cost)
+        if found.blamed > MOSTLY * found.heard and found.heard > self._layout.n:
+            self._propose(*given, log_odds=-model.restart_cost)
+            if self._learns_offset:
+                self._propose_huge(*given, -model.huge_cost)
         if self._is_listed:
-            self._propose(*given, log_odds=-model.afresh_cost, unlisted=True)
+            self._propose(*given, log_odds=-model.unlisted_cost, unlisted=True)
         self._turns += 1
         if (turn := self._turns % (len(sightings) + 1)) < len(sightings):
             anchor = sightings["anchor"][turn]
