@@ -17,14 +17,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder, rows = Path(name), []
         for words in (_survey(folder), _calibration(folder)):
-            turns = [
-                [
-                    release.printed(source, "command.py", *words, "--out", folder / "out.csv")
-                    for source in release.sources().values()
-                ]
-                for _ in range(2)
-            ]
-            now, before = np.min(turns, axis=0)
+            now, before = (
+                np.array(release.printed(source, "command.py", *words, "--out", folder / "o.csv"))
+                for source in release.sources().values()
+            )
             rows.append([words[0], *now.tolist(), *(now / before).tolist()])
     show(["", "time (s)", "memory (MB)", "time / release", "memory / release"], rows)
 

@@ -37,7 +37,8 @@ def node(source: Path, env: Mapping[str, str] | None = None, **parameters: objec
 
 def printed(source: Path, script: str, *words: object) -> list[float]:
     """The numbers in the last line that one of the scripts in `bench/jobs` prints."""
-    with python(source, Path(__file__).with_name("jobs") / script, *words) as job:
+    path, one_thread = Path(__file__).with_name("jobs") / script, {"OMP_NUM_THREADS": "1"}
+    with python(source, path, *words, env=one_thread) as job:
         if job.popen.wait():
             raise RuntimeError(job.output)
         return [float(word) for word in job.output.splitlines()[-1].split()]

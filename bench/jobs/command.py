@@ -1,15 +1,14 @@
-"""Runs `srcloc`, and prints the seconds and the peak megabytes that it took."""
+"""Runs `srcloc`, and prints the processor's seconds and the peak megabytes that it took."""
 
 import re
 import sys
 import time
 from pathlib import Path
 
-began = time.perf_counter()
-from srcloc_ros.cli.main import main  # noqa: E402
+from srcloc_ros.cli.main import main
 
 if main(sys.argv[1:]):
     sys.exit(1)
 # Unlike getrusage's, this peak leaves out the process that started this one.
 peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-print(time.perf_counter() - began, int(peak) * 1024e-6)
+print(time.process_time(), int(peak) * 1024e-6)
