@@ -173,3 +173,18 @@ def test_the_track_restarts_when_the_tag_is_carried_off():
 
     _, results = run(ROOM, bursts(every_tenth(1, 6), path=path))
     assert errors([track for track in tracks_of(results) if track.time > 4.5], path).max() < 0.02
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(3000.0, 0.0), (300.0, 0.1), (40.0, 0.1)])
+def test_an_offset_of_any_size_is_learnt(offset, scale):
+    simulation = simulate(Scenario(duration=30, offset=offset, scale=scale))
+    localizer, results = run(simulation.anchors, simulation.rows(), range_sigma=0.05)
+    poses = poses_of(results)
+    assert (len(poses), localizer.journal.latest) == (300, {})
+    assert rmse(errors(poses[150:], simulation.truth)) < 0.07
+
+
+def test_no_checked_fix_is_given_up_to_wait_for_a_lost_range():
+    simulation = simulate(Scenario(anchors=4, in_turn=True, loss=0.1, duration=60))
+    poses = poses_of(run(simulation.anchors, simulation.rows())[1])
+    assert len(poses) > 0.92 * 600  # three ranges or more arrive in 95 % of the rounds

@@ -10,6 +10,9 @@ from helpers import read_poses, write_anchors, write_ranges, write_table
 
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.evaluation.simulator import Scenario, simulate
+from srcloc_ros.io.bags.bag_writer import writing_bag
+from srcloc_ros.io.geodesy import to_geodetic
+from srcloc_ros.io.messages.filling import fill_stamp
 
 ROOM = Scenario(dimension=3, anchors=4, heights=(2.3, 2.7), duration=40, sigma=0.07)
 
@@ -178,3 +181,18 @@ def test_a_bags_odometry_is_not_taken_for_the_truth(srcloc, tmp_path):
     )
     assert "set truth_topic" in srcloc(*words).err
     assert srcloc(*words, truth_topic="odom").status == 0
+
+
+def test_a_truth_of_fixes_with_no_altitude_is_used(srcloc, tmp_path):
+    srcloc("simulate", tmp_path, "--duration", 3)
+    origin = (48.1, 11.5, 520.0)
+    with writing_bag(tmp_path / "gnss") as bag:
+        fix = bag.blank("sensor_msgs/msg/NavSatFix")
+        for time, x, y, _ in np.loadtxt(tmp_path / "truth.csv", delimiter=",", skiprows=1):
+            fix.latitude, fix.longitude, _ = to_geodetic(np.array([x, y, 0.0]), origin)
+            fix.altitude = np.nan
+            fill_stamp(fix.header.stamp, time)
+            bag.write("/fix", time, fix)
+    words = tmp_path / "bag", "--anchors", tmp_path / "anchors.csv", "--truth", tmp_path / "gnss"
+    report = srcloc("replay", *words, origin="48.1,11.5,520").out
+    assert float(report.partition("fix error: RMSE ")[2].split()[0]) < 0.07

@@ -79,3 +79,15 @@ def test_the_track_returns_after_a_long_way_on_odometry_alone(seed):
             track = results[-1].track
             assert time < 28.2 or track.yaw is not None
     assert track.position[:2] == pytest.approx(drive.truth[-1, 1:], abs=0.25)
+
+
+def test_a_simulators_perfect_data_keeps_its_heading():
+    localizer, yaws = Localizer({"a": (0, 0), "b": (14, 0), "c": (14, 9), "d": (0, 9)}), []
+    for time in np.arange(1.0, 25.0, 0.1):
+        localizer.add_odometry(time, (0.5 * time, 0.0), 0.0)
+        place = 1 + 2j + 0.5 * time * np.exp(0.4j)
+        for anchor in localizer.anchors:
+            results = localizer.add(time, anchor.id, abs(place - complex(*anchor.position)))
+            yaws += [result.track.yaw for result in results]
+    assert yaws[30:] == pytest.approx([0.4] * 210, abs=0.02)
+    assert not [kind for kind in localizer.journal.latest if "odometry" in kind]

@@ -40,7 +40,7 @@ class Diagnosis:
         self._sets, self._layout, self._settings = sets, layout, settings
         starts = {0.0, learnt * (abs(learnt) > 10.0 * sets.sigma)}
         accounts = (weigh(sets._replace(offset=offset)) for offset in starts)
-        self.as_listed = min(accounts, key=lambda account: account.cost)
+        self.as_listed = min(accounts, key=lambda account: account.misfit)
 
     def likeliest(self, units_only: bool = False) -> Cause | None:
         """None unless a cause explains the sets much better than the site as it is listed."""
@@ -54,6 +54,8 @@ class Diagnosis:
         def odds(cause: Cause) -> float:
             return sets.worth * (listed.cost - cause.account.cost) - cause.against
 
+        # However unusual the listed site's offset is, a cause must fit the ranges about as well.
+        causes = [cause for cause in causes if cause.account.misfit < 1.5 * listed.misfit]
         causes = sorted((cause for cause in causes if odds(cause) > 0.0), key=odds, reverse=True)
         if not causes:
             return None
