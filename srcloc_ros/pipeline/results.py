@@ -78,6 +78,7 @@ class Outcome:
     turn_x: float  # the turn from the odometry's frame to the map, as a complex number
     turn_y: float
     turn_variance: float
+    side_doubt: float  # the chance of the mirror image in anchors that all lie in a plane
     driven: float  # the chance that the tag follows its odometry
 
 

@@ -44,8 +44,9 @@ def _first_belief(layout: Layout, settings: Settings, model: Model) -> Belief:
     site["radius"] = max(np.linalg.norm((high - low)[:n]) / 2, settings.range_sigma)
     site["lower"], site["upper"] = settings.bounds
     # Most users put z = 0 on the floor, and anchors that are all above head height on the ceiling.
-    site["floor"] = 0.0 if n == 3 and low[2] > -0.01 else -math.inf
-    site["ceiling"] = high[2] if n == 3 and low[2] > 1.3 else math.inf
+    guesses = n == 3 and settings.z_min is None and settings.z_max is None
+    site["floor"] = 0.0 if guesses and low[2] > -0.01 else -math.inf
+    site["ceiling"] = high[2] if guesses and low[2] > 1.3 else math.inf
     beacons = table(Beacon, len(layout.ids), position=layout.sites, path=NOBODY)
     beacons["stated"] = layout.listed_bias.own_variances * settings.auto_calibrate
     beacons["undoing"] = layout.listed_bias.undoing_offsets
@@ -53,7 +54,9 @@ def _first_belief(layout: Layout, settings: Settings, model: Model) -> Belief:
     banks, shares = np.zeros((SLOTS, n + 3, size + 1, size)), np.zeros((SLOTS, n + 2))
     hypotheses = table(Hypothesis, SLOTS, misplaced=NOBODY)
     lists = hypotheses, np.array(motions, dtype_of(Motion)), beacons
-    shared = record(Shared, kinds=n + 1, leader=NOBODY, noise=1, roughness=1)
+    shared = record(Shared, kinds=n + 1, leader=NOBODY, noise=1, roughness=1, lasting=1)
+    shared["side_doubt"] = 0.5
+    shared["autocovariance"], shared["variance"], shared["most_guess"] = 0.25, 0.5, model.most_guess
     constants = record(Model, **dataclasses.asdict(model))
     return Belief._make([banks, shares, *lists, shared, site, constants])
 
@@ -84,6 +87,7 @@ class Estimator:
         belief, (time, readings, round_time) = self._belief, range_set
         if time <= self._time:
             belief.hypotheses["alive"], belief.shared["leader"] = False, NOBODY
+            belief.shared["side_doubt"] = 0.5
             belief.shared["time"] = self._searched_at = -math.inf
         if steps:
             belief.shared["kinds"] = len(belief.motions)

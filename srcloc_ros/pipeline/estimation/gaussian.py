@@ -4,11 +4,12 @@ from srcloc_ros.jit import Array, inline, kernel, on_stack
 from srcloc_ros.jit.vectors import add_two, combine, copy_vector
 
 # Where each part of the state begins. TURN, from the odometry's frame to the map, is a complex
-# number. SHIFT is that of a misplaced anchor. Each path then has a passing error and an own offset.
-POSITION, VELOCITY, OFFSET, SCALE, TURN, SHIFT, PATHS = 0, 3, 6, 7, 8, 10, 13
+# number, and VEER its steady change per metre.
+# SHIFT is that of a misplaced anchor. Each path then has a passing error and an own offset.
+POSITION, VELOCITY, OFFSET, SCALE, TURN, VEER, SHIFT, PATHS = 0, 3, 6, 7, 8, 10, 11, 14
 MEAN, MOST_PATHS = -1, 21  # paths held at once, so that a set costs the same on a site of any size
 
-state_vector, triple = on_stack(PATHS + 2 * MOST_PATHS + 1), on_stack(3)
+state_vector, triple = on_stack(PATHS + 2 * MOST_PATHS), on_stack(3)
 
 
 @inline

@@ -5,8 +5,17 @@ import math
 from srcloc_ros.jit import Array, entry, inline, kernel
 from srcloc_ros.pipeline.stream.odometry import Steps
 
-from .gaussian import MEAN, OFFSET, SCALE, TURN, VELOCITY, copy
-from .model import BENEFIT, HINT_COST, HINT_VARIANCE, KNOWN_TURN, LONGEST_PAUSE, MOST_NOISE
+from .consistency import forget, hold, keep_scale_unobservable
+from .gaussian import MEAN, OFFSET, SCALE, TURN, VELOCITY, copy, state_vector
+from .model import (
+    BENEFIT,
+    FORGET_EVERY,
+    HINT_COST,
+    HINT_VARIANCE,
+    KNOWN_TURN,
+    LONGEST_PAUSE,
+    MOST_NOISE,
+)
 from .motion import blend, interact, predict, review_turn, set_turn, turn_source, turn_variance
 from .paths import start_path
 from .ranging import set_offset, update, view_of
@@ -20,6 +29,7 @@ def _filter(belief: Belief, slot: int, sightings: Sightings, steps: Steps, pause
     for kind in range(shared.kinds):
         gaussian, now, share, its_pull = belief.banks[slot, kind], shared.time, shares[kind], 0.0
         share, motion = math.log(share), belief.motions[kind]
+        moved = state_vector()
         for i in range(len(sightings)):
             sighting, step = sightings[i], steps[min(i, len(steps) - 1)]
             if sighting.time > now:
@@ -33,8 +43,17 @@ def _filter(belief: Belief, slot: int, sightings: Sightings, steps: Steps, pause
             if i == 0 and belief.site.free_offset:
                 set_offset(gaussian, sighting, view, belief.model)
                 continue
+            for k in range(6):
+                moved[k] -= gaussian[MEAN, k]
             likelihood, on_noise = update(gaussian, sighting, view, belief.model)
+            for k in range(6):
+                moved[k] += gaussian[MEAN, k]
             share, its_pull = share + math.log(likelihood), its_pull + on_noise
+        if (
+            math.isnan(steps[-1].path)
+            and belief.hypotheses[slot].held_for <= belief.model.rest_sets
+        ):
+            keep_scale_unobservable(gaussian, moved, shared.size)
         shares[kind], total = share, max(total, share) + math.log1p(math.exp(-abs(total - share)))
         pull += (its_pull - pull) * math.exp(share - total)
     for kind in range(shared.kinds):
@@ -55,20 +74,33 @@ def advance(belief: Belief, sightings: Sightings, steps: Steps, round_time: floa
         sighting.kept, beacon.faded_at = math.exp(beacon.faded_at - shared.fades), shared.fades
     for step in steps:
         path += step.path if step.path > 0.0 else 0.0
-    drift = model.offset_drift * fades * (shared.sigma * shared.noise) ** 2
+    drift = model.offset_drift * fades * (shared.sigma * shared.noise * shared.lasting) ** 2
+    forgotten, driven = 0.0, False
+    for step in steps:
+        driven |= not math.isnan(step.path)
+    if shared.fades > shared.forgot_at + FORGET_EVERY:
+        forgotten, shared.forgot_at = (
+            model.forgetting * (shared.fades - shared.forgot_at),
+            shared.fades,
+        )
     # The prior against lying far out counts again wherever the tag has got to.
-    moved_on = min(seconds * (shared.speed / (2.0 * radius) + 1.0 / model.fade_time), 1.0)
+    moved_on = min(seconds * shared.speed / (2.0 * radius), 1.0)
     for slot in range(SLOTS):
         hypothesis, bank = belief.hypotheses[slot], belief.banks[slot]
         if hypothesis.alive:
-            interact(belief, slot, max(-math.expm1(-seconds / model.manoeuvre_time), 1e-9))
+            interact(belief, slot, seconds, driven)
             for kind in range(shared.kinds):
+                if forgotten:
+                    forget(belief, slot, bank[kind], forgotten)
                 bank[kind, OFFSET, OFFSET] += drift * min(hypothesis.own / model.own, 1.0) ** 2
             hypothesis.log_weight += model.temper * _filter(belief, slot, sightings, steps, pause)
             blend(belief, slot)
             review_turn(belief, slot, path)
-            hypothesis.place_cost = place_cost(belief, bank[BLEND, MEAN])
-            hypothesis.log_weight -= moved_on * _far_out(belief, bank[BLEND, MEAN])
+            hold(belief, slot)
+            hypothesis.age += len(sightings) >= belief.site.n + belief.site.free_offset
+            hypothesis.far += moved_on * _far_out(belief, bank[BLEND, MEAN])
+            hypothesis.bound_cost = bound_cost(belief, bank[BLEND, MEAN])
+            hypothesis.guess = guess(belief, bank[BLEND, MEAN]) + hypothesis.far
     pull = belief.hypotheses[shared.leader].pull * max(model.noise_rate, 1 / (shared.ranges + 8))
     if shared.leader != NOBODY and math.isfinite(pull):
         shared.noise = min(max(shared.noise * math.exp(pull), 1.0), MOST_NOISE)
@@ -82,19 +114,33 @@ def _far_out(belief: Belief, position: Array) -> float:
 
 
 @kernel
-def place_cost(belief: Belief, position: Array) -> float:
-    """Log odds against a place: far from the anchors, on an odd side of them, or out of bounds."""
-    site, model, beyond = belief.site, belief.model, 0.0
+def bound_cost(belief: Belief, position: Array) -> float:
+    """Log odds against a place, by the user's bounds."""
+    site, beyond = belief.site, 0.0
     for k in range(site.n):
         beyond = max(beyond, site.lower[k] - position[k], position[k] - site.upper[k])
+    return min(beyond / belief.shared.sigma, 2 * belief.model.hopeless)
+
+
+@kernel
+def guess(belief: Belief, position: Array) -> float:
+    """Log odds against a place that is far from the anchors, or on an odd side of them."""
+    site, model = belief.site, belief.model
     under, over = (site.floor - position[2]) / 0.3, (position[2] - site.ceiling) / 0.7
     side = model.wrong_side * (min(max(under, 0.0), 2.0) + min(max(over, 0.0), 1.0))
-    return _far_out(belief, position) + side + min(beyond / belief.shared.sigma, 2 * model.hopeless)
+    return _far_out(belief, position) + side
 
 
 @inline
-def score(hypothesis: Hypothesis) -> float:
-    return hypothesis.log_weight - hypothesis.place_cost if hypothesis.alive else -math.inf
+def score(belief: Belief, hypothesis: Hypothesis) -> float:
+    """Its log odds. A guess counts only so far, since it must settle nothing."""
+    cost = hypothesis.bound_cost + min(hypothesis.guess, belief.shared.most_guess)
+    return hypothesis.log_weight - cost if hypothesis.alive else -math.inf
+
+
+@inline
+def _preference(hypothesis: Hypothesis) -> float:
+    return hypothesis.log_weight - hypothesis.bound_cost - hypothesis.guess
 
 
 @inline
@@ -112,8 +158,23 @@ def _agree(belief: Belief, first: int, second: int) -> bool:
 def _best_unweighed(belief: Belief) -> int:
     best, best_score = NOBODY, -math.inf
     for slot in range(SLOTS):
-        if not belief.hypotheses[slot].weight and score(belief.hypotheses[slot]) > best_score:
-            best, best_score = slot, score(belief.hypotheses[slot])
+        hypothesis = belief.hypotheses[slot]
+        if not hypothesis.weight and score(belief, hypothesis) > best_score:
+            best, best_score = slot, score(belief, hypothesis)
+    return best
+
+
+@kernel
+def _favourite(belief: Belief, least_age: float) -> int:
+    best, best_score = NOBODY, -math.inf
+    for slot in range(SLOTS):
+        hypothesis = belief.hypotheses[slot]
+        if (
+            hypothesis.alive
+            and hypothesis.age >= least_age
+            and _preference(hypothesis) > best_score
+        ):
+            best, best_score = slot, _preference(hypothesis)
     return best
 
 
@@ -125,26 +186,46 @@ def reduce(belief: Belief, widest: float) -> None:
         gaussian, hypotheses[slot].weight = belief.banks[slot, BLEND], 0.0
         variance = gaussian[0, 0] + gaussian[1, 1] + gaussian[2, 2]
         hypotheses[slot].alive &= 0.0 < variance < widest**2 and gaussian[MEAN, SCALE] > -0.5
-    slot = shared.leader = _best_unweighed(belief)
-    top, base = score(hypotheses[slot]), hypotheses[slot].log_weight
+    least_age = model.confirming if _favourite(belief, model.confirming) != NOBODY else 0.0
+    slot = shared.leader = _favourite(belief, least_age)
+    shared.most_guess = (hypotheses[slot].guess if slot != NOBODY else 0.0) + model.most_guess
+    top, base, far = (
+        score(belief, hypotheses[slot]),
+        hypotheses[slot].log_weight,
+        hypotheses[slot].far,
+    )
     while slot != NOBODY and kept < model.hypotheses:
         hypothesis = hypotheses[slot]
-        if score(hypothesis) < top - model.hopeless:
+        if score(belief, hypothesis) < top - model.hopeless:
             break
         for other in range(SLOTS):
             rival = hypotheses[other]
             if other != slot and rival.alive and not rival.weight and _agree(belief, slot, other):
-                hypothesis.log_weight += math.log1p(math.exp(score(rival) - score(hypothesis)))
+                hypothesis.log_weight += math.log1p(
+                    math.exp(min(score(belief, rival) - score(belief, hypothesis), 50.0))
+                )
+                hypothesis.age = max(hypothesis.age, rival.age)
                 rival.alive = False
-        hypothesis.weight = math.exp(score(hypothesis) - top)
+        is_confirmed = hypothesis.age >= least_age
+        if not is_confirmed:  # it has to win on the sets that follow
+            hypothesis.log_weight -= max(score(belief, hypothesis) - top, 0.0)
+        hypothesis.weight = math.exp(min(score(belief, hypothesis) - top, 50.0))
+        unguessed = math.exp(min(shared.most_guess - hypothesis.guess, 0.0))
+        hypothesis.preference = hypothesis.weight * is_confirmed * unguessed
         total, kept, slot = total + hypothesis.weight, kept + 1, _best_unweighed(belief)
     for slot in range(SLOTS):  # no bias is taken off the fix until the ranges have shown one
         is_plain = hypotheses[slot].own < 0.5 * model.own <= hypotheses[shared.leader].own
-        if is_plain and hypotheses[slot].weight > BENEFIT * hypotheses[shared.leader].weight:
+        if (
+            is_plain
+            and hypotheses[slot].weight
+            and hypotheses[slot].preference > BENEFIT * hypotheses[shared.leader].preference
+        ):
             shared.leader = slot
     for hypothesis in hypotheses:
         hypothesis.alive, hypothesis.weight = hypothesis.weight > 0.0, hypothesis.weight / total
         hypothesis.log_weight = (hypothesis.log_weight - base) * (1.0 - 1.0 / model.memory)
+        change = (hypothesis.far - far) * (1.0 - 1.0 / model.memory) - hypothesis.far
+        hypothesis.far, hypothesis.guess = hypothesis.far + change, hypothesis.guess + change
     leader, squared = belief.banks[shared.leader, BLEND], 0.0
     for k in range(VELOCITY, VELOCITY + 3):
         squared += leader[MEAN, k] ** 2 - leader[k, k]
@@ -156,7 +237,7 @@ def weakest(belief: Belief) -> int:
     """The slot that a newcomer may take."""
     found = 1 if belief.shared.leader == 0 else 0
     for slot in range(SLOTS):
-        weaker = score(belief.hypotheses[slot]) < score(belief.hypotheses[found])
+        weaker = score(belief, belief.hypotheses[slot]) < score(belief, belief.hypotheses[found])
         found = slot if weaker and slot != belief.shared.leader else found
     return found
 

@@ -31,12 +31,19 @@ class Model:
     offset_lean: float = 0.92  # its likeliest value, since delays only add
     offset_tail: float = 1.9  # the power by which the odds of a larger one fall
     part_width: float = 0.31  # of their spacing: the offset's prior is split, to keep it linear
-    scale: float = 0.025  # a wrong sound speed, or a bias that follows signal strength
+    scale: float = 0.035  # a wrong sound speed, or a bias that follows signal strength
     scale_lean: float = 0.0057  # its likeliest value
     own: float = 0.47  # the spread between the offsets of radios of one make
     calibrated_share: float = 0.088  # of all these, on a site that was calibrated
     calibrated_cost: float = 0.4  # log odds against such a site, beside the likeliest offset
     misplacement: float = 12.0  # of an anchor that is listed in the wrong place
+    # Consistency over hours.
+    rest_sets: float = 30.0  # for which the tag must stay near one point to count as at rest
+    rest_reach: float = 3.0  # standard deviations, within which it counts as near
+    forgetting: float = 0.025  # the share of what is known of the bias that each fade takes
+    forget_tail: float = 2.0  # how far a large offset or scale escapes its prior's pull
+    least_lasting: float = 0.15  # of `passing`, on a site whose errors prove to be white
+    lasting_gain: float = 2.5  # from the correlation of successive residuals to that share
     # Log odds against each kind of newcomer.
     elsewhere_cost: float = 6.1  # the tag is not where the leader has it
     misplaced_cost: float = 5.7  # one anchor is not where it is listed
@@ -58,6 +65,7 @@ class Model:
     manoeuvre_time: float = 19.0  # s between changes in the kind of motion
     # What is reported.
     widen: float = 2.0  # the covariance's factor, for all that the model leaves out
+    clean_widen: float = 1.5  # the same, on a site whose errors are white
     rival_widen: float = 2.9  # that of the spread between hypotheses
     rough_power: float = 0.33  # by which it grows with the misfit that the site has shown
     near: float = 120.0  # the squared distance within which a hypothesis moves the track
@@ -65,6 +73,11 @@ class Model:
     fix_doubt: float = 0.54  # the share of a larger one that is added to the range's noise
     # Not fitted: the trials would always choose more work, and have no odometry and no drift.
     hypotheses: float = 7.0  # at most
+    confirming: float = 3.0  # sets that a newcomer must last before it may lead or move the track
+    most_guess: float = 2.5  # log odds that a guess of the place may count against a survival
+    lasting_memory: float = 2000.0  # ranges over which the residuals' correlation is averaged,
+    lasting_prior: float = 30.0  # and those that its first guess counts as
+    odometry_time: float = 300.0  # s between changes in the quality of the odometry
     hopeless: float = 12.0  # log odds at which one is dropped
     search_rounds: float = 8.0  # between searches for newcomers
     offset_drift: float = 0.02  # the offset's variance per fade, as clocks drift and radios warm up
@@ -75,6 +88,10 @@ class Model:
     wide_own_cost: float = 2.0  # and the log odds against those
     good_slip: float = 3e-4  # m² per m, for good wheels,
     poor_slip: float = 1e-3  # and for poor ones; while they skid, the other kinds take over
+    veer: float = (
+        0.1  # rad by which uneven wheels or a gyro turn the odometry over the layout's radius,
+    )
+    most_veer: float = 0.005  # and at most per m
     good_drift: float = 2e-5  # rad² per m, or per rad of turning
     poor_drift: float = 5e-3
 
@@ -92,6 +109,10 @@ DEPTH_ERROR = 5.0  # × (distance / radius)²: that of a far tag's distance, fro
 ROUGH_SETS = 100  # over which the misfit is averaged
 LONGEST_PAUSE = 12.0  # rounds, after which the tag may have been carried anywhere
 STALE_TRAVEL = 2.5  # that the tag must move before a repeated value counts as stale
+NO_CHANCE = 1e-6  # of fresh ranges repeating a value so often, under which it is stale too
+FLAT = 0.5  # anchors that lie so close to one plane cannot tell its sides apart
+CROSSING = 2.0  # × the track's standard deviation: so near to that plane, the tag may cross it
+FORGET_EVERY = 2.0  # fades
 OUT_OF_REACH = 200  # sets without an anchor, after which another may take its path
 FITS_NOTHING = -1.5  # log likelihood per range, against a perfect fit
 MOSTLY = 0.385  # the share of ranges that misfit when the offset is wrong, and not a few paths

@@ -9,7 +9,7 @@ import math
 from srcloc_ros.jit import Array, inline, kernel
 from srcloc_ros.pipeline.stream.odometry import Step
 
-from .gaussian import MEAN, TURN, VELOCITY, add_state, copy, mix, reset
+from .gaussian import MEAN, TURN, VEER, VELOCITY, add_state, copy, mix, reset
 from .model import CREEP, DISCREDITED, HINT_VARIANCE, LEARNING_WAY, TRUSTED
 from .state import BLEND, SLOTS, Belief, Motion
 
@@ -27,7 +27,12 @@ def _coast(gaussian: Array, axis: int, density: float, seconds: float, size: int
 def _follow(gaussian: Array, motion: Motion, step: Step, seconds: float, size: int) -> None:
     """The turn wanders along its circle, and a hundredth as much in size."""
     x, y, way = gaussian[MEAN, TURN], gaussian[MEAN, TURN + 1], step.path + CREEP * seconds
-    drift = min(motion.drift * (way + step.turning), 1.0)
+    veer = gaussian[MEAN, VEER] * step.path
+    add_state(gaussian, TURN, VEER, -y * step.path, size)
+    add_state(gaussian, TURN + 1, VEER, x * step.path, size)
+    gaussian[MEAN, TURN] = x * math.cos(veer) - y * math.sin(veer)
+    gaussian[MEAN, TURN + 1] = x * math.sin(veer) + y * math.cos(veer)
+    drift = min(motion.drift * (step.path + step.turning), 1.0)
     gaussian[TURN, TURN] += drift * (y * y + 0.01)
     gaussian[TURN + 1, TURN + 1] += drift * (x * x + 0.01)
     gaussian[TURN, TURN + 1] = gaussian[TURN + 1, TURN] = gaussian[TURN, TURN + 1] - drift * x * y
@@ -39,7 +44,6 @@ def _follow(gaussian: Array, motion: Motion, step: Step, seconds: float, size: i
         add_state(gaussian, axis, speed, seconds, size)
         gaussian[axis, axis] += motion.slip * way
         gaussian[speed, speed] += CREEP**2
-    gaussian[MEAN, 2] += step.z
 
 
 @inline
@@ -47,6 +51,8 @@ def predict(belief: Belief, gaussian: Array, motion: Motion, step: Step, seconds
     driven, size = motion.slip > 0.0 and not math.isnan(step.path), belief.shared.size
     if driven:
         _follow(gaussian, motion, step, seconds, size)
+    if driven and belief.site.n == 3:
+        gaussian[MEAN, VELOCITY + 2] += step.climb_change
     for axis in range(2 * driven, belief.site.n):
         _coast(gaussian, axis, motion.climb if axis == 2 else motion.acceleration, seconds, size)
 
@@ -61,12 +67,21 @@ def blend(belief: Belief, slot: int) -> None:
 
 
 @kernel
-def interact(belief: Belief, slot: int, switched: float) -> None:
-    """With this chance the tag has changed its kind of motion, so each starts partly afresh."""
+def interact(belief: Belief, slot: int, seconds: float, driven: bool) -> None:
+    """The tag may have changed its kind of motion, so each starts partly afresh.
+
+    Odometry is trusted until it fails: a kind that follows it lasts far longer than the others.
+    """
     bank, shares, kinds = belief.banks[slot], belief.shares[slot], belief.shared.kinds
+    model, leaving = belief.model, 0.0
     for kind in range(kinds):
-        shares[kind] += switched * (1.0 / kinds - shares[kind])
-        mix(bank[kind], bank[BLEND], switched / kinds / shares[kind], belief.shared.size)
+        follows = driven and belief.motions[kind].slip > 0.0
+        lasts = model.odometry_time if follows else model.manoeuvre_time
+        left = shares[kind] * max(-math.expm1(-seconds / lasts), 1e-9)
+        shares[kind], leaving = shares[kind] - left, leaving + left
+    for kind in range(kinds):
+        shares[kind] += leaving / kinds
+        mix(bank[kind], bank[BLEND], leaving / kinds / shares[kind], belief.shared.size)
 
 
 @kernel
@@ -97,6 +112,12 @@ def set_turn(belief: Belief, slot: int, angle: float, variance: float) -> None:
     gaussian, unknown = belief.banks[slot, BLEND], math.isnan(angle)
     reset(gaussian, TURN, 0.0 if unknown else math.cos(angle), 0.5 if unknown else variance)
     reset(gaussian, TURN + 1, 0.0 if unknown else math.sin(angle), 0.5 if unknown else variance)
+    reset(
+        gaussian,
+        VEER,
+        0.0,
+        min(belief.model.most_veer, belief.model.veer / belief.site.radius) ** 2,
+    )
     belief.hypotheses[slot].learning, belief.hypotheses[slot].hinted = 0.0, False
     restart_bank(belief, slot)
 

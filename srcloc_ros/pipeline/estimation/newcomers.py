@@ -8,7 +8,7 @@ from srcloc_ros.jit.vectors import combine, copy_vector
 from srcloc_ros.solvers.kernels.linalg import add_outer, factor, solve_factored
 
 from .gaussian import MEAN, OFFSET, SCALE, SHIFT, TURN, VELOCITY, copy, passing, reset, state_vector
-from .hypotheses import place_cost, score, weakest
+from .hypotheses import bound_cost, guess, score, weakest
 from .model import HUGE_OFFSET, WILD
 from .motion import restart_bank, set_turn
 from .paths import start_path
@@ -135,7 +135,7 @@ def _narrow(belief: Belief, slot: int, sighting: Sighting, spread: float) -> Non
     view, model = view_of(belief, slot, sighting, sighting.time - belief.shared.time), belief.model
     error = compare(_unknowns(), gaussian[MEAN], sighting, view)[1]
     detour = min(abs(error), WILD * spread) * (abs(error) > 3.0 * spread and not view.shifted)
-    variance = (model.passing * view.sigma) ** 2 + (0.5 * detour) ** 2
+    variance = (view.lasting * model.passing * view.sigma) ** 2 + (0.5 * detour) ** 2
     reset(gaussian, e, error if error == detour else 0.0, variance)
     if detour < WILD * spread:
         variance += project(cross, gaussian, sighting, view)[1]
@@ -148,13 +148,24 @@ def _narrow(belief: Belief, slot: int, sighting: Sighting, spread: float) -> Non
 
 @inline
 def _admit(belief: Belief, sightings: Sightings, prior: Prior, mean: Array, odds: float) -> None:
-    slot, cost = weakest(belief), place_cost(belief, mean)
+    slot, out, guessed = weakest(belief), bound_cost(belief, mean), guess(belief, mean)
     for other in range(SLOTS):
         if belief.hypotheses[other].alive and _is_at(belief, other, sightings, prior, mean):
             return
     newcomer = belief.hypotheses[slot]
-    if odds - cost > score(newcomer):
-        newcomer.alive, newcomer.log_weight, newcomer.place_cost = True, odds, cost
+    if odds - out - min(guessed, belief.shared.most_guess) > score(belief, newcomer):
+        newcomer.alive, newcomer.log_weight, newcomer.bound_cost = True, odds, out
+        newcomer.guess, newcomer.far, newcomer.age, newcomer.held_for = guessed, 0.0, 0, 0
+        newcomer.offset, newcomer.offset_width = prior.offset, prior.offset_width
+        newcomer.scale, newcomer.scale_width = prior.scale, prior.scale_width
+        if prior.own >= belief.model.own:
+            newcomer.offset_width = max(
+                prior.offset_width, belief.model.offset * belief.shared.sigma * belief.shared.noise
+            )
+        if prior.inherited:
+            leader = belief.hypotheses[belief.shared.leader]
+            newcomer.offset, newcomer.offset_width = leader.offset, leader.offset_width
+            newcomer.scale, newcomer.scale_width = leader.scale, leader.scale_width
         newcomer.own, newcomer.misplaced = prior.own, prior.misplaced
         newcomer.unlisted, newcomer.hinted, newcomer.learning = prior.unlisted, False, 0.0
         _found(belief, slot, prior, mean)

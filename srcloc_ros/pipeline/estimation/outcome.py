@@ -11,8 +11,9 @@ from srcloc_ros.pipeline.stream.timeline import Reading
 from srcloc_ros.solvers.kernels.fixes import AMBIGUOUS, COST, NEAR, POSITION, RIVAL_COST
 from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
 
-from .gaussian import MEAN, SCALE, SHIFT, TURN, VELOCITY, passing, triple
-from .hypotheses import advance, place_cost, reduce
+from .gaussian import MEAN, OFFSET, SCALE, SHIFT, TURN, VELOCITY, passing, triple
+from .hypotheses import advance, bound_cost, guess, reduce
+from .mirror import doubt_side
 from .model import DEPTH_ERROR, HIDDEN_MISFIT, OUTLYING, ROUGH_SETS, WILD
 from .motion import driven_share, turn_source, turn_variance
 from .paths import sight
@@ -37,12 +38,18 @@ def _store_track(belief: Belief, outcome: Outcome) -> None:
     lag, leader = outcome.time - shared.time, belief.banks[shared.leader, BLEND]
     position, velocity, apart = outcome.position, outcome.velocity, triple()
     roughness = shared.roughness + HIDDEN_MISFIT * belief.site.free_offset
-    widen, position[2] = model.widen * roughness**model.rough_power, outcome.height
+    widen, position[2] = (
+        (model.clean_widen + shared.lasting * (model.widen - model.clean_widen))
+        * roughness**model.rough_power,
+        outcome.height,
+    )
     for slot in range(SLOTS):
         mean, weight, gap = belief.banks[slot, BLEND, MEAN], belief.hypotheses[slot].weight, 0.0
         for k in range(n if weight else 0):
             gap += (mean[k] - leader[MEAN, k]) ** 2 / leader[k, k]
-        weight /= 1.0 + (gap / model.near) ** 2
+        weight = (
+            belief.hypotheses[slot].preference / (1.0 + (gap / model.near) ** 2) if weight else 0.0
+        )
         total += weight
         for k in range(n if weight else 0):
             position[k] += weight / total * (mean[k] + lag * mean[VELOCITY + k] - position[k])
@@ -96,6 +103,8 @@ def _correct(belief: Belief, outcome: Outcome, corrected: Corrected) -> None:
         taken = error**3 / (error**2 + (model.plain_error * view.sigma) ** 2)
         taken = misfit if robust and abs(misfit - error) > OUTLYING * noise else taken
         sighting.corrected = distance + misfit / (1.0 + mean[SCALE])
+        if shared.sets == 1 and abs(mean[OFFSET]) < 2.0 * OUTLYING * view.sigma:
+            sighting.corrected, taken = sighting.range, 0.0  # one set shows no usual bias
         corrected.ranges[i] = max(sighting.corrected - taken / (1.0 + mean[SCALE]), 0.0)
         widened = math.hypot(noise, model.fix_doubt * taken)
         corrected.sigmas[i] = widened if robust else sighting.sigma
@@ -103,6 +112,27 @@ def _correct(belief: Belief, outcome: Outcome, corrected: Corrected) -> None:
         sighting.fault = UNUSED if math.isnan(size) else fault
         outcome.blamed += size > OUTLYING
         outcome.misfit += min(size, 2.0 * OUTLYING) ** 2 / outcome.heard if size >= 0.0 else 0.0
+
+
+@inline
+def _learn_lasting(belief: Belief, sightings: Sightings) -> None:
+    """Errors that last make an anchor's successive residuals alike. A rest shows nothing new."""
+    shared, model, direction = belief.shared, belief.model, triple()
+    mean = belief.banks[shared.leader, BLEND, MEAN]
+    for sighting in sightings:
+        view = view_of(belief, shared.leader, sighting, sighting.time - shared.time)
+        beacon = belief.beacons[sighting.anchor]
+        residual = compare(direction, mean, sighting, view)[1] / view.sigma
+        if not math.isnan(residual) and not view.resting:
+            residual = residual if abs(residual) < 3.0 else 0.0
+            shared.pairs += 1
+            rate = 1.0 / min(shared.pairs + model.lasting_prior, model.lasting_memory)
+            shared.autocovariance += rate * (residual * beacon.residual - shared.autocovariance)
+            shared.variance += rate * (residual**2 - shared.variance)
+            beacon.residual = residual
+    shared.lasting = min(
+        max(model.lasting_gain * shared.autocovariance / shared.variance, model.least_lasting), 1.0
+    )
 
 
 @kernel
@@ -137,6 +167,8 @@ def take_set(
     if len(readings):
         remembered = min(shared.sets + 3, ROUGH_SETS)
         shared.roughness += (outcome.misfit + 0.1 - shared.roughness) / remembered
+        if outcome.heard > site.n + site.free_offset:
+            _learn_lasting(belief, sightings)
     needed = _count_anchors(sightings) <= site.n + site.free_offset  # then an outlier stays in
     for i, sighting in enumerate(sightings):
         is_needed = sighting.fault == OUTLIER and needed
@@ -146,6 +178,7 @@ def take_set(
             into.ranges[i], outcome.left_out = math.nan, outcome.left_out + 1
     outcome.kept = _count_anchors(sightings)
     _store_track(belief, outcome)
+    doubt_side(belief, sightings, outcome)
     if site.free_offset:
         _doubt_depth(belief, outcome)
     for k in range(site.n):
@@ -162,7 +195,9 @@ def conclude(belief: Belief, record: Vector, outcome: Outcome) -> float:
         for k in range(n):
             nearer += (mean[k] - fix[k]) ** 2 - (mean[k] - rival[k]) ** 2
         doubt += belief.hypotheses[slot].weight if nearer > 0.0 else 0.0
-    is_first, prior = belief.shared.sets == 1, place_cost(belief, rival) - place_cost(belief, fix)
+    is_first, prior = belief.shared.sets == 1, bound_cost(belief, rival) - bound_cost(belief, fix)
+    prior += min(guess(belief, rival) - guess(belief, fix), belief.model.most_guess)
+    doubt = max(doubt, outcome.side_doubt * (record[RIVAL_COST] < math.inf))
     doubt *= not prior > belief.model.hopeless  # one that the bounds rule out has no supporters
     against = prior + 0.5 * (record[RIVAL_COST] - record[COST])  # one set's odds are exact
     record[AMBIGUOUS] = doubt * RIVAL_ODDS > 1.0 or (is_first and against < math.log(RIVAL_ODDS))

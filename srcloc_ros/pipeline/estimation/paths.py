@@ -8,7 +8,7 @@ from srcloc_ros.jit.lanes import WIDTH
 from srcloc_ros.pipeline.stream.timeline import Reading
 
 from .gaussian import MEAN, MOST_PATHS, passing, reset
-from .model import OUT_OF_REACH, STALE_TRAVEL
+from .model import NO_CHANCE, OUT_OF_REACH, STALE_TRAVEL
 from .state import BLEND, NOBODY, Beacon, Belief, Sightings
 
 
@@ -17,14 +17,21 @@ def _is_stale(beacon: Beacon, reading: Reading, distance: float, speed: float) -
     """Whether a driver repeats an old value. Ranges are quantized, so the tag must have moved."""
     if reading.range != beacon.last:
         beacon.step = min(abs(reading.range - beacon.last), beacon.step or 10.0 * reading.sigma)
+        beacon.change += 0.1 * (
+            min(abs(reading.range - beacon.last), reading.sigma) - beacon.change
+        )
         beacon.last, beacon.held_at, beacon.stale = reading.range, math.nan, False
+        beacon.chance = 1.0
         return False
+    beacon.chance *= beacon.step / max(beacon.change, beacon.step)
     if math.isnan(beacon.held_at):
         beacon.held_at, beacon.held_since = distance, reading.time
     # The old value holds the track at its distance, so a part of any travel counts too.
     moved = max(abs(distance - beacon.held_at), 0.3 * speed * (reading.time - beacon.held_since))
     beacon.stale |= moved > STALE_TRAVEL * reading.sigma + beacon.step
-    return beacon.stale and not moved < reading.sigma
+    return (beacon.stale and not moved < reading.sigma) or (
+        beacon.chance < NO_CHANCE and speed > 0.0 and not math.isnan(distance)
+    )
 
 
 @inline
@@ -48,10 +55,17 @@ def _find_path(belief: Belief) -> int:
 
 
 @kernel
-def start_path(belief: Belief, slot: int, gaussian: Array, beacon: Beacon) -> None:
+def own_prior(belief: Belief, slot: int, beacon: Beacon) -> tuple[float, float]:
+    """The mean and the variance of an anchor's own offset, before any range."""
     hypothesis, sigma = belief.hypotheses[slot], belief.shared.sigma * belief.shared.noise
     own = beacon.undoing if hypothesis.unlisted else 0.0
-    variance = (hypothesis.own * sigma) ** 2 + (0.0 if hypothesis.unlisted else beacon.stated)
+    return own, (hypothesis.own * sigma) ** 2 + (0.0 if hypothesis.unlisted else beacon.stated)
+
+
+@kernel
+def start_path(belief: Belief, slot: int, gaussian: Array, beacon: Beacon) -> None:
+    own, variance = own_prior(belief, slot, beacon)
+    sigma = belief.shared.sigma * belief.shared.noise * belief.shared.lasting
     if beacon.own_variance:
         own, variance = beacon.own, beacon.own_variance
     reset(gaussian, passing(beacon.path), 0.0, (belief.model.passing * sigma) ** 2)

@@ -34,12 +34,19 @@ class View(NamedTuple):
     shifted: bool  # its anchor is the misplaced one
     sigma: float
     size: int
+    lasting: float
+    resting: bool
+    held: tuple[float, float, float]
 
 
 @inline
 def view_of(belief: Belief, slot: int, sighting: Sighting, lag: float) -> View:
-    shifted = belief.hypotheses[slot].misplaced == sighting.anchor
-    return View(lag, shifted, sighting.sigma * belief.shared.noise, belief.shared.size)
+    hypothesis, shared = belief.hypotheses[slot], belief.shared
+    shifted = hypothesis.misplaced == sighting.anchor
+    resting = hypothesis.held_for > belief.model.rest_sets
+    held = hypothesis.held[0], hypothesis.held[1], hypothesis.held[2]
+    sigma = sighting.sigma * shared.noise
+    return View(lag, shifted, sigma, shared.size, shared.lasting, resting, held)
 
 
 @kernel
@@ -60,6 +67,14 @@ def project(cross: Array, gaussian: Array, sighting: Sighting, view: View) -> tu
     """The misfit and its variance, less the passing error's. Adds P Hᵀ to the zeroed `cross`."""
     direction, gradient, stretch = triple(), state_vector(), 1.0 + gaussian[MEAN, SCALE]
     distance, misfit = compare(direction, gaussian[MEAN], sighting, view)
+    if view.resting:
+        for k in range(3):
+            direction[k] = (
+                view.held[k] - sighting.site[k] - view.shifted * gaussian[MEAN, SHIFT + k]
+            )
+        distance = math.sqrt(direction[0] ** 2 + direction[1] ** 2 + direction[2] ** 2 + 1e-18)
+        for k in range(3):
+            direction[k] /= distance
     lateral, variance, own = 0.0, 0.0, passing(sighting.path) + 1
     for j in range(3):
         for k in range(3):
@@ -82,7 +97,7 @@ def project(cross: Array, gaussian: Array, sighting: Sighting, view: View) -> tu
 def set_offset(gaussian: Array, sighting: Sighting, view: View, model: Model) -> None:
     """Where a set has an offset of its own, its first range only says what that is."""
     cross, e = state_vector(), passing(sighting.path)
-    gaussian[e, e] += (1.0 - sighting.kept**2) * (model.passing * view.sigma) ** 2
+    gaussian[e, e] += (1.0 - sighting.kept**2) * (view.lasting * model.passing * view.sigma) ** 2
     reset(gaussian, OFFSET, 0.0, 0.0)
     misfit, variance = project(cross, gaussian, sighting, view)
     variance += 2.0 * cross[e] + gaussian[e, e] + (model.white * view.sigma) ** 2
@@ -115,7 +130,7 @@ def update(gaussian: Array, sighting: Sighting, view: View, model: Model) -> tup
     white, usual = model.white * view.sigma, model.passing * view.sigma
     detour = model.detour * view.sigma
     excess = max(gaussian[MEAN, e], -0.7 * gaussian[MEAN, e] - 2.0 * usual, 0.0)
-    renewed = (1.0 - kept**2) * (usual**2 + (model.growth * excess) ** 2)
+    renewed = (1.0 - kept**2) * ((view.lasting * usual) ** 2 + (model.growth * excess) ** 2)
     error, error_variance = kept * gaussian[MEAN, e], kept**2 * gaussian[e, e] + renewed
 
     whole, rest = state_vector(), state_vector()  # P Hᵀ with and without the passing error
@@ -131,7 +146,7 @@ def update(gaussian: Array, sighting: Sighting, view: View, model: Model) -> tup
     on = _add(plain, model.spike, innovation - 1.75 * detour, variance + 3.0 * detour**2)
     anew, step, step_by_gain, step_squared = none, 0.0, 0.0, 0.0
     for chance, mean, spread in (
-        (jump + model.clears * (excess > 3.0 * usual), 0.0, usual**2),
+        (jump + model.clears * (excess > 3.0 * usual), 0.0, (view.lasting * usual) ** 2),
         (jump, BLOCKED[0] * detour, BLOCKED[1] * detour**2),
         (0.5 * jump, REFLECTED[0] * detour, REFLECTED[1] * detour**2),
         (model.short_share * jump, SHORT[0] * detour, SHORT[1] * detour**2),

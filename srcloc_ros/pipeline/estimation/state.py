@@ -42,6 +42,15 @@ class Shared:
     roughness: float  # the leader's mean squared misfit, in sigmas
     speed: float
     fades: float  # so far
+    forgot_at: float  # fades
+    lasting: float  # the passing errors' size, as learnt, over the usual
+    pairs: int  # of successive residuals, from which that was learnt
+    autocovariance: float  # of those
+    variance: float
+    on_plane: Triple  # a point of the plane that the anchors last heard lie in, if they do
+    normal: Triple
+    side_doubt: float  # the chance that the tag is on the other side of it
+    most_guess: float  # what a guess can count against a hypothesis's survival
 
 
 class Motion(NamedTuple):
@@ -55,8 +64,18 @@ class Motion(NamedTuple):
 class Hypothesis:
     alive: bool
     log_weight: float
-    place_cost: float  # log odds against where it has the tag
+    bound_cost: float  # log odds against where it has the tag, by the user's bounds
+    guess: float  # the same, by the guesses of where tags usually are
+    far: float  # the part of that for where it has been
     weight: float
+    preference: float
+    age: int  # sets with enough ranges for a fix
+    held: Triple  # where the Jacobian is taken while the tag rests
+    held_for: int  # sets
+    offset: float  # the prior of the bias
+    offset_width: float
+    scale: float
+    scale_width: float
     own: float  # the prior of each anchor's own offset, in sigmas
     misplaced: int  # the anchor that SHIFT belongs to
     unlisted: bool  # it takes the anchor file's calibration to be wrong
@@ -77,9 +96,12 @@ class Beacon:
     own_variance: float
     last: float  # range
     step: float  # the least seen between two ranges
+    change: float  # the usual one between two ranges that differ
+    chance: float  # that fresh ranges would repeat as often as this one has
     held_at: float  # the distance when the range last changed,
     held_since: float  # and the time
     stale: bool
+    residual: float  # the last, in sigmas
 
 
 @dataclass

@@ -34,7 +34,7 @@ class Step(NamedTuple):
 
     x: float
     y: float
-    z: float
+    climb_change: float  # m/s by which the vertical speed differs from the last step's
     path: float
     turning: float
 
@@ -51,6 +51,7 @@ class Odometry:
         self._raw = (0j, 0.0, 0j, 0.0)  # the last position and yaw as given, and their rates
         self._reached: Point | None = None  # by the last range
         self._reached_at = -math.inf
+        self._climb: float | None = None  # m/s, up to there
 
     @property
     def heard(self) -> bool:
@@ -107,6 +108,9 @@ class Odometry:
         level = a.antenna + share * (b.antenna - a.antenna)
         return Point(level, z, yaw, path, turning, turned(yaw - b.yaw, b.orientation))
 
+    def turn_rate_at(self, time: float) -> float:
+        return self._points.rate(time, lambda old, new: new.yaw - old.yaw) or 0.0
+
     def steps(self, range_set: RangeSet) -> list[Step]:
         """The way up to each range from the one before."""
         steps = []
@@ -116,9 +120,19 @@ class Odometry:
             before, step = self._reached, _NO_STEP
             if time > self._reached_at:
                 now = self._reached = self.at(time)
-                self._reached_at, step = time, _step(before, now) if before and now else step
+                if before and now:
+                    step = self._step(before, now, time - self._reached_at)
+                else:
+                    self._climb = None
+                self._reached_at = time
             steps.append(step)
         return steps
+
+    def _step(self, start: Point, end: Point, seconds: float) -> Step:
+        level, climb = end.antenna - start.antenna, (end.z - start.z) / seconds
+        change, self._climb = 0.0 if self._climb is None else climb - self._climb, climb
+        path, turning = max(end.path - start.path, 0.0), max(end.turning - start.turning, 0.0)
+        return Step(level.real, level.imag, change, path, turning)
 
     def _bridge_a_jump(self, time: float, level: complex, yaw: float) -> None:
         """After a reset, move the unbroken frame so that the path goes on as it was going."""
@@ -133,8 +147,3 @@ class Odometry:
             expected = self.at(time) or self._points.values[-1]
             self._angle = expected.yaw - yaw
             self._shift = expected.antenna - cmath.rect(1.0, self._angle) * level
-
-
-def _step(start: Point, end: Point) -> Step:
-    level, turning = end.antenna - start.antenna, max(end.turning - start.turning, 0.0)
-    return Step(level.real, level.imag, end.z - start.z, max(end.path - start.path, 0.0), turning)
