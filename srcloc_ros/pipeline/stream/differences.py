@@ -13,6 +13,7 @@ from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import Reading
 
 ONE_EMISSION = 0.5  # rounds, within which the arrivals of one signal lie
+FREEDOM, DOUBTED = 4.0, 0.1  # of the Student density that weighs a pair; a weight that is low
 RECENT = 2.5  # rounds for which an older pair may stand in for a lost one
 
 
@@ -67,7 +68,7 @@ class Chain:
     ) -> dict[int, float]:
         """The least-squares arrivals of the largest group of anchors that the pairs link."""
         groups: dict[int, set[int]] = {}
-        links, earlier, self._earlier = [], self._earlier, pairs
+        links, earlier = [], self._earlier
         for k, pair in enumerate(
             [*pairs, *(p for p in reversed(earlier) if 0 < time - p.time < recent)]
         ):
@@ -82,15 +83,27 @@ class Chain:
         incidence, rows = np.zeros((len(links), len(anchors))), range(len(links))
         incidence[rows, np.searchsorted(anchors, [pair.anchor for pair in links])] = 1.0
         incidence[rows, np.searchsorted(anchors, [pair.reference for pair in links])] = -1.0
-        moved = [pair.range for pair in links] + self._changes(links, time, last)
-        arrivals = np.linalg.solve(incidence.T @ incidence + 1.0, incidence.T @ moved)
+        moved, weights = self._moved(links, time, last)
+        # A wrong pair that stood in for the next sets' lost ones would seem to be confirmed.
+        doubted = [pair for pair, weight in zip(links, weights, strict=True) if weight < DOUBTED]
+        self._earlier = [pair for pair in pairs if pair not in doubted]
+        weighted = incidence.T * weights
+        arrivals = np.linalg.solve(weighted @ incidence + 1.0, weighted @ moved)
         return dict(zip(anchors, arrivals.tolist(), strict=True))
 
-    def _changes(self, links: Sequence[Difference], time: float, last: Outcome | None) -> Array:
-        """Of each difference, as the tag moves on from its time to the set's."""
+    def _moved(
+        self, links: Sequence[Difference], time: float, last: Outcome | None
+    ) -> tuple[Array, Array]:
+        """Each difference at the set's time, and its weight. Where the pairs form a loop, one that
+        misfits the track gives way to the others. Elsewhere the weights change nothing."""
+        times, anchors, values, sigmas, references = np.array(links).T
         if last is None:
-            return np.zeros(len(links))
-        table = np.array(links)
-        gaps = last.position - self._sites[table[:, [1, 4]].astype(int)]
-        rates = gaps @ last.velocity / (np.linalg.norm(gaps, axis=2) + 1e-9)
-        return np.asarray((rates[:, 0] - rates[:, 1]) * (time - table[:, 0]))
+            return values, np.ones(len(links))
+        place = last.position + (time - last.time) * last.velocity
+        gaps = place - self._sites[np.array([anchors, references], int)]
+        distances = np.linalg.norm(gaps, axis=2)
+        rates = gaps @ last.velocity / (distances + 1e-9)
+        moved = values + (rates[0] - rates[1]) * (time - times)
+        squares = (moved - distances[0] + distances[1]) ** 2
+        usual = 2.0 * (sigmas**2 + last.covariance.trace())
+        return moved, np.maximum(1.0 / (1.0 + squares / (FREEDOM * usual)) ** 2, 1e-6)
