@@ -1,6 +1,7 @@
 """Solve one set of ranges through the whole pipeline, and print the fix as JSON."""
 
 import argparse
+import dataclasses
 import json
 import math
 from typing import Any
@@ -41,7 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
             "and nan for a missing one"
         )
     compile_now(Layout(anchors, settings).n, say_compiling)
-    localizer, results = Localizer(anchors, settings), []
+    one_set = dataclasses.replace(settings, auto_calibrate=False)  # it cannot show a bias
+    localizer, results = Localizer(anchors, one_set), []
     for name, value in zip(anchors.ids, arguments.ranges, strict=True):
         if not math.isnan(value):
             results += localizer.add(1.0, name, value * settings.range_scale)
@@ -49,7 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
     pose = results and (results[0].pose or results[0].unsettled)
     if not pose:
         raise no_pose_error(localizer.journal)
-    localizer.watch.review(localizer.estimator.bias)
+    localizer.watch.review(localizer.estimator.bias, odd=True)
     warnings = list(localizer.journal.latest.values())
     warnings += [f"left out {name}'s range as {why}" for name, why in pose.rejected.items()]
     if localizer.layout.unknowns == len(pose.ranges) - len(pose.rejected):

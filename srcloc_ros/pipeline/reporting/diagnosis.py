@@ -42,12 +42,15 @@ class Diagnosis:
         accounts = (weigh(sets._replace(offset=offset)) for offset in starts)
         self.as_listed = min(accounts, key=lambda account: account.misfit)
 
-    def likeliest(self, units_only: bool = False) -> Cause | None:
-        """None unless a cause explains the sets much better than the site as it is listed."""
+    def likeliest(self, units_only: bool = False, erratic: bool = True) -> Cause | None:
+        """None unless a cause explains the sets much better than the site as it is listed.
+
+        `erratic` is false where the estimator follows the ranges, as it does an offset that drifts.
+        """
         sets, listed = self._sets, self.as_listed
         if not sets.worth or listed.cost < math.log(0.75 * sets.sigma):
             return None
-        causes = [*self._units()]
+        causes = [*self._units(erratic)]
         if not units_only and not causes:
             causes = [*self._heights(), *self._swaps(), *self._moves()]
 
@@ -66,7 +69,7 @@ class Diagnosis:
             return causes[0]._replace(text=f"{causes[0].text}, unless you find that it is {other}")
         return causes[0]
 
-    def _units(self) -> Iterator[Cause]:
+    def _units(self, erratic: bool) -> Iterator[Cause]:
         sets = self._sets
         if self.as_listed.misfit < 1.5 * sets.sigma or self.as_listed.cost < math.log(
             3 * sets.sigma
@@ -80,7 +83,7 @@ class Diagnosis:
         for unit, factor in LENGTHS.items():
             text = f"the anchors' coordinates look like {unit}: multiply them by {factor:g}"
             changes[text] = sets._replace(sites=factor * sets.sites)
-        if not sets.free_offset and sets.known is None and len(sets.ranges) > 1:
+        if erratic and not sets.free_offset and sets.known is None and len(sets.ranges) > 1:
             text = "each set's ranges are off by an amount of its own, as arrival times are"
             changes[f"{text}: set free_offset to true"] = sets._replace(free_offset=True)
         for text, changed in changes.items():

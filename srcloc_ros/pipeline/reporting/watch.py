@@ -53,12 +53,13 @@ class Watch:
         elif count % REMINDER == 0:
             self._tell()
 
-    def review(self, bias: Bias, units_only: bool = False) -> None:
+    def review(self, bias: Bias, units_only: bool = False, odd: bool = False) -> None:
         """A look is cheap while all is well. A diagnosis is not, so those get ever rarer."""
         share, self._blamed, self._heard = self._blamed / max(self._heard, 1), 0, 0
         sigma = self._run[-1][0].sigma if self._run else 0.0
         largest = max(map(abs, [bias.offset, *bias.own.values(), *bias.shift]))
-        odd = share > ODD_SHARE or bias.noise > ODD_NOISE or abs(bias.scale) > ODD_SCALE
+        erratic = share > ODD_SHARE or bias.noise > ODD_NOISE
+        odd |= erratic or abs(bias.scale) > ODD_SCALE
         odd = odd or largest > ODD_OFFSET * sigma or bool(self._level or self._verdict)
         self._due = self._count + (
             min(max(2 * self._count, ENOUGH), LONGEST_WAIT) if odd else REMINDER
@@ -66,13 +67,15 @@ class Watch:
         self._verdict = self.hopeless = None
         if odd and self._kept:
             failing = share > MOSTLY or bias.noise > 2.0 * ODD_NOISE
-            self._verdict, hopeless = self._diagnose(bias, units_only, failing)
+            self._verdict, hopeless = self._diagnose(bias, units_only, erratic, failing)
             self.hopeless = self._verdict.text if self._verdict and hopeless else None
         if self.hopeless:  # poses are withheld, so look again soon
             self._due = min(self._due, self._count + 5 * REMINDER)
         self._tell()
 
-    def _diagnose(self, bias: Bias, units_only: bool, failing: bool) -> tuple[Notice | None, bool]:
+    def _diagnose(
+        self, bias: Bias, units_only: bool, erratic: bool, failing: bool
+    ) -> tuple[Notice | None, bool]:
         layout, sets = self._layout, Sets.of(self._kept, self._layout.sites, self._layout.n)
         sets = sets._replace(free_offset=layout.free_offset)
         diagnosis = Diagnosis(sets, layout, self._settings, bias.offset)
@@ -88,7 +91,7 @@ class Watch:
                 return Notice(
                     "height", f"{text}: if the tag moves in their plane, set dimension to 2"
                 ), False
-        cause = diagnosis.likeliest(units_only)
+        cause = diagnosis.likeliest(units_only, erratic)
         if not (units_only or (cause and cause.kind == "unit")) and self._alternates():
             text = "each anchor's range jumps between two values, as when two tags share a topic"
             cure = "set tag_field and tag_id, or give each a topic"
