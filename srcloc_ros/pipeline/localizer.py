@@ -168,7 +168,7 @@ class Localizer:
         reason = self._advice.review_track(estimate)
         result, rejected = Result(reason=reason), self.reporter.rejected(range_set, estimate)
         if self.reports_track and outcome.tracking and self._is_due(range_set, reason):
-            result.track = self.reporter.track(outcome, orientation)
+            result.track = self.reporter.track(outcome, orientation, self._turn_rate(time))
         if estimate.record is not None:
             pose = self.reporter.pose(range_set, estimate, orientation, rejected, began)
             self._advice.review_fix(pose.fix, estimate, self.estimator.solver.proves)
@@ -188,6 +188,13 @@ class Localizer:
         self._last_track = range_set.time
         return True
 
+    def _turn_rate(self, time: float) -> float:
+        """Of the base about the vertical, rad/s. Only an antenna on a lever arm needs it."""
+        if self.mounting.offset is None:
+            return 0.0
+        rate = self.mounting.turn_rate_at(time)
+        return self.odometry.turn_rate_at(time) if rate is None else rate
+
     def _orientation(self, outcome: Outcome) -> Orientation:
         if not outcome.tracking:
             return UNKNOWN
@@ -198,7 +205,5 @@ class Localizer:
         point = self.odometry.at(outcome.time)
         if self._yaw_hint is not None and point is not None:
             self.estimator.hint_turn(self._yaw_hint - point.yaw)
-            if self._yaw_hint is self.settings.initial_yaw:
-                self.heading.stated_turn = self._yaw_hint - point.yaw
             self._yaw_hint = None
         return self.heading.from_odometry(point, outcome)

@@ -14,7 +14,6 @@ PATIENCE = 10  # sets, and at least one second, for which odometry may misfit be
 AMPLE_WAY = 3.0  # m, in which odometry that fits has shown the heading
 WRONG_SCALE = 0.15
 LEARNT_TURN = 0.03  # rad²: more certain than any hint
-CONTRARY, OVERRULING = math.radians(45.0), 28  # from initial_yaw; sets for which that must last
 GUESSED_TURN = 1.0  # rad²: even a turn this uncertain is a better guess than none
 COURSE_MEMORY, WRONG_AXES = 100, math.radians(20.0)  # sets; the angle worth a warning
 
@@ -46,9 +45,8 @@ class Heading:
         self.state, self._turn = "unknown: there is no odometry", 0.0
         self.guess: float | None = None
         self._known_at: Point | None = None
+        self._unknown_for = 0  # sets
         self._misfits, self._fitted_at = 0, math.inf
-        self.stated_turn: float | None = None  # by initial_yaw, until the ranges have judged it
-        self._disputes = 0
         self._variance, self._has_misfit = math.inf, False
         self._sets, self._course = 0, 0j
 
@@ -59,7 +57,9 @@ class Heading:
             return UNKNOWN
         if point is None:
             return self._unknown("odometry stopped", "no recent odometry: check it and its clock")
-        self._known_at = self._known_at or point
+        if variance < KNOWN_TURN or self._known_at is None:
+            self._known_at, self._unknown_for = point, 0
+        self._unknown_for += 1
         self._turn = math.atan2(y, x) if variance < GUESSED_TURN else self._turn
         self.guess = self._turn + point.yaw
         if outcome.driven > DISCREDITED:
@@ -69,7 +69,7 @@ class Heading:
         ample = max(AMPLE_WAY, 10.0 * math.sqrt(outcome.covariance.item(0, 0)))
         lasts = self._misfits > PATIENCE and outcome.time > self._fitted_at + 1.0
         is_lost, self._variance = self._variance < LEARNT_TURN < KNOWN_TURN < variance, variance
-        if way > ample or lasts or is_lost:
+        if (way > ample and self._unknown_for > PATIENCE) or lasts or is_lost:
             self._has_misfit = True
             cause = "the odometry does not fit the ranges: it slips, lags, sticks or missed a turn"
             self._journal.warn("odometry misfit", f"{cause}, so the track follows the ranges")
@@ -78,9 +78,6 @@ class Heading:
                 return UNKNOWN
         if not variance < KNOWN_TURN:
             return self._unknown("heading", "the heading is unknown: drive a little, or hint it")
-        self._known_at = point
-        if self._is_disputed(variance):
-            return self._unknown("heading", "the ranges contradict initial_yaw: check or unset it")
         scale = math.hypot(x, y)
         if abs(math.log(scale)) > WRONG_SCALE + 3.0 * math.sqrt(variance) and not self._has_misfit:
             text = f"the odometry reads {1 / scale:.2f} times the distance: check the wheel size"
@@ -103,17 +100,6 @@ class Heading:
                     "orientation_topic, which is then not in the map's axes: use odometry_topic",
                 )
         return Orientation(quaternion)
-
-    def _is_disputed(self, variance: float) -> bool:
-        """A heading that overrules the parameter file must first hold for a while. The released
-        program's stored track expects that pause; `guess`, and so the transform, does not wait."""
-        if self.stated_turn is None:
-            return False
-        differs = abs(math.remainder(self._turn - self.stated_turn, math.tau)) > CONTRARY
-        self._disputes += differs
-        if self._disputes > OVERRULING or (variance < LEARNT_TURN and not differs):
-            self.stated_turn = None
-        return differs and self.stated_turn is not None
 
     def _unknown(self, kind: str, text: str) -> Orientation:
         self.state = "unknown"

@@ -72,12 +72,16 @@ class Reporter:
             outcome.time, *place, fix, ranges, rejected, spent, outcome.height, *orientation
         )
 
-    def track(self, outcome: Outcome, orientation: Orientation) -> Track:
+    def track(self, outcome: Outcome, orientation: Orientation, turn_rate: float) -> Track:
         place = self._of_base(outcome.position, outcome.covariance, orientation)
         spread = outcome.velocity_covariance
         if self._n == 2:
             spread[2, 2] = UNMEASURED_VARIANCE
-        return Track(outcome.time, *place, outcome.velocity, spread, *orientation)
+        velocity = outcome.velocity
+        if turn_rate:  # the antenna swings around the base
+            arm = outcome.position - place[0]
+            velocity = velocity - turn_rate * np.array([-arm[1], arm[0], 0.0])
+        return Track(outcome.time, *place, velocity, spread, *orientation)
 
     def lever_arm(self, orientation: Orientation) -> tuple[Array, Array]:
         """From the base to the antenna in the map frame, and the covariance that this adds."""

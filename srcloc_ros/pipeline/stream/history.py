@@ -1,6 +1,7 @@
 """A sensor's recent values, by time."""
 
 import bisect
+from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -32,6 +33,14 @@ class History(Generic[Value]):
                 del self.times[:KEPT], self.values[:KEPT]
             self.times.append(time)
             self.values.append(value)
+
+    def rate(self, time: float, change: Callable[[Value, Value], float]) -> float | None:
+        """The change per second between the two values around a time, or the last two."""
+        if len(self.times) < 2 or self.nearest(time) is None:
+            return None
+        after = min(max(bisect.bisect(self.times, time), 1), len(self.times) - 1)
+        seconds = self.times[after] - self.times[after - 1]
+        return change(self.values[after - 1], self.values[after]) / seconds
 
     def nearest(self, time: float) -> Value | None:
         times = self.times

@@ -1,9 +1,11 @@
 """How the antenna sits on the robot: its height, and the orientation that another sensor gives."""
 
+import math
+
 import numpy as np
 
 from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import Quaternion, normalized
+from srcloc_ros.pipeline.rotations import Quaternion, normalized, yaw_of
 from srcloc_ros.pipeline.stream.history import History
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST
@@ -35,3 +37,8 @@ class Mounting:
 
     def orientation_at(self, time: float) -> Quaternion | None:
         return self._orientations.nearest(time)
+
+    def turn_rate_at(self, time: float) -> float | None:
+        return self._orientations.rate(
+            time, lambda old, new: math.remainder(yaw_of(new) - yaw_of(old), math.tau)
+        )
