@@ -1,4 +1,5 @@
 import csv
+import heapq
 
 import numpy as np
 
@@ -38,6 +39,24 @@ def feed(localizer, rows):
 def run(anchors, rows, **settings):
     localizer = Localizer(anchors, Settings(**settings))
     return localizer, feed(localizer, rows)
+
+
+def run_with_odometry(simulation, rows=None, odometry=None, **settings):
+    localizer, results = Localizer(simulation.anchors, Settings(**settings)), []
+    odometry = simulation.odometry if odometry is None else odometry
+    rows = simulation.rows() if rows is None else rows
+    for time, *rest in heapq.merge(odometry.tolist(), rows, key=lambda row: row[0]):
+        if len(rest) == 2:
+            results += localizer.add(time, *rest)
+        else:
+            localizer.add_odometry(time, rest[:3], rest[3])
+    return localizer, results
+
+
+def yaw_errors(tracks, simulation):
+    """In degrees."""
+    true = np.interp([t.time for t in tracks], simulation.truth[:, 0], np.unwrap(simulation.yaws))
+    return np.degrees(np.abs(np.angle(np.exp(1j * ([t.yaw for t in tracks] - true)))))
 
 
 def poses_of(results):

@@ -30,7 +30,7 @@ def run_scenario(scenario, **settings):
 
 
 @pytest.mark.parametrize(("n", "limit"), [(2, 5.991), (3, 7.815)])
-def test_under_gaussian_noise_the_fix_is_efficient_and_its_covariance_cautious(n, limit):
+def test_under_gaussian_noise_the_fix_is_efficient_and_its_covariance_right(n, limit):
     simulation, _, results = run_scenario(
         Scenario(dimension=n, anchors=8, heights=(0, 5), duration=300)
     )
@@ -38,11 +38,14 @@ def test_under_gaussian_noise_the_fix_is_efficient_and_its_covariance_cautious(n
     truth = Truth(simulation.truth).at(np.array([pose.time for pose in poses]))
     misses = np.array([pose.position[:n] for pose in poses]) - truth
     information = np.linalg.inv([pose.covariance[:n, :n] for pose in poses])
-    assert np.mean(np.einsum("ij,ijk,ik->i", misses, information, misses) <= limit) >= 0.95
+    squares = np.einsum("ij,ijk,ik->i", misses, information, misses)
+    assert np.mean(squares <= limit) >= 0.95
     bound = rmse(np.array([cramer_rao(anchors, point, 0.05**-2) for point in truth]))
     assert rmse(np.linalg.norm(misses, axis=1)) <= 1.05 * bound
-    # It allows for errors that last, which real sites have and this one has not.
-    assert np.median([pose.covariance[:n, :n].trace() for pose in poses]) ** 0.5 < 2.5 * bound
+    assert 0.5 * n < squares.mean() < 1.1 * n
+    for items in (poses, tracks_of(results)):
+        stated = np.mean([item.covariance[:n, :n].trace() for item in items[100:]]) ** 0.5
+        assert 0.9 < stated / rmse(errors(items[100:], simulation.truth)) < 1.6
 
 
 @pytest.mark.parametrize("name", HARD_CASES)

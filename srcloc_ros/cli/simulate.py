@@ -28,6 +28,8 @@ OPTIONS = {
     "size": "side of the area, m",
     "speed": "of the tag, m/s",
     "duration": "s",
+    "parked": "s of that for which the tag stands still",
+    "parked_after": "s of driving before it does",
     "rate": "ranging rounds per second",
     "sigma": "range noise, m",
     "offset": "added to every range, m",

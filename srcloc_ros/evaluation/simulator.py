@@ -32,6 +32,8 @@ class Scenario:
     speed: float = 1.0  # m/s, on average
     stops: int = 0  # above 0, the tag stands at this many spots in turn
     duration: float = 60.0
+    parked: float = 0.0  # s of that for which the tag stands still,
+    parked_after: float = 0.0  # once it has driven for so long
     rate: float = 10.0  # rounds per second
     in_turn: bool = False  # the anchors are ranged one after another, not in a burst
     repeats: int = 1  # pings of each anchor in a row
@@ -52,6 +54,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         sizes = (self.seed, self.speed, self.sigma, self.blocked_length, self.anchor_offsets)
+        sizes += (self.parked, self.parked_after)  # type: ignore[assignment]
         if not all(0 <= value <= LARGEST for value in sizes):
             raise SettingsError("seed, speed, sigma and lengths must be finite and not negative")
         if not all(0 < value <= LARGEST for value in (self.size, self.duration, self.rate)):
@@ -120,8 +123,9 @@ def simulate(scenario: Scenario, positions: Array | None = None) -> Simulation:
     index, slot = np.tile(np.arange(pings) // scenario.repeats, rounds), np.arange(pings * rounds)
     spacing = 1.0 if scenario.in_turn else 0.1 * (scenario.repeats > 1)
     times = 1.0 + (slot // pings + spacing * (slot % pings) / pings) / scenario.rate
-    tag = _path(scenario, phases, times)
-    tag[:, :2] += scenario.lever_arm * _as_vectors(np.exp(1j * _heading(scenario, phases, times)))
+    driven = _without_rest(scenario, times)
+    tag = _path(scenario, phases, driven)
+    tag[:, :2] += scenario.lever_arm * _as_vectors(np.exp(1j * _heading(scenario, phases, driven)))
     distances = np.linalg.norm(tag - positions[index], axis=1)
     ranges = (1.0 + scenario.scale) * distances + scenario.offset
     ranges += random.normal(0.0, scenario.anchor_offsets, m)[index]
@@ -135,7 +139,8 @@ def simulate(scenario: Scenario, positions: Array | None = None) -> Simulation:
     truth_times = np.linspace(
         1.0, 1.0 + rounds / scenario.rate, TRUTH_POINTS_PER_ROUND * rounds + 1
     )
-    path, yaws = _path(scenario, phases, truth_times), _heading(scenario, phases, truth_times)
+    driven = _without_rest(scenario, truth_times)
+    path, yaws = _path(scenario, phases, driven), _heading(scenario, phases, driven)
     return Simulation(
         [Anchor(f"A{i}", tuple(position)) for i, position in enumerate(positions.tolist())],
         times[arrives],
@@ -156,6 +161,11 @@ def _place_anchors(scenario: Scenario, random: np.random.Generator) -> Array:
     low, high = scenario.heights
     heights = low + (high - low) * np.abs(np.arange(m) % 2 - random.uniform(0.0, 0.3, m))
     return np.column_stack([level, heights]).astype(float)[:, : scenario.dimension].round(3)
+
+
+def _without_rest(scenario: Scenario, times: Array) -> Array:
+    """The clock that the path runs on, which stands still while the tag does."""
+    return times - np.clip(times - 1.0 - scenario.parked_after, 0.0, scenario.parked)
 
 
 def _path(scenario: Scenario, phases: Array, times: Array) -> Array:
