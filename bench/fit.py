@@ -1,47 +1,66 @@
-"""Fits the constants of `Model` on half of the recordings, checks that, and then fits on all."""
+"""Fits the constants of `Model` on the trials, the shifts and the basics together.
+
+FIT_STEPS sets the number of steps, and FIT_NAMES, with commas, the constants that may move.
+"""
 
 import dataclasses
-from collections.abc import Sequence
+import math
+import os
 
 import numpy as np
 
-from bench import trials
+from bench import measures
 from bench.measure import show
+from bench.measures import Job, Row
 from bench.runs import geometric_mean, goals
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation.model import MODEL, Model
 
 NAMES = [field.name for field in dataclasses.fields(Model)]
-FITTED = NAMES[: NAMES.index("hypotheses")]
-STEPS, TRIALS_PER_STEP = 40, 84
-NUDGE, RATE, LONGEST_STEP = 0.15, 0.4, 0.04  # of a constant's logarithm
+FITTED = [*filter(None, os.getenv("FIT_NAMES", "").split(","))] or NAMES[
+    : NAMES.index("hypotheses")
+]
+STEPS = int(os.getenv("FIT_STEPS", "80"))
+PER_STEP = {"trials": 56, "shifts": 4, "basics": 2}
+WEIGHTS = {"trials": 0.6, "shifts": 0.25, "basics": 0.15}
+SHIFT_LENGTH = 0.5  # of the tool's own
+NUDGE, RATE, LONGEST_STEP = 0.15, 0.6, 0.05  # of a constant's logarithm
 OTHER_SEED = 1000  # no step of the fit uses it, nor seed 0
 
 
 def main() -> None:
-    names = sorted(goals())
-    if not names:
+    if not goals():
         return print("\nskipped: the recordings are not in ../shared")
-    half = fit(MODEL, names[::2], 1)
-    checks = {"the half": (names[::2], 0), "the other half": (names[1::2], 0)}
-    checks["all, with another seed"] = names, OTHER_SEED
-    _compare("fitted on half", half, checks)
-    whole = fit(half, names, 1 + STEPS)
-    _compare("fitted on all", whole, {"all": (names, 0), "another seed": (names, OTHER_SEED)})
-    return show(["", "now", "fitted"], ([n, getattr(MODEL, n), getattr(whole, n)] for n in FITTED))
+    fitted = fit(MODEL)
+    show(["", "now", "fitted"], ([n, getattr(MODEL, n), getattr(fitted, n)] for n in FITTED))
+    rows = []
+    for measure, jobs in _jobs(OTHER_SEED).items():
+        change = _costs(fitted, jobs) - _costs(MODEL, jobs)
+        rows.append([measure, change.mean(), change.std() / math.sqrt(len(jobs))])
+    return show(["on another seed", "change in the log cost", "its standard error"], rows)
 
 
-def fit(start: Model, recordings: Sequence[str], first_seed: int) -> Model:
+def fit(start: Model) -> Model:
     """Simultaneous perturbation: each step nudges all constants at once, on freshly drawn sites."""
-    logs, random = np.zeros(len(FITTED)), np.random.default_rng(first_seed)
-    for seed in range(first_seed, first_seed + STEPS):
-        every = trials.trials_of(recordings, seed)
-        some = [every[k] for k in random.permutation(len(every))[:TRIALS_PER_STEP]]
-        signs = random.choice([-1.0, 1.0], len(FITTED))
-        up, down = (_costs(_changed(start, logs + way * signs), some) for way in (NUDGE, -NUDGE))
-        slope = np.clip(up - down, -0.3, 0.3).mean() / (2 * NUDGE)  # one lost trial must not steer
+    logs, random = np.zeros(len(FITTED)), np.random.default_rng(1)
+    for seed in range(1, 1 + STEPS):
+        signs, slope = random.choice([-1.0, 1.0], len(FITTED)), 0.0
+        for measure, every in _jobs(seed).items():
+            some = [every[k] for k in random.permutation(len(every))[: PER_STEP[measure]]]
+            up, down = (_costs(_changed(start, logs + w * signs), some) for w in (NUDGE, -NUDGE))
+            change = np.clip(up - down, -0.3, 0.3).mean()  # one lost run must not steer
+            slope += WEIGHTS[measure] * change / (2 * NUDGE)
         logs -= np.clip(RATE * slope, -LONGEST_STEP, LONGEST_STEP) * signs
     return _changed(start, logs)
+
+
+def _jobs(seed: int) -> dict[str, list[Job]]:
+    names = sorted(goals())
+    return {
+        "trials": measures.trials(names, seed),
+        "shifts": measures.shifts(names, seed, SHIFT_LENGTH),
+        "basics": measures.basics(4 * seed + 1),  # a seed with no long rest, which the shifts have
+    }
 
 
 def _changed(model: Model, logs: Array) -> Model:
@@ -49,17 +68,15 @@ def _changed(model: Model, logs: Array) -> Model:
     return dataclasses.replace(model, **{name: getattr(model, name) * by for name, by in pairs})
 
 
-def _costs(model: Model, some: Sequence[trials.Trial]) -> Array:
-    rows = trials.run(model, some)
-    return np.array([np.log(r["loss"] * r["error"] ** 0.5) + 2.0 * r["misleading"] for r in rows])
+def _costs(model: Model, jobs: list[Job]) -> Array:
+    rows = measures.run(model, jobs)
+    return np.array([_cost(job.measure, row) for job, row in zip(jobs, rows, strict=True)])
 
 
-def _compare(title: str, model: Model, checks: dict[str, tuple[list[str], int]]) -> None:
-    table = []
-    for name, (recordings, seed) in checks.items():
-        old, new = (trials.run(each, trials.trials_of(recordings, seed)) for each in (MODEL, model))
-        pairs = list(zip(old, new, strict=True))
-        ratios = [geometric_mean(b[key] / a[key] for a, b in pairs) for key in ("error", "loss")]
-        against = trials.against_release(new) if seed == 0 else {}
-        table.append([name, *ratios, against.get("error", ""), against.get("loss", "")])
-    show([title, "error / now", "loss / now", "error / c4cfa9c", "loss / c4cfa9c"], table)
+def _cost(measure: str, row: Row) -> float:
+    if measure == "basics":
+        return math.log(geometric_mean(row.values()))
+    if measure == "shifts":  # the late error itself, or a worse start would count as a gain
+        late = [part | {"error": part["error"] * part["early"]} for part in row.values()]
+        return float(np.mean([_cost("trials", part) for part in late]))
+    return float(math.log(row["loss"] * row["error"] ** 0.5) + 2.0 * row["misleading"])

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from bench import trials
+from bench import measures
 from bench.measure import show
 from bench.runs import goals
 from srcloc_ros.pipeline.estimation.model import MODEL
@@ -31,10 +31,10 @@ WITHOUT = {
 def main() -> None:
     if not goals():
         return print("\nskipped: the recordings are not in ../shared")
-    every = trials.trials_of(list(goals()), 0)
-    whole, rows = trials.against_release(trials.run(MODEL, every)), []
+    every = measures.trials(list(goals()), 0)
+    whole, rows = measures.against_release(measures.run(MODEL, every)), []
     show(list(whole), [list(whole.values())])
     for name, changes in WITHOUT.items():
-        less = trials.against_release(trials.run(dataclasses.replace(MODEL, **changes), every))
+        less = measures.against_release(measures.run(dataclasses.replace(MODEL, **changes), every))
         rows.append([name, *(f"{less[key] / whole[key] - 1:+.1%}" for key in ("error", "loss"))])
     return show(["without", "error", "loss"], rows)

@@ -1,0 +1,78 @@
+"""The three measures of `../shared/tools`, trials, shifts and basics, for any model."""
+
+import copy
+import csv
+import functools
+import importlib
+import sys
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple
+
+from bench.runs import RECORDINGS, goals
+from srcloc_ros import Localizer
+from srcloc_ros.pipeline.estimation.model import Model
+
+Row = dict[str, Any]
+
+
+class Job(NamedTuple):
+    measure: str
+    site: str
+    seed: int
+    twist: str = ""  # of a trial
+    times: float = 1.0  # the length of a shift, over the usual
+
+
+@functools.cache
+def tool(name: str) -> Any:
+    sys.path.insert(0, str(RECORDINGS.parent / "tools"))
+    module: Any = importlib.import_module(name)
+    if name == "trials":  # each recording is read only once
+        read = module.read
+        once = functools.cache(lambda folder: read(folder, goals()[folder.name]["settings"]))
+        module.read = lambda folder, _: copy.deepcopy(once(folder))
+    return module
+
+
+def trials(names: Sequence[str], seed: int) -> list[Job]:
+    twists = tool("trials").TWISTS
+    return [Job("trials", name, seed, twist.__name__) for name in names for twist in twists]
+
+
+def shifts(names: Sequence[str], seed: int, times: float = 1.0) -> list[Job]:
+    return [Job("shifts", name, seed, times=times) for name in names]
+
+
+def basics(seed: int) -> list[Job]:
+    return [Job("basics", name, seed) for name in tool("basics").SITES]
+
+
+def _run(model: Model, job: Job) -> Row:
+    import srcloc_ros
+
+    # The tools import this name for each run.
+    srcloc_ros.Localizer = functools.partial(Localizer, model=model)  # type: ignore[assignment, misc]
+    folder, of_trials = RECORDINGS / job.site, tool("trials")
+    if job.measure == "trials":
+        twist = getattr(of_trials, job.twist)
+        return dict(of_trials.trial((folder, None, twist, job.seed, of_trials.localize)))
+    if job.measure == "shifts":
+        return dict(tool("shifts").shift((folder, None, job.seed, job.times, of_trials.localize)))
+    return dict(tool("basics").figures((job.site, job.seed, tool("basics").localize)))
+
+
+@functools.cache
+def _pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor()
+
+
+def run(model: Model, jobs: Sequence[Job]) -> list[Row]:
+    return list(_pool().map(functools.partial(_run, model), jobs))
+
+
+def against_release(rows: list[Row]) -> dict[str, float]:
+    """Of the trials of seed 0, which is the one that the tool's own yardstick is stored for."""
+    with (RECORDINGS / "released.csv").open() as file:
+        before = {(row["recording"], row["twist"]): row for row in csv.DictReader(file)}
+    return dict(tool("trials").summary(rows, before))
