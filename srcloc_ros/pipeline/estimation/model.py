@@ -31,7 +31,7 @@ class Model:
     offset_lean: float = 0.92  # its likeliest value, since delays only add
     offset_tail: float = 1.9  # the power by which the odds of a larger one fall
     part_width: float = 0.31  # of their spacing: the offset's prior is split, to keep it linear
-    scale: float = 0.035  # a wrong sound speed, or a bias that follows signal strength
+    scale: float = 0.025  # a wrong sound speed, or a bias that follows signal strength
     scale_lean: float = 0.0057  # its likeliest value
     own: float = 0.47  # the spread between the offsets of radios of one make
     calibrated_share: float = 0.088  # of all these, on a site that was calibrated
@@ -40,10 +40,10 @@ class Model:
     # Consistency over hours.
     rest_sets: float = 30.0  # for which the tag must stay near one point to count as at rest
     rest_reach: float = 3.0  # standard deviations, within which it counts as near
-    forgetting: float = 0.025  # the share of what is known of the bias that each fade takes
-    forget_tail: float = 2.0  # how far a large offset or scale escapes its prior's pull
+    forgetting: float = 0.035  # the share of what is known of the bias that each fade takes
+    forget_tail: float = 0.3  # how far a large offset or scale escapes its prior's pull
     least_lasting: float = 0.15  # of `passing`, on a site whose errors prove to be white
-    lasting_gain: float = 2.5  # from the correlation of successive residuals to that share
+    lasting_gain: float = 3.0  # from the correlation of successive residuals to that share
     # Log odds against each kind of newcomer.
     elsewhere_cost: float = 6.1  # the tag is not where the leader has it
     misplaced_cost: float = 5.7  # one anchor is not where it is listed
