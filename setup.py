@@ -61,7 +61,8 @@ setup(
         "cvxpy>=1.5",
         "matplotlib>=3.6",
         "lz4>=4.0",
-        "numba>=0.60",
+        "llvmlite>=0.43,<0.51",  # these two only as far as they have run: see docs/architecture.md
+        "numba>=0.60,<0.69",
         "numpy>=1.26",
         "osqp>=1.0",
         "pymap3d>=3.0.1",

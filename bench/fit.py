@@ -1,4 +1,4 @@
-"""Fits the constants of `Model` on the trials, the shifts and the basics together.
+"""Fits the constants of `Tuning` on the trials, the shifts and the basics together.
 
 FIT_STEPS sets the number of steps, and FIT_NAMES, with commas, the constants that may move.
 """
@@ -14,11 +14,11 @@ from bench.measure import show
 from bench.measures import Job, Row
 from bench.runs import geometric_mean, goals
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.model import MODEL, Model
+from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
 
-NAMES = [field.name for field in dataclasses.fields(Model)]
+NAMES = [field.name for field in dataclasses.fields(Tuning)]
 FITTED = [*filter(None, os.getenv("FIT_NAMES", "").split(","))] or NAMES[
-    : NAMES.index("hypotheses")
+    : NAMES.index("max_hypotheses")
 ]
 STEPS = int(os.getenv("FIT_STEPS", "80"))
 PER_STEP = {"trials": 56, "shifts": 4, "basics": 2}
@@ -31,16 +31,16 @@ OTHER_SEED = 1000  # no step of the fit uses it, nor seed 0
 def main() -> None:
     if not goals():
         return print("\nskipped: the recordings are not in ../shared")
-    fitted = fit(MODEL)
-    show(["", "now", "fitted"], ([n, getattr(MODEL, n), getattr(fitted, n)] for n in FITTED))
+    fitted = fit(TUNING)
+    show(["", "now", "fitted"], ([n, getattr(TUNING, n), getattr(fitted, n)] for n in FITTED))
     rows = []
     for measure, jobs in _jobs(OTHER_SEED).items():
-        change = _costs(fitted, jobs) - _costs(MODEL, jobs)
+        change = _costs(fitted, jobs) - _costs(TUNING, jobs)
         rows.append([measure, change.mean(), change.std() / math.sqrt(len(jobs))])
     return show(["on another seed", "change in the log cost", "its standard error"], rows)
 
 
-def fit(start: Model) -> Model:
+def fit(start: Tuning) -> Tuning:
     """Simultaneous perturbation: each step nudges all constants at once, on freshly drawn sites."""
     logs, random = np.zeros(len(FITTED)), np.random.default_rng(1)
     for seed in range(1, 1 + STEPS):
@@ -63,13 +63,13 @@ def _jobs(seed: int) -> dict[str, list[Job]]:
     }
 
 
-def _changed(model: Model, logs: Array) -> Model:
+def _changed(tuning: Tuning, logs: Array) -> Tuning:
     pairs = zip(FITTED, np.exp(logs).tolist(), strict=True)
-    return dataclasses.replace(model, **{name: getattr(model, name) * by for name, by in pairs})
+    return dataclasses.replace(tuning, **{name: getattr(tuning, name) * by for name, by in pairs})
 
 
-def _costs(model: Model, jobs: list[Job]) -> Array:
-    rows = measures.run(model, jobs)
+def _costs(tuning: Tuning, jobs: list[Job]) -> Array:
+    rows = measures.run(tuning, jobs)
     return np.array([_cost(job.measure, row) for job, row in zip(jobs, rows, strict=True)])
 
 

@@ -1,4 +1,4 @@
-"""The three measures of `../shared/tools`, trials, shifts and basics, for any model."""
+"""The three measures of `../shared/tools`, trials, shifts and basics, for any tuning."""
 
 import copy
 import csv
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from bench.runs import RECORDINGS, goals
 from srcloc_ros import Localizer
-from srcloc_ros.pipeline.estimation.model import Model
+from srcloc_ros.pipeline.estimation.tuning import Tuning
 
 Row = dict[str, Any]
 
@@ -48,11 +48,11 @@ def basics(seed: int) -> list[Job]:
     return [Job("basics", name, seed) for name in tool("basics").SITES]
 
 
-def _run(model: Model, job: Job) -> Row:
+def _run(tuning: Tuning, job: Job) -> Row:
     import srcloc_ros
 
     # The tools import this name for each run.
-    srcloc_ros.Localizer = functools.partial(Localizer, model=model)  # type: ignore[assignment, misc]
+    srcloc_ros.Localizer = functools.partial(Localizer, tuning=tuning)  # type: ignore[assignment, misc]
     folder, of_trials = RECORDINGS / job.site, tool("trials")
     if job.measure == "trials":
         twist = getattr(of_trials, job.twist)
@@ -67,8 +67,8 @@ def _pool() -> ProcessPoolExecutor:
     return ProcessPoolExecutor()
 
 
-def run(model: Model, jobs: Sequence[Job]) -> list[Row]:
-    return list(_pool().map(functools.partial(_run, model), jobs))
+def run(tuning: Tuning, jobs: Sequence[Job]) -> list[Row]:
+    return list(_pool().map(functools.partial(_run, tuning), jobs))
 
 
 def against_release(rows: list[Row]) -> dict[str, float]:

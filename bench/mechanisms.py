@@ -5,26 +5,28 @@ import dataclasses
 from bench import measures
 from bench.measure import show
 from bench.runs import goals
-from srcloc_ros.pipeline.estimation.model import MODEL
+from srcloc_ros.pipeline.estimation.tuning import TUNING
 
 NEVER = 1e9
 WITHOUT = {
-    "passing errors": {"passing": 1e-3, "white": 0.9},
-    "blocked paths that last": {"jump": 1e-9, "jump_per_fade": 1e-9, "clears": 1e-9},
-    "spikes and wide noise": {"spike": 1e-9, "wide": 1e-9},
-    "faster change on long paths": {"growth": 0.0, "excess_noise": 0.0},
-    "the scale": {"scale": 1e-6, "scale_lean": 0.0},
-    "each anchor's own offset": {"own": 1e-3, "wide_own_cost": NEVER},
+    "Gauss-Markov multipath": {"multipath": 1e-3, "white_noise": 0.9},
+    "NLOS that lasts": dict.fromkeys(
+        ("restart_probability", "restart_per_length", "clearing_probability"), 1e-9
+    ),
+    "spikes and wide noise": {"spike_probability": 1e-9, "wide_probability": 1e-9},
+    "faster change on NLOS links": {"nlos_growth": 0.0, "nlos_noise": 0.0},
+    "the scale": {"scale_std": 1e-6, "scale_mean": 0.0},
+    "each anchor's own offset": {"anchor_offset_std": 1e-3, "unmatched_cost": NEVER},
     "the hypothesis of no bias": {"calibrated_share": 1.0},
     "the offset's drift": {"offset_drift": 0.0},
     "a huge offset, after the start": {"huge_cost": NEVER},
     "a misplaced anchor": {"misplaced_cost": NEVER},
-    "unmatched radios": {"wide_own_cost": NEVER},
+    "unmatched radios": {"unmatched_cost": NEVER},
     "a fresh start of the bias": {"restart_cost": NEVER},
-    "rival hypotheses": {"hypotheses": 1.0},
-    "the priors on place": {"outside": 0.0, "wrong_side": 0.0},
-    "several kinds of motion": {"still": 0.3, "walking": 0.3, "agile": 0.3},
-    "widening by the site's misfit": {"rough_power": 0.0},
+    "rival hypotheses": {"max_hypotheses": 1.0},
+    "the guesses of the place": {"far_cost": 0.0, "side_cost": 0.0},
+    "the IMM": {"still_noise": 0.3, "walking_noise": 0.3, "agile_noise": 0.3},
+    "inflation by the mean NIS": {"nis_power": 0.0},
 }
 
 
@@ -32,9 +34,9 @@ def main() -> None:
     if not goals():
         return print("\nskipped: the recordings are not in ../shared")
     every = measures.trials(list(goals()), 0)
-    whole, rows = measures.against_release(measures.run(MODEL, every)), []
+    whole, rows = measures.against_release(measures.run(TUNING, every)), []
     show(list(whole), [list(whole.values())])
     for name, changes in WITHOUT.items():
-        less = measures.against_release(measures.run(dataclasses.replace(MODEL, **changes), every))
+        less = measures.against_release(measures.run(dataclasses.replace(TUNING, **changes), every))
         rows.append([name, *(f"{less[key] / whole[key] - 1:+.1%}" for key in ("error", "loss"))])
     return show(["without", "error", "loss"], rows)

@@ -107,7 +107,7 @@ def test_every_covariance_stays_positive_definite(seed):
 
 
 def state_covariances(localizer):
-    belief = localizer.estimator._belief
+    belief = localizer.estimator.belief
     return belief.banks[belief.hypotheses["alive"], -1, :-1]
 
 

@@ -13,13 +13,12 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type
 import numba
 import numpy as np
 from numba.core import cgutils, types
-from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from srcloc_ros.jit.cache import cache_folder
 from srcloc_ros.jit.lanes import LANES, WIDTH
-from srcloc_ros.jit.linking import PartCompiler
+from srcloc_ros.jit.linking import AS_PART, ignore_constants, known_options
 from srcloc_ros.jit.records import dtype_of
 
 Array = NDArray[np.float64]
@@ -32,24 +31,20 @@ Stacks = Annotated[Array, 4]
 Point = tuple[float, ...]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "fastmath": {"contract", "arcp"},
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp"}}
+_OPTIONS |= known_options(_nrt=False, no_cfunc_wrapper=True)
 
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that only other kernels call."""
-    as_part = {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
-    compiled = numba.njit(**as_part, **options, **_OPTIONS)(function)
-    template_for = compiled.get_call_template
-    # numba would compile it again for every constant that it is called with.
-    compiled.get_call_template = lambda given, named: template_for(
-        [*map(types.unliteral, given)], named
-    )
+    compiled = numba.njit(**AS_PART, **options, **_OPTIONS)(function)
+    ignore_constants(compiled, types.unliteral)
     return cast(Function, compiled)
+
+
+def portable(function: Function) -> Function:
+    """Leave a formula as it is for Python and NumPy, and let kernels call it too."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
@@ -108,6 +103,18 @@ def _types_of(annotated: Any, n: int) -> tuple[Any, ...]:
     return tuple(type_of(hint) for name, hint in hints.items() if name != "return")
 
 
+def _array_over(
+    context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], strides: list[Any]
+) -> Any:
+    """An array in C order that does not own its memory."""
+    array = context.make_array(kind)(context, builder)
+    array.data = builder.bitcast(data, array.data.type)
+    array.shape = cgutils.pack_array(builder, shape)
+    array.strides = cgutils.pack_array(builder, strides)
+    array.nitems, array.itemsize = functools.reduce(builder.mul, shape), strides[-1]
+    return array._getvalue()
+
+
 def _zeroed_on_stack(shape: tuple[int, ...], number: Any) -> tuple[Any, Callable[..., Any]]:
     """The type of such an array, and the code that makes it."""
     array_type, width = types.Array(number, len(shape), "C"), 8 * WIDTH if number == LANES else 8
@@ -117,10 +124,8 @@ def _zeroed_on_stack(shape: tuple[int, ...], number: Any) -> tuple[Any, Callable
         index = functools.partial(context.get_constant, types.intp)
         data = cgutils.alloca_once(builder, context.get_data_type(number), size=size)
         cgutils.memset(builder, data, index(width * size), 0)
-        array = context.make_array(array_type)(context, builder)
         strides = [index(width * math.prod(shape[k + 1 :])) for k in range(len(shape))]
-        populate_array(array, data, [index(size) for size in shape], strides, index(width), None)
-        return array._getvalue()
+        return _array_over(context, builder, array_type, data, [*map(index, shape)], strides)
 
     return array_type, generate
 
@@ -175,10 +180,9 @@ def _define_by_lane(typing_context: Any, values: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source = context.make_array(values)(context, builder, arguments[0])
-        view, index = context.make_array(result)(context, builder), source.nitems.type
-        data, shape = builder.bitcast(source.data, view.data.type), [source.nitems, index(WIDTH)]
-        populate_array(view, data, shape, [index(8 * WIDTH), index(8)], index(8), None)
-        return view._getvalue()
+        index = source.nitems.type
+        shape, strides = [source.nitems, index(WIDTH)], [index(8 * WIDTH), index(8)]
+        return _array_over(context, builder, result, source.data, shape, strides)
 
     return result(values), generate
 

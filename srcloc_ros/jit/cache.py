@@ -27,8 +27,9 @@ def cache_folder(package: str = "solvers") -> Path | None:
     """
     top = Path(__file__).parents[1]
     sources = {*top.glob("jit/*.py"), *top.glob("solvers/kernels/*.py")}
-    sources.update(top.glob("solvers/arrivals/*.py"), top.glob(f"{package}/estimation/*.py"))
-    sources.update(top.glob(f"{package}/results.py"))
+    sources.update(top.glob("solvers/arrivals/*.py"), top.glob(f"{package}/estimation/**/*.py"))
+    sources.update(top.glob(f"{package}/results.py"), top.glob(f"{package}/stream/odometry.py"))
+    sources.update(top.glob(f"{package}/stream/timeline.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
     version = digest.hexdigest()[:16]
     read_only = []

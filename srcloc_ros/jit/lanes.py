@@ -158,28 +158,3 @@ def _define_select(typing_context: Any, test: Any, yes: Any, no: Any) -> Any:
 anywhere = cast(Callable[[bool], bool], intrinsic(_define_anywhere))
 # select(test, yes, no): for numbers or tuples of them, lane by lane.
 select = cast(Callable[[bool, Value, Value], Value], intrinsic(_define_select))
-
-
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), LANES.llvm.as_pointer())
-
-
-def _define_load(typing_context: Any, array: Any, start: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8)
-
-    return LANES(array, types.intp), generate
-
-
-def _define_store(typing_context: Any, array: Any, start: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, LANES), generate
-
-
-# load_lanes(array, start) and store_lanes(array, start, lanes): WIDTH neighbours of a flat array.
-load_lanes = cast(Callable[[Any, int], float], intrinsic(_define_load))
-store_lanes = cast(Callable[[Any, int, float], None], intrinsic(_define_store))

@@ -8,7 +8,6 @@ from srcloc_ros.errors import SettingsError, SolveError
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.settings import Settings
-from srcloc_ros.solvers.arrival_solver import refuse_if_unable
 from srcloc_ros.solvers.methods import find_method
 from srcloc_ros.solvers.solver import shared_solver
 from srcloc_ros.values import LARGEST
@@ -60,9 +59,7 @@ class Layout:
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         self.listed_bias = ListedBias.of(anchors)
         _refuse_degrees(given)
-        (refuse_if_unable if self.free_offset else find_method)(
-            settings.algorithm, settings.backend, self.n
-        )
+        find_method(settings.algorithm, settings.backend, self.n, self.free_offset)
 
     def refuse_if_unfit(self, settings: Settings) -> None:
         """Try the algorithm on exact ranges. That also has cvxpy build its program."""

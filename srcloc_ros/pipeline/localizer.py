@@ -9,7 +9,7 @@ from typing import NamedTuple
 from srcloc_ros.errors import InputError
 from srcloc_ros.pipeline.anchors import Anchors, AnchorsLike, HeardId
 from srcloc_ros.pipeline.estimation.estimator import Estimator
-from srcloc_ros.pipeline.estimation.model import MODEL, Model
+from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.advice import Advice
 from srcloc_ros.pipeline.reporting.heading import UNKNOWN, Heading, Orientation
@@ -51,13 +51,13 @@ class Localizer:
         settings: Settings | None = None,
         *,
         journal: Journal | None = None,
-        model: Model = MODEL,
+        tuning: Tuning = TUNING,
     ) -> None:
         self.settings = settings = settings or Settings()
         self.journal = journal = journal or Journal()
         self.mounting = Mounting(settings, journal)
         self.odometry = Odometry(self.mounting.offset, journal)
-        self.heading, self._model = Heading(journal), model
+        self.heading, self._tuning = Heading(journal), tuning
         self._build(anchors if isinstance(anchors, Anchors) else Anchors(anchors))
         self.reports_track = True  # the filter runs either way
         self.latest: Located | None = None
@@ -73,7 +73,7 @@ class Localizer:
         self.layout = layout = Layout(anchors, settings, free_offset)
         self._chain = Chain(layout.sites) if layout.free_offset else None
         self.anchors, self.intake = anchors, Intake(anchors, layout.n + 1, settings, journal)
-        self.estimator = Estimator(layout, settings, self._model)
+        self.estimator = Estimator(layout, settings, self._tuning)
         self.reporter = Reporter(layout, settings, self.mounting.offset, journal)
         self._advice, self.watch = Advice(layout, journal), Watch(layout, settings, journal)
 
@@ -204,6 +204,6 @@ class Localizer:
             return UNKNOWN
         point = self.odometry.at(outcome.time)
         if self._yaw_hint is not None and point is not None:
-            self.estimator.hint_turn(self._yaw_hint - point.yaw)
+            self.estimator.hint_yaw_offset(self._yaw_hint - point.yaw)
             self._yaw_hint = None
         return self.heading.from_odometry(point, outcome)

@@ -67,25 +67,25 @@ class Outcome:
     tracking: bool  # if not, nothing below is set
     kept: int  # anchors in the fix
     left_out: int  # ranges
-    blamed: int  # ranges that misfit, left out or not
-    misfit: float  # their mean square, in sigmas
+    outliers: int  # ranges, left out or not
+    nis: float  # the mean square of the residuals, in their standard deviations
     position: Triple
     covariance: Square
     velocity: Triple
     velocity_covariance: Square
     fix: Triple
     fix_covariance: Square
-    turn_x: float  # the turn from the odometry's frame to the map, as a complex number
-    turn_y: float
-    turn_variance: float
+    yaw_offset_real: float  # from the odometry's frame to the map, as a complex number
+    yaw_offset_imaginary: float
+    yaw_variance: float
     side_doubt: float  # the chance of the mirror image in anchors that all lie in a plane
     driven: float  # the chance that the tag follows its odometry
 
 
 class Estimate(NamedTuple):
-    """All that the estimator made of one set. `sightings` lasts until the next."""
+    """All that the estimator made of one set. `measurements` lasts until the next."""
 
-    sightings: Any
+    measurements: Any
     outcome: Outcome
     record: Array | None = None  # the fix, as the solver writes it
     doubt: float = 0.0  # the chance that the fix's rival is the right one
@@ -93,7 +93,7 @@ class Estimate(NamedTuple):
 
 
 class Bias(NamedTuple):
-    """What is wrong with the ranges, as the leading hypothesis has it."""
+    """What is wrong with the ranges, as the most likely hypothesis has it."""
 
     noise: float  # over the stated
     offset: float = 0.0

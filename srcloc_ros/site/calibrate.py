@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.model import MODEL
+from srcloc_ros.pipeline.estimation.tuning import TUNING
 from srcloc_ros.site.fit import OFFSET, SCALE, SiteFit, SiteProblem
 
 # A survey's figure is determined if it is this certain, or else clearly not zero.
@@ -54,7 +54,11 @@ def calibrate(site: SiteProblem) -> Calibration:
     for choice in CHOICES if site.heard.max() >= SHORTEST_DRIVE else ():
         if "own" in choice and site.layout:  # a fitted path would bend to suit small offsets
             continue
-        own = MODEL.wide_own if "unmatched" in choice else MODEL.own * ("own" in choice)
+        own = (
+            TUNING.unmatched_std
+            if "unmatched" in choice
+            else TUNING.anchor_offset_std * ("own" in choice)
+        )
         fit = site.fit(site.widths(own) if "scale" in choice else site.widths(own, scale=0.0))
         after = _left_out(site, fit)
         cost = after * math.exp(
@@ -97,7 +101,7 @@ def judged_bias(site: SiteProblem, fit: SiteFit) -> Bias:
         deviation = float(site.covariance(fit, [[SCALE]])[0] ** 0.5)
         scale = Figure.judged(float(fit.terms[SCALE]), deviation, CERTAIN_SCALE)
     rows = np.column_stack([np.full_like(site.own, OFFSET), site.own])
-    unseen = (fit.widths[site.own] == 0) * (MODEL.own * site.sigma) ** 2
+    unseen = (fit.widths[site.own] == 0) * (TUNING.anchor_offset_std * site.sigma) ** 2
     values, deviations = fit.terms[rows].sum(axis=1), np.sqrt(site.covariance(fit, rows) + unseen)
     size, certain = float(np.sqrt(np.mean(values**2))), CERTAIN_OFFSET_SIGMAS * site.sigma
     known = (

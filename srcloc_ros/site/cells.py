@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.model import MODEL
+from srcloc_ros.pipeline.estimation.tuning import TUNING
 
 MOST_CELLS = 8000
 
@@ -40,7 +40,7 @@ def places_of(seen: Sightings) -> tuple[Index, Index]:
     """Each sighting's place, numbered as they first come, and each place's square on the grid."""
     spread = float(np.sqrt(seen.origins.var(axis=0).sum()))
     reach = float(np.median(seen.ranges) - min(np.quantile(seen.ranges, 0.01), 0.0))
-    size = MODEL.fade_way * max(
+    size = TUNING.correlation_length * max(
         spread, min(0.5 * reach, 3.0 * spread), 10.0 * np.median(seen.sigmas)
     )
     while True:
@@ -59,5 +59,5 @@ def cells_of(seen: Sightings, places: Index, sites: Array) -> Cells:
     medians = 0.5 * (ranked[starts + (counts - 1) // 2] + ranked[starts + counts // 2])
     points = np.column_stack([np.bincount(cell, column) / counts for column in seen.points.T])
     ranges = medians + np.linalg.norm(points - sites[seen.anchors[first]], axis=1)
-    usual = MODEL.passing**2 + MODEL.white**2 / counts
+    usual = TUNING.multipath**2 + TUNING.white_noise**2 / counts
     return Cells(seen.anchors[first], places[first], points, ranges, seen.sigmas[first], usual)

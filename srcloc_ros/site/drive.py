@@ -24,7 +24,7 @@ STRETCH = 0.5  # of the layout's radius: the way between two sets that odometry 
 class Sample(NamedTuple):
     time: float
     height: float
-    sightings: Any
+    measurements: Any
     position: Array  # the track's; with a truth, the lever arm
     velocity: Array
     odometry: complex
@@ -41,7 +41,7 @@ class Drive:
         """Call it after each set."""
         if self._localizer.latest is None:
             return
-        time, height, (sightings, outcome, *_), orientation = self._localizer.latest
+        time, height, (measurements, outcome, *_), orientation = self._localizer.latest
         position, point = outcome.position, self._localizer.odometry.at(time)
         if self._truth is not None:
             position = self._localizer.reporter.lever_arm(orientation)[0]
@@ -49,7 +49,7 @@ class Drive:
             return
         odometry = point.antenna if point else complex(math.nan)
         self._samples.add(
-            Sample(time, height, sightings.copy(), position, outcome.velocity, odometry)
+            Sample(time, height, measurements.copy(), position, outcome.velocity, odometry)
         )
 
     def problem(self, sites: Array, without: Collection[int] = ()) -> SiteProblem:

@@ -1,4 +1,4 @@
-"""The estimator's model of a path's error, for errors that are all at hand at once."""
+"""The estimator's NLOS mixture, for errors that are all at hand at once."""
 
 import math
 from typing import NamedTuple
@@ -6,13 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.model import BLOCKED, MODEL, REFLECTED, SHORT
+from srcloc_ros.pipeline.estimation import nlos
+from srcloc_ros.pipeline.estimation.tuning import FIRST_PROBABILITIES, FIRST_WILD_DENSITY
 
-# The kinds of path: clear, clear but noisy, the three that are not clear, and wild.
-MEANS = MODEL.detour * np.array([0.0, 0.0, BLOCKED[0], REFLECTED[0], SHORT[0]])
-SPREADS = MODEL.detour**2 * np.array([0.0, 0.0, BLOCKED[1], REFLECTED[1], SHORT[1]])
-WIDTHS = np.array([1.0, 9.0, 1.0, 1.0, 1.0])
-FIRST_SHARES = np.array([0.86, MODEL.wide, 0.05, 0.025, 0.005, 0.015])
+MEANS, FIRST_SHARES = np.array(nlos.MEANS), np.array(FIRST_PROBABILITIES)
 SHARES_WORTH, NOISE_WORTH = 20.0, 3.0  # errors that the first guess of each counts as
 QUIETEST = 0.1  # of the stated sigma
 
@@ -39,9 +36,10 @@ class Weighed(NamedTuple):
 def weigh_errors(errors: Array, sigmas: Array, usual: Array | float, noise: Noise) -> Weighed:
     """`usual` is the variance on a clear path, in sigmas."""
     scale = noise.level * sigmas
-    sizes, variances = (errors / scale)[:, None], np.multiply.outer(usual, WIDTHS) + SPREADS
-    bells = np.exp(-0.5 * (sizes - MEANS) ** 2 / variances) / np.sqrt(math.tau * variances)
-    kinds = noise.shares * np.hstack([bells, 0.05 / (np.abs(sizes) + 10.0)])
+    sizes, variances = (errors / scale)[:, None], np.multiply.outer(usual, nlos.NOISE_FACTORS)
+    variances = variances + nlos.VARIANCES
+    bells = nlos.normal_density(sizes - MEANS, variances)
+    kinds = noise.shares * np.hstack([bells, FIRST_WILD_DENSITY * nlos.wild_density(sizes)])
     density = kinds.sum(axis=1)
     kinds /= density[:, None]
     precisions = kinds[:, :-1] / variances

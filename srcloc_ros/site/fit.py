@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from srcloc_ros.jit import Array, Index
 from srcloc_ros.pipeline.anchors import MAX_SCALE
-from srcloc_ros.pipeline.estimation.model import HUGE_SCALE, MODEL
+from srcloc_ros.pipeline.estimation.measurement.range import biased
+from srcloc_ros.pipeline.estimation.tuning import HUGE_SCALE, TUNING
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.site.cells import Sightings, Ties, cells_of, places_of
 from srcloc_ros.site.errors import Noise, Weighed, learn_noise, weigh_errors
@@ -69,12 +70,12 @@ class SiteProblem:
             self._upper[self._moves[:, : layout.n]] = np.maximum(layout.upper - centres, 0.0)
 
     def widths(
-        self, own: float, shifts: Array | float = 0.0, scale: float = 1.5 * MODEL.scale
+        self, own: float, shifts: Array | float = 0.0, scale: float = 1.5 * TUNING.scale_std
     ) -> Array:
         """Of the priors, which are the estimator's. `own` is in sigmas."""
         widths, heard = np.zeros(self.size), self.heard > 0
         plain = float(np.median(self._errors(widths)[0]))  # an offset of any size shows at once
-        widths[OFFSET] = math.hypot(MODEL.offset * self.sigma, 3.0 * plain)
+        widths[OFFSET] = math.hypot(TUNING.offset_std * self.sigma, 3.0 * plain)
         widths[SCALE] = scale
         widths[self.own], widths[self.shifts] = own * self.sigma * heard, shifts * heard[:, None]
         widths[self._moves[:, : self.layout.n if self.layout else 0]] = self._reach
@@ -154,8 +155,8 @@ class SiteProblem:
             points + terms[self._moves[places]] - self.sites[anchors] - terms[self.shifts[anchors]]
         )
         distances = np.linalg.norm(gaps, axis=1) + 1e-9
-        bias = terms[OFFSET] + terms[self.own[anchors]] + terms[SCALE] * distances
-        return ranges - distances - bias, distances, gaps / distances[:, None]
+        expected = biased(distances, terms[OFFSET] + terms[self.own[anchors]], terms[SCALE])
+        return ranges - expected, distances, gaps / distances[:, None]
 
     def _linearized(
         self, terms: Array, widths: Array, noise: Noise, used: Array | float

@@ -4,7 +4,7 @@ import numpy as np
 
 from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.model import HUGE_SCALE, MODEL
+from srcloc_ros.pipeline.estimation.tuning import HUGE_SCALE, TUNING
 from srcloc_ros.pipeline.reporting.diagnosis import CONVINCING
 from srcloc_ros.pipeline.reporting.journal import point
 from srcloc_ros.site.calibrate import FEWEST_RANGES, NOISY, SIGNIFICANT, judged_bias
@@ -53,9 +53,12 @@ class _Fitted:
             starts = np.array([self._answers(k, algorithm, *points)[0] for k in range(len(kept))])
             site = self.site = SiteProblem(seen, starts)
             self._free = np.isnan(kept) * self._reach[:, None]
-            fits = [site.fit(site.widths(own, self._free)) for own in (MODEL.own, MODEL.wide_own)]
+            fits = [
+                site.fit(site.widths(own, self._free))
+                for own in (TUNING.anchor_offset_std, TUNING.unmatched_std)
+            ]
             if fits[0].noise.level > NOISY:  # or much is blocked, and far ranges read long
-                widths = site.widths(MODEL.own, self._free, HUGE_SCALE)
+                widths = site.widths(TUNING.anchor_offset_std, self._free, HUGE_SCALE)
                 fits = [site.fit(widths), site.fit(widths, most_noise=NOISY)]
             self.fit = max(fits, key=lambda fit: fit.evidence)
             points = self._corrected()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.model import MODEL
+from srcloc_ros.pipeline.estimation.tuning import TUNING
 from srcloc_ros.pipeline.reporting.diagnosis import CONVINCING
 from srcloc_ros.site.calibrate import CERTAIN_SCALE, Figure, judged_bias
 from srcloc_ros.site.drive import Drive
@@ -37,7 +37,7 @@ def survey_sketch(
         known = deviation < CERTAIN_SCALE or abs(value) > BEYOND_CHANCE * deviation
         scale = Figure(value * known, deviation, known)
         if not known:  # ranges are then a better ruler than a sketch is
-            fit = site.fit(site.widths(MODEL.own, roughness, scale=0.0))
+            fit = site.fit(site.widths(TUNING.anchor_offset_std, roughness, scale=0.0))
         variances = [site.covariance(each, site.shifts.reshape(-1, 1)) for each in (fit, loose)]
         own, deviations = np.sqrt([variances[0], np.maximum(*variances)]).reshape(2, -1, 3)
         blocked = fit.weighed.unclear.mean() > MOSTLY_CLEAR
@@ -73,6 +73,6 @@ def _likeliest(site: SiteProblem, stated: Array) -> tuple[Array, SiteFit]:
     assert site.layout is not None
     free, radius = np.arange(3) < site.layout.n, site.layout.radius
     tables = [np.where(np.isfinite(stated), stated, share * radius) * free for share in ROUGHNESS]
-    fits = [site.fit(site.widths(MODEL.own, table)) for table in tables]
+    fits = [site.fit(site.widths(TUNING.anchor_offset_std, table)) for table in tables]
     odds = [fit.evidence - CONVINCING * abs(k - 1) for k, fit in enumerate(fits)]
     return tables[int(np.argmax(odds))], fits[int(np.argmax(odds))]

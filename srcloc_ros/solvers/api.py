@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.jit import Array
-from srcloc_ros.solvers.arrival_solver import solver_for
 from srcloc_ros.solvers.fix import Fix, Fixes
 from srcloc_ros.solvers.kernels import fixes as kernels
-from srcloc_ros.solvers.solver import DEFAULT_SIGMA, Solver
+from srcloc_ros.solvers.solver import DEFAULT_SIGMA, Solver, shared_solver
 
 SETS_PER_TASK = 2048
 FEWEST_FOR_LANES = 500  # sets; fewer are not worth compiling the vector form for
@@ -45,7 +44,7 @@ def solve(
         raise _shape_error("anchors (m, n) and ranges (m,)", layout, measured)
     if noise.ndim != 1 or len(noise) not in (1, shape[0]):
         raise InputError(f"sigma must be one value or {shape[0]}, not of shape {noise.shape}")
-    solver = solver_for(algorithm, backend, refine, _unknowns(shape[1], tag_height), free_offset)
+    solver = shared_solver(algorithm, backend, refine, _unknowns(shape[1], tag_height), free_offset)
     hints = solver.no_hints if bounds is None else _hints(solver, bounds, layout)
     record = solver.record(layout, measured, noise, float(tag_height or 0.0), hints)
     minimal = bounds is not None and int(np.sum(~np.isnan(measured))) == solver.n
@@ -83,7 +82,7 @@ def solve_many(
     if noise.ndim != 2 or not (noise.size == 1 or _fits(noise, measured)):
         raise InputError(f"sigma must be one value, (m,) or (N, m), not of shape {noise.shape}")
     n = _unknowns(layouts.shape[2], tag_height)
-    solver = solver_for(algorithm, backend, refine, n, free_offset)
+    solver = shared_solver(algorithm, backend, refine, n, free_offset)
     if len(noise) == 1 and not np.all((noise > 0) & (noise < math.inf)):
         raise solver.failure(kernels.BAD_SIGMA, measured)
     hints, height = _hints(solver, bounds, layouts), float(tag_height or 0.0)

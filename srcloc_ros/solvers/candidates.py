@@ -7,9 +7,8 @@ import math
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.solvers.arrival_solver import ArrivalSolver, FarSource
 from srcloc_ros.solvers.kernels.fixes import COST, NEAR, POSITION
-from srcloc_ros.solvers.solver import Solver
+from srcloc_ros.solvers.solver import FarSource, Solver
 
 MOST_PARTS = 8  # of a set, of each size
 MISFIT = 3.0  # cost per range at which a set is taken apart
@@ -23,7 +22,7 @@ def candidates(solver: Solver, anchors: Array, ranges: Array, sigma: float, heig
     except FarSource:  # one wrong arrival time can look like that
         records = np.full((1, solver.record_size), math.nan)
     if not records[0, COST] <= MISFIT * len(ranges):
-        parts = ranges * _parts(len(ranges), n + isinstance(solver, ArrivalSolver))
+        parts = ranges * _parts(len(ranges), n + solver.free_offset)
         others = solver.records(anchors[None], parts, sigmas[None], height, solver.no_hints)
         records = np.vstack([records, others])
     distinct: list[list[float]] = []

@@ -28,7 +28,7 @@ METHODS = {
 }
 
 
-def find_method(algorithm: str, backend: str, dimension: int) -> Method:
+def find_method(algorithm: str, backend: str, dimension: int, free_offset: bool = False) -> Method:
     if algorithm not in METHODS:
         raise SettingsError(f"unknown algorithm {algorithm!r}: choose from {', '.join(METHODS)}")
     if backend not in BACKENDS:
@@ -38,5 +38,10 @@ def find_method(algorithm: str, backend: str, dimension: int) -> Method:
         instead = "sl_l1_sd" if method.robust else "slnn"
         raise SettingsError(
             f"{algorithm} works in 2D only, not in {dimension}D: use {instead}, or set tag_height"
+        )
+    if free_offset and (not method.compiled or method.planar or backend != "auto"):
+        name = algorithm + f" with backend {backend}" * (backend != "auto")
+        raise SettingsError(
+            f"{name} cannot solve time differences: use slnn or sl_l1_ad, with backend auto"
         )
     return method

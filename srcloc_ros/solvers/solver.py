@@ -10,6 +10,7 @@ import numpy as np
 
 from srcloc_ros.errors import InputError, SolveError, SrclocError
 from srcloc_ros.jit import Array, Direct
+from srcloc_ros.solvers.arrivals.fixes import AT_INFINITY, solve_arrivals
 from srcloc_ros.solvers.kernels import fixes as kernels
 from srcloc_ros.solvers.kernels.batches import solve_in_lanes, solve_sets
 from srcloc_ros.solvers.kernels.fixes import RATIO, SOLVED, solve_set
@@ -20,6 +21,11 @@ from srcloc_ros.solvers.scene import Estimator, Scene
 DEFAULT_SIGMA = 0.1
 TRIAL_SETS, MOSTLY_HARD = 64, 0.5  # where lanes leave this share unfinished, they only add work
 SEARCH_BUDGET = 200_000  # boxes; all of them take about 10 ms with 8 anchors
+ARRIVALS_BUDGET = 100_000
+FAR_SOURCE = (
+    "the times fit a tag far outside the anchors best, and then give only its bearing: "
+    "mount anchors around it, or check their ids"
+)
 
 _BAD_INPUT = {
     kernels.BAD_ANCHOR: "anchor coordinates must be finite numbers",
@@ -28,20 +34,32 @@ _BAD_INPUT = {
 }
 
 
-class Solver:
-    """Solves sets in n dimensions. With a known height, anchors have z as one more column."""
+class FarSource(SolveError):
+    """No finite position fits as well as one at infinity."""
 
-    def __init__(self, algorithm: str, backend: str, refine: bool, n: int) -> None:
-        method = find_method(algorithm, backend, n)
+
+class Solver:
+    """Solves sets in n dimensions. With a known height, anchors have z as one more column.
+
+    With `free_offset`, each set's ranges share an unknown offset, and the fix is always refined.
+    """
+
+    def __init__(
+        self, algorithm: str, backend: str, refine: bool, n: int, free_offset: bool = False
+    ) -> None:
+        method = find_method(algorithm, backend, n, free_offset)
+        refine = refine or free_offset
+        self.free_offset = free_offset
         self.n, self.backend, self.robust = n, backend, method.robust
         self.proves = refine and not method.robust
         self.compiled = method.compiled and backend == "auto"
         self.flags = kernels.ROBUST * method.robust | kernels.REFINE * bool(refine)
         self.flags |= kernels.COMPLEX * method.planar
         self.centre = (0.0,) * n
-        self.record_size = kernels.record_size(n)
+        self.record_size = kernels.record_size(n) + free_offset
         self.no_hints = self.hints()
-        self._solve_set = Direct(solve_set).compile(n)
+        self._solve_set = Direct(solve_arrivals if free_offset else solve_set).compile(n)
+        self._budget = ARRIVALS_BUDGET if free_offset else SEARCH_BUDGET
         self._estimator: Estimator | None = None
         if not self.compiled:
             self._estimator = pkgutil.resolve_name(f"srcloc_ros.solvers.{method.estimator}")
@@ -62,7 +80,8 @@ class Solver:
         flags: int = 0,
     ) -> Array:
         """Solve one set. The arrays must be float64 and in C order, which nothing checks."""
-        record, workspace = np.empty(self.record_size), np.empty((len(ranges), ANCHOR + self.n))
+        record, count, width = np.empty(self.record_size), len(ranges), ANCHOR + self.n
+        workspace = np.empty((count + 1, max(width, count)) if self.free_offset else (count, width))
         flags |= self.flags
         status = self._solve_set(
             self.centre,
@@ -72,7 +91,7 @@ class Solver:
             height,
             hints,
             flags,
-            SEARCH_BUDGET,
+            self._budget,
             workspace,
             record,
         )
@@ -102,7 +121,7 @@ class Solver:
     ) -> Array:
         """Solve each row of `ranges`; NaN where that fails. One layout or sigma may serve all."""
         records = np.full((len(ranges), self.record_size), math.nan)
-        if self.compiled:
+        if self.compiled and not self.free_offset:
             workspace = np.empty((ranges.shape[1], ANCHOR + self.n))
             sets = self.centre, layouts, ranges, sigma, height, hints
             if lanes and self.flags == kernels.REFINE and self.n <= 3:
@@ -120,11 +139,17 @@ class Solver:
         return records
 
     def failure(self, status: int, ranges: Array) -> InputError | SolveError:
+        if status == kernels.BAD_RANGE and self.free_offset:
+            return InputError("arrival times must be finite: give NaN for a missing one")
+        if status == AT_INFINITY:
+            return FarSource(FAR_SOURCE)
         if status in _BAD_INPUT:
             return InputError(_BAD_INPUT[status])
         if status == kernels.TOO_FEW:
             count = np.count_nonzero(~np.isnan(ranges))
-            return SolveError(f"{self.n}D needs at least {self.n} ranges, and this set has {count}")
+            need = f"needs at least {self.n} ranges"
+            need = f"with a free offset needs {self.n + 1} anchors" if self.free_offset else need
+            return SolveError(f"{self.n}D {need}, and this set has {count}")
         if status == kernels.OVERFLOW:
             return SolveError("the numbers are too large or too small to solve: check their units")
         shape = {2: "at one point", 3: "on one line"}.get(self.n, "on a line or other thin flat")

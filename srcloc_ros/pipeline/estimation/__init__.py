@@ -1,1 +1,1 @@
-"""One belief about the tag, its motion and its ranges' errors. docs/model.md explains it."""
+"""The estimator: a Gaussian sum of IMM extended Kalman filters. docs/model.md describes it."""

@@ -6,25 +6,27 @@ Only the track's continuity can, until the tag comes near the plane; or a bound,
 
 import math
 
-from srcloc_ros.jit import Array, inline, kernel
+from srcloc_ros.jit import Array, kernel
 from srcloc_ros.pipeline.results import Outcome
 
-from .gaussian import MEAN, triple
-from .hypotheses import bound_cost
-from .model import CROSSING, FLAT, KNOWN_TURN
-from .state import BLEND, NOBODY, Belief, Sightings
+from .belief import COMBINED, NONE, Belief, Measurements, Shared
+from .place import bound_cost
+from .state import MEAN, POSITION, triple
+from .tuning import CROSSING, FLAT, KNOWN_YAW_VARIANCE
 
 
 @kernel
-def _farthest(
-    sightings: Sightings, origin: Array, first: Array, second: Array, found: Array, n: int
+def _extent(
+    measurements: Measurements, origin: Array, first: Array, second: Array, found: Array, n: int
 ) -> float:
     """How far the anchors reach from `origin` across two unit axes. `found` is that direction."""
     most, arm = 0.0, triple()
-    for sighting in sightings:
-        along_first, along_second, squared = 0.0, 0.0, 0.0
+    for measurement in measurements:
+        if measurement.link == NONE:
+            continue
+        along_first = along_second = squared = 0.0
         for k in range(n):
-            arm[k] = (sighting.site[k] - origin[k]) * (sighting.path != NOBODY)
+            arm[k] = measurement.site[k] - origin[k]
             along_first += arm[k] * first[k]
             along_second += arm[k] * second[k]
         for k in range(n):
@@ -37,51 +39,56 @@ def _farthest(
     return math.sqrt(most)
 
 
-@inline
-def _review_plane(belief: Belief, sightings: Sightings) -> bool:
-    """Whether the side is still open. Too few anchors to span a plane leave it as it was."""
-    shared, n, origin, flat = belief.shared, belief.site.n, triple(), FLAT * belief.shared.sigma
-    none, first, second, third = triple(), triple(), triple(), triple()
-    for sighting in sightings:
-        for k in range(n * (sighting.path != NOBODY)):
-            origin[k] = sighting.site[k]
-    spans = _farthest(sightings, origin, none, none, first, n) > flat
-    if n == 3:
-        spans &= _farthest(sightings, origin, first, none, second, n) > flat
-    else:
+@kernel
+def _find_plane(measurements: Measurements, shared: Shared, n: int) -> bool:
+    """Whether the side is still open. Too few anchors to span a plane leave the last one."""
+    origin, no_axis, first, second = triple(), triple(), triple(), triple()
+    flat = FLAT * shared.sigma
+    for measurement in measurements:
+        if measurement.link != NONE:
+            for k in range(n):
+                origin[k] = measurement.site[k]
+    if _extent(measurements, origin, no_axis, no_axis, first, n) <= flat:
+        return True
+    if n == 2:
         second[2] = 1.0
-    if not spans:
+    elif _extent(measurements, origin, first, no_axis, second, n) <= flat:
         return True
     for k in range(3):
         i, j = (k + 1) % 3, (k + 2) % 3
-        shared.on_plane[k], shared.normal[k] = (
-            origin[k],
-            first[i] * second[j] - first[j] * second[i],
-        )
-    return _farthest(sightings, origin, first, second, third, n) <= flat
+        shared.on_plane[k] = origin[k]
+        shared.normal[k] = first[i] * second[j] - first[j] * second[i]
+    return _extent(measurements, origin, first, second, triple(), n) <= flat
 
 
 @kernel
-def doubt_side(belief: Belief, sightings: Sightings, outcome: Outcome) -> None:
+def doubt_side(belief: Belief, measurements: Measurements, outcome: Outcome) -> None:
     """Have the track's covariance span its mirror image while the side is in doubt."""
-    shared, n, leader = belief.shared, belief.site.n, belief.banks[belief.shared.leader, BLEND]
-    is_steered = outcome.driven > 0.5 and outcome.turn_variance < KNOWN_TURN
-    if not _review_plane(belief, sightings) or is_steered:
+    shared, site, tuning = belief.shared, belief.site, belief.tuning
+    is_steered = outcome.driven > 0.5 and outcome.yaw_variance < KNOWN_YAW_VARIANCE
+    if not _find_plane(measurements, shared, site.n) or is_steered:
         shared.side_doubt = 0.0
         return
-    height, variance, spanned, image, normal = 0.0, 1e-30, 0.0, triple(), shared.normal
-    for j in range(n):
-        height += (leader[MEAN, j] - shared.on_plane[j]) * normal[j]
-        for k in range(n):
-            variance += normal[j] * leader[j, k] * normal[k]
+    best, normal = belief.banks[shared.best, COMBINED], shared.normal
+    position = best[MEAN, POSITION:]
+    height = spanned = 0.0
+    variance = 1e-30
+    for j in range(site.n):
+        height += (position[j] - shared.on_plane[j]) * normal[j]
+        for k in range(site.n):
+            variance += normal[j] * best[POSITION + j, POSITION + k] * normal[k]
             spanned += normal[j] * outcome.covariance[j, k] * normal[k]
     crossed = 0.5 * math.exp(-0.5 * height**2 / (CROSSING**2 * variance))
     shared.side_doubt = max(shared.side_doubt, crossed)
-    for k in range(n):
-        image[k] = leader[MEAN, k] - 2.0 * height * normal[k]
-    allowed = math.exp(min(bound_cost(belief, leader[MEAN]) - bound_cost(belief, image), 0.0))
-    outcome.side_doubt = shared.side_doubt * allowed
+
+    image = triple()
+    for k in range(site.n):
+        image[k] = position[k] - 2.0 * height * normal[k]
+    cost = bound_cost(image, site, shared.sigma, tuning) - bound_cost(
+        position, site, shared.sigma, tuning
+    )
+    outcome.side_doubt = shared.side_doubt * math.exp(-max(cost, 0.0))
     missing = max(outcome.side_doubt * (2.0 * height) ** 2 - spanned, 0.0)
-    for j in range(n):
-        for k in range(n):
+    for j in range(site.n):
+        for k in range(site.n):
             outcome.covariance[j, k] += missing * normal[j] * normal[k]

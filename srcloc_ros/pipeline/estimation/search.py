@@ -8,95 +8,136 @@ from srcloc_ros.jit import Direct
 from srcloc_ros.jit.records import record
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.results import Outcome
-from srcloc_ros.solvers.arrival_solver import solver_for
 from srcloc_ros.solvers.candidates import candidates
+from srcloc_ros.solvers.solver import shared_solver
 
-from .gaussian import MEAN, OFFSET
-from .model import FITS_NOTHING, HUGE_OFFSET, HUGE_SCALE, MOSTLY, Model
-from .newcomers import Prior, propose
-from .state import BLEND, NOBODY
+from .belief import COMBINED, NONE
+from .birth import propose
+from .robust_fit import Prior
+from .state import MEAN, OFFSET
+from .tuning import (
+    FITS_NOTHING,
+    HUGE_OFFSET,
+    HUGE_SCALE,
+    MOSTLY,
+    OFFSET_PARTS,
+    ROUGH_NIS,
+    UNCALIBRATED_COST,
+    Tuning,
+)
 
 PROPOSE = Direct(propose)
-PARTS = 1.8 * np.sinh(0.8 * np.arange(-3, 6))  # of the offset: close near zero, and reaching far
-SPACINGS = np.gradient(PARTS)
+Fields = dict[str, Any]  # of a Prior, in sigmas, where they differ from those of a usual site
+
+
+def _usual_prior(tuning: Tuning) -> Fields:
+    names = "offset_mean", "offset_std", "scale_mean", "scale_std", "anchor_offset_std"
+    return {name: getattr(tuning, name) for name in names} | {"misplaced": NONE}
+
+
+def _unbiased_prior(tuning: Tuning, learns_bias: bool) -> Fields:
+    share = tuning.calibrated_share * learns_bias + 1e-9
+    return {
+        "offset_mean": 0.0,
+        "offset_std": share,
+        "scale_mean": 0.0,
+        "scale_std": share * tuning.scale_std,
+        "anchor_offset_std": share * tuning.anchor_offset_std,
+        "log_odds": -tuning.calibrated_cost,
+    }
+
+
+def _offset_parts(tuning: Tuning) -> list[Fields]:
+    """The offset's heavy-tailed prior as a Gaussian sum: close near zero, and reaching far."""
+    size, growth, first, last = OFFSET_PARTS
+    means = size * np.sinh(growth * np.arange(first, last))
+    spacings = np.gradient(means)
+    tails = np.log1p(((means - tuning.offset_mean) / tuning.offset_std) ** 2)
+    log_odds = np.log(spacings / spacings.min()) - tuning.offset_tail * tails
+    return [
+        {"offset_mean": mean, "offset_std": tuning.offset_part_std * spacing, "log_odds": odds}
+        for mean, spacing, odds in zip(means, spacings, log_odds, strict=True)
+    ]
 
 
 class Search:
-    """Each prior is given in sigmas, as the fields that differ from those of a usual site."""
-
-    def __init__(self, layout: Layout, learns_bias: bool, model: Model) -> None:
-        self._layout, self._learns_bias, self._model, self._turns = layout, learns_bias, model, 0
-        self._solver = solver_for("slnn", "auto", True, layout.n, layout.free_offset)
+    def __init__(self, layout: Layout, learns_bias: bool, tuning: Tuning) -> None:
+        self._layout = layout
+        self._tuning = tuning
+        self._learns_bias = learns_bias
         self._learns_offset = learns_bias and not layout.free_offset
-        self._usual = {"offset": model.offset_lean, "offset_width": model.offset, "own": model.own}
-        self._usual |= {"scale": model.scale_lean, "scale_width": model.scale, "misplaced": NOBODY}
-        share, listed = model.calibrated_share * learns_bias + 1e-9, layout.listed_bias
-        none = {"offset": 0.0, "offset_width": share, "scale": 0.0, "own": share * model.own}
-        none |= {"scale_width": share * model.scale, "log_odds": -model.calibrated_cost}
-        self._first = [none]
+        self._solver = shared_solver("slnn", "auto", True, layout.n, layout.free_offset)
+        self._usual = _usual_prior(tuning)
+        self._searches = 0
+        listed = layout.listed_bias
         self._is_listed = bool(listed.undoing_offsets.any() or listed.undoing_scale)
-        odds = np.log(SPACINGS / SPACINGS.min())
-        odds -= model.offset_tail * np.log1p(((PARTS - model.offset_lean) / model.offset) ** 2)
-        # What calibrate wrote is one account beside the usual ones; what a user wrote is under all.
-        beside = {"unlisted": listed.offset_std > 0.0}
-        for k in range(len(PARTS) * learns_bias):
-            part = {"offset": PARTS[k], "offset_width": model.part_width * SPACINGS[k]}
-            self._first.append(beside | part | {"log_odds": odds[k]})
-        if layout.free_offset:
-            self._first[1:] = [{}] * learns_bias
+
+        unbiased = _unbiased_prior(tuning, learns_bias)
+        self._first = [unbiased]
+        if self._learns_offset:
+            # What calibrate wrote is one account beside these; what a user wrote is under all.
+            beside = {"unlisted": listed.offset_std > 0.0}
+            self._first += [part | beside for part in _offset_parts(tuning)]
+        elif learns_bias:
+            self._first.append({})
         if learns_bias and self._is_listed:
-            self._first.append(self._first[0] | {"unlisted": True, "log_odds": -1.0})
+            self._first.append(unbiased | {"unlisted": True, "log_odds": -UNCALIBRATED_COST})
 
-    def start(self, belief: Any, sightings: Any, found: Outcome) -> None:
-        """With no leader, every prior gets its say. Raises SolveError if the set has no answer."""
-        fits = max(self._propose(belief, sightings, found, **prior) for prior in self._first)
-        fits_nothing = found.heard > self._layout.n and fits < FITS_NOTHING * len(sightings)
+    def start(self, belief: Any, measurements: Any, found: Outcome) -> None:
+        """With no hypothesis, every prior gets its say. Raises SolveError if no place fits."""
+        fits = max(self._propose(belief, measurements, found, **prior) for prior in self._first)
+        fits_nothing = found.heard > self._layout.n and fits < FITS_NOTHING * len(measurements)
         if fits_nothing and self._learns_offset:
-            self._propose_huge(belief, sightings, found, 0.0)
+            self._propose_huge(belief, measurements, found, 0.0)
 
-    def renew(self, belief: Any, sightings: Any, found: Outcome, paused: bool) -> None:
-        """Other places; and while the ranges misfit, other biases and each anchor in turn."""
-        model, given = self._model, (belief, sightings, found)
-        self._propose(*given, inherited=True, log_odds=0.0 if paused else -model.elsewhere_cost)
-        if not (self._learns_bias and (found.blamed or belief.shared["roughness"] > 1.0)):
+    def renew(self, belief: Any, measurements: Any, found: Outcome, paused: bool) -> None:
+        """Other places; and while there are outliers, other biases and each anchor in turn."""
+        tuning, given = self._tuning, (belief, measurements, found)
+        self._propose(*given, inherited=True, log_odds=0.0 if paused else -tuning.elsewhere_cost)
+        if not (self._learns_bias and (found.outliers or belief.shared["mean_nis"] > ROUGH_NIS)):
             return
-        if found.blamed > MOSTLY * found.heard and found.heard > self._layout.n:
-            self._propose(*given, log_odds=-model.restart_cost)
+        if found.outliers > MOSTLY * found.heard and found.heard > self._layout.n:
+            self._propose(*given, log_odds=-tuning.restart_cost)
             if self._learns_offset:
-                self._propose_huge(*given, -model.huge_cost)
+                self._propose_huge(*given, -tuning.huge_cost)
         if self._is_listed:
-            self._propose(*given, log_odds=-model.unlisted_cost, unlisted=True)
-        self._turns += 1
-        if (turn := self._turns % (len(sightings) + 1)) < len(sightings):
-            anchor = sightings["anchor"][turn]
-            self._propose(*given, log_odds=-model.misplaced_cost, misplaced=anchor)
+            self._propose(*given, log_odds=-tuning.unlisted_cost, unlisted=True)
+        self._searches += 1
+        if (index := self._searches % (len(measurements) + 1)) < len(measurements):
+            anchor = measurements["anchor"][index]
+            self._propose(*given, log_odds=-tuning.misplaced_cost, misplaced=anchor)
         else:  # a free scale beside such offsets would only wander
-            prior: Any = {"own": model.wide_own, "scale_width": model.scale_lean}
-            self._propose(*given, log_odds=-model.wide_own_cost, **prior)
+            unmatched: Fields = {
+                "anchor_offset_std": tuning.unmatched_std,
+                "scale_std": tuning.scale_mean,
+            }
+            self._propose(*given, log_odds=-tuning.unmatched_cost, **unmatched)
 
-    def _propose_huge(self, belief: Any, sightings: Any, found: Outcome, odds: float) -> None:
+    def _propose_huge(self, belief: Any, measurements: Any, found: Outcome, odds: float) -> None:
         """A huge offset explains any tag far from its anchors, so it is the last resort."""
-        excess = np.nanmedian(sightings["range"]) - self._layout.radius
-        prior: Any = {"offset_width": HUGE_OFFSET, "scale_width": HUGE_SCALE, "log_odds": odds}
-        offset = excess / (belief.shared["sigma"] * belief.shared["noise"])
-        self._propose(belief, sightings, found, offset=offset, **prior)
+        excess = np.nanmedian(measurements["range"]) - self._layout.radius
+        offset = excess / (belief.shared["sigma"] * belief.shared["noise_level"])
+        huge: Fields = {"offset_mean": offset, "offset_std": HUGE_OFFSET, "scale_std": HUGE_SCALE}
+        self._propose(belief, measurements, found, log_odds=odds, **huge)
 
-    def _propose(self, belief: Any, sightings: Any, found: Outcome, **fields: Any) -> float:
-        prior, shared = record(Prior, **self._usual | fields), belief.shared
-        layout, sigma = self._layout, shared["sigma"] * shared["noise"]
-        for name in ("offset", "offset_width"):
-            prior[name] *= sigma
-        listed, offsets, leader = layout.listed_bias, prior["offset"], shared["leader"]
+    def _propose(self, belief: Any, measurements: Any, found: Outcome, **fields: Any) -> float:
+        layout, listed = self._layout, self._layout.listed_bias
+        sigma = belief.shared["sigma"] * belief.shared["noise_level"]
+        prior = record(Prior, **self._usual | fields)
+        prior["offset_mean"] *= sigma
+        prior["offset_std"] *= sigma
+        offsets = prior["offset_mean"]
         if prior["inherited"]:
-            offsets = belief.banks[leader, BLEND, MEAN, OFFSET]
-            prior["unlisted"] = belief.hypotheses[leader]["unlisted"]
+            best = belief.shared["best"]
+            offsets = belief.banks[best, COMBINED, MEAN, OFFSET]
+            prior["unlisted"] = belief.hypotheses[best]["unlisted"]
         if prior["unlisted"]:
-            offsets = offsets + listed.undoing_offsets[sightings["anchor"]]
-            prior["scale"] += listed.undoing_scale
+            offsets = offsets + listed.undoing_offsets[measurements["anchor"]]
+            prior["scale_mean"] += listed.undoing_scale
         elif self._learns_bias and self._is_listed:
-            prior["offset_width"] += listed.offset_std
-            prior["scale_width"] += listed.scale_std or self._model.scale_lean
-        ranges = np.maximum(sightings["range"] - offsets, -np.inf if layout.free_offset else 0.0)
-        anchors = layout.positions[sightings["anchor"]]
+            prior["offset_std"] += listed.offset_std
+            prior["scale_std"] += listed.scale_std or self._tuning.scale_mean
+        ranges = np.maximum(measurements["range"] - offsets, -np.inf if layout.free_offset else 0.0)
+        anchors = layout.positions[measurements["anchor"]]
         starts = candidates(self._solver, anchors, ranges, sigma, found.height)
-        return float(PROPOSE.call(belief, sightings, starts, prior))
+        return float(PROPOSE.call(belief, measurements, starts, prior))

@@ -7,9 +7,9 @@ import numpy as np
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import Journal, counted, listed, point
 from srcloc_ros.pipeline.results import Estimate
-from srcloc_ros.solvers.arrival_solver import FAR_SOURCE
 from srcloc_ros.solvers.fix import Fix
 from srcloc_ros.solvers.kernels.fixes import COST, RIVAL_COST
+from srcloc_ros.solvers.solver import FAR_SOURCE
 
 PATIENT_ROUNDS, PATIENT_TIME = 2.5, 0.5  # for which a fix that can be checked is waited for; s
 UNSETTLED = 0.02  # the chance of the other side at which a fix with no range to spare is withheld
@@ -72,7 +72,7 @@ class Advice:
                 f"two positions fit, {both}, and the covariance spans both: {self._cure}",
             )
         self._unchecked = (
-            self._unchecked + 1 if outcome.blamed and outcome.kept == self._layout.unknowns else 0
+            self._unchecked + 1 if outcome.outliers and outcome.kept == self._layout.unknowns else 0
         )
         if self._unchecked > LASTING:
             warn("unchecked", "after rejection no range is left to check the rest: add an anchor")
@@ -89,9 +89,11 @@ class Advice:
             warn("out of bounds", text)
 
     def _too_few(self, estimate: Estimate) -> str:
-        sightings, n = estimate.sightings, self._layout.unknowns
-        used = ~np.isnan(sightings["range"]) & (sightings["fault"] * estimate.outcome.tracking == 0)
-        names = [self._layout.ids[i] for i in sorted(set(sightings["anchor"][used].tolist()))]
+        measurements, n = estimate.measurements, self._layout.unknowns
+        used = ~np.isnan(measurements["range"]) & (
+            measurements["fault"] * estimate.outcome.tracking == 0
+        )
+        names = [self._layout.ids[i] for i in sorted(set(measurements["anchor"][used].tolist()))]
         text = f"only {counted(len(names), 'anchor')} gave a usable range"
         text += (
             f" ({listed(names)}): {self._layout.task} needs {n + 1}"

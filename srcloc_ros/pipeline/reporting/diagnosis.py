@@ -9,6 +9,7 @@ import numpy as np
 
 from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Array, Index
+from srcloc_ros.pipeline.estimation.measurement.range import biased, unbiased
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.evidence import Account, Sets, weigh
 from srcloc_ros.pipeline.reporting.journal import point
@@ -166,8 +167,8 @@ class Diagnosis:
     def _own_offset(self, anchor: int, without: Account, own: Any) -> Cause:
         """From one side of it, an anchor that reads long looks much like one that was moved."""
         sets, points = self._sets, without.positions[np.nonzero(own)[0]]
-        distances = (1.0 + without.scale) * np.linalg.norm(points - sets.sites[anchor], axis=1)
-        excesses = sets.ranges[own] - without.offset - distances
+        distances = np.linalg.norm(points - sets.sites[anchor], axis=1)
+        excesses = sets.ranges[own] - biased(distances, without.offset, without.scale)
         excess = float(np.median(np.nan_to_num(excesses)))
         text = f"the ranges of {self._layout.ids[anchor]} are all {excess:+.2f} m off: check its "
         text += "coordinates and its path, and if those are right, run srcloc calibrate"
@@ -176,7 +177,7 @@ class Diagnosis:
     def _seen_from(self, account: Account, own: Any, listed: Array) -> Array:
         """Where an anchor's ranges put it, at its listed height, with the tag's path as beacons."""
         points = account.positions[np.nonzero(own)[0]]
-        ranges = np.abs(self._sets.ranges[own] - account.offset) / (1.0 + account.scale)
+        ranges = np.abs(unbiased(self._sets.ranges[own], account.offset, account.scale))
         known = np.isfinite(points).all(axis=1)
         if known.sum() < 3:
             return listed

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.model import MODEL
+from srcloc_ros.pipeline.estimation.measurement.range import biased, unbiased
+from srcloc_ros.pipeline.estimation.tuning import TUNING
 from srcloc_ros.pipeline.stream.timeline import Reading
 from srcloc_ros.solvers.kernels.fixes import POSITION
 from srcloc_ros.solvers.solver import shared_solver
@@ -75,14 +76,14 @@ def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
     lags = _first_lags(sets) if sets.free_offset else np.zeros((len(used), 1))
     for step in range(steps := steps + 3 * sets.free_offset):
         sites = sets.sites[sets.anchors] + moves[..., None] * terms[2:]
-        positions = _locate(sets, sites, (sets.ranges - lags - terms[0]) / (1.0 + terms[1]))
+        positions = _locate(sets, sites, unbiased(sets.ranges, lags + terms[0], terms[1]))
         gaps = np.nan_to_num(positions[:, None] - sites) * used[..., None]
         distances = np.linalg.norm(gaps, axis=2)
         directions = gaps / (distances[..., None] + 1e-12)
         rest, by_lag, spare = _unexplained(sets, directions, used & ~np.isnan(positions[:, :1]))
         if not spare.any():
             return Account(math.inf, math.inf)
-        errors = np.nan_to_num(sets.ranges - lags - terms[0] - (1.0 + terms[1]) * distances)
+        errors = np.nan_to_num(sets.ranges - biased(distances, lags + terms[0], terms[1]))
         lags = lags + (by_lag[:, None] @ errors[..., None])[..., 0]
         errors = (rest @ errors[..., None])[..., 0]
         squares = np.sum(errors**2, axis=1) / np.maximum(spare, 1)
@@ -90,7 +91,7 @@ def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
         slopes = rest @ np.dstack([used, distances, -directions * moves[..., None]])
         weights = 2.0 * (spare > 0) / (squares + variance) * sets.worth / spare.sum()
         widths = np.array(
-            [math.hypot(MODEL.offset * sets.sigma, 3 * terms[0]), MODEL.scale, *reach]
+            [math.hypot(TUNING.offset_std * sets.sigma, 3 * terms[0]), TUNING.scale_std, *reach]
         )
         widths[0] = widths[0] if step else 1e3 * (sets.sigma + variance**0.5)
         prior = np.diag((widths + 1e-12) ** -2)
@@ -100,8 +101,8 @@ def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
                 np.einsum("s,sri,sr->i", weights, slopes, errors) - prior @ terms
             )
             terms[1] = np.clip(terms[1], -0.2, 0.2)
-    unusual = math.log1p((terms[0] / MODEL.offset / sets.sigma) ** 2) * (not sets.free_offset)
-    unusual += 2.0 * math.log1p((terms[1] / MODEL.scale) ** 2 / 4.0)
+    unusual = math.log1p((terms[0] / TUNING.offset_std / sets.sigma) ** 2) * (not sets.free_offset)
+    unusual += 2.0 * math.log1p((terms[1] / TUNING.scale_std) ** 2 / 4.0)
     cost, error = (
         0.5 * math.log(variance) + unusual / sets.worth,
         covariance[2:4, 2:4].trace() ** 0.5,

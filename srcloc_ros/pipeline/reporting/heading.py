@@ -4,17 +4,22 @@ import cmath
 import math
 from typing import NamedTuple
 
-from srcloc_ros.pipeline.estimation.model import BLIND_DRIFT, DISCREDITED, KNOWN_TURN, MODEL
+from srcloc_ros.pipeline.estimation.tuning import (
+    BLIND_YAW_NOISE,
+    DISCREDITED,
+    KNOWN_YAW_VARIANCE,
+    TUNING,
+)
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Outcome, Track
 from srcloc_ros.pipeline.rotations import Quaternion, turned, yaw_of
 from srcloc_ros.pipeline.stream.odometry import Point
 
 PATIENCE = 10  # sets, and at least one second, for which odometry may misfit before it is told
-AMPLE_WAY = 3.0  # m, in which odometry that fits has shown the heading
+AMPLE_DISTANCE = 3.0  # m, in which odometry that fits has shown the heading
 WRONG_SCALE = 0.15
-LEARNT_TURN = 0.03  # rad²: more certain than any hint
-GUESSED_TURN = 1.0  # rad²: even a turn this uncertain is a better guess than none
+LEARNT_YAW_VARIANCE = 0.03  # rad²: more certain than any hint
+GUESSED_YAW_VARIANCE = 1.0  # rad²: even a yaw this uncertain is a better guess than none
 COURSE_MEMORY, WRONG_AXES = 100, math.radians(20.0)  # sets; the angle worth a warning
 
 
@@ -27,14 +32,19 @@ UNKNOWN = Orientation()
 
 
 def level_variance(track: Track, since: Point | None = None, now: Point | None = None) -> float:
-    """Along its worst level axis; and if the points are given, after that way on odometry alone."""
+    """Along its worst level axis; and if the points are given, after going between them blind."""
     (xx, xy, _), (_, yy, _), _ = track.covariance.tolist()
     variance = 0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy)
     if since is None or now is None:
         return float(variance)
-    way, turning = max(now.path - since.path, 0.0), max(now.turning - since.turning, 0.0)
-    turn = min(track.yaw_variance, GUESSED_TURN) + BLIND_DRIFT * (way + turning) / 3.0
-    return float(variance + MODEL.poor_slip * way + turn * way**2)
+    distance, turning = (
+        max(now.distance - since.distance, 0.0),
+        max(now.turning - since.turning, 0.0),
+    )
+    turn = (
+        min(track.yaw_variance, GUESSED_YAW_VARIANCE) + BLIND_YAW_NOISE * (distance + turning) / 3.0
+    )
+    return float(variance + TUNING.poor_slip * distance + turn * distance**2)
 
 
 class Heading:
@@ -42,7 +52,7 @@ class Heading:
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self.state, self._turn = "unknown: there is no odometry", 0.0
+        self.state, self._yaw_offset = "unknown: there is no odometry", 0.0
         self.guess: float | None = None
         self._known_at: Point | None = None
         self._unknown_for = 0  # sets
@@ -51,39 +61,42 @@ class Heading:
         self._sets, self._course = 0, 0j
 
     def from_odometry(self, point: Point | None, outcome: Outcome) -> Orientation:
-        x, y, variance = outcome.turn_x, outcome.turn_y, outcome.turn_variance
+        x, y, variance = outcome.yaw_offset_real, outcome.yaw_offset_imaginary, outcome.yaw_variance
         self._sets, self.guess = self._sets + 1, None
         if point is None and self._sets < PATIENCE:
             return UNKNOWN
         if point is None:
             return self._unknown("odometry stopped", "no recent odometry: check it and its clock")
-        if variance < KNOWN_TURN or self._known_at is None:
+        if variance < KNOWN_YAW_VARIANCE or self._known_at is None:
             self._known_at, self._unknown_for = point, 0
         self._unknown_for += 1
-        self._turn = math.atan2(y, x) if variance < GUESSED_TURN else self._turn
-        self.guess = self._turn + point.yaw
+        self._yaw_offset = math.atan2(y, x) if variance < GUESSED_YAW_VARIANCE else self._yaw_offset
+        self.guess = self._yaw_offset + point.yaw
         if outcome.driven > DISCREDITED:
             self._misfits, self._fitted_at = 0, outcome.time
         self._misfits += 1
-        way = point.path - self._known_at.path
-        ample = max(AMPLE_WAY, 10.0 * math.sqrt(outcome.covariance.item(0, 0)))
+        distance = point.distance - self._known_at.distance
+        ample = max(AMPLE_DISTANCE, 10.0 * math.sqrt(outcome.covariance.item(0, 0)))
         lasts = self._misfits > PATIENCE and outcome.time > self._fitted_at + 1.0
-        is_lost, self._variance = self._variance < LEARNT_TURN < KNOWN_TURN < variance, variance
-        if (way > ample and self._unknown_for > PATIENCE) or lasts or is_lost:
+        is_lost, self._variance = (
+            self._variance < LEARNT_YAW_VARIANCE < KNOWN_YAW_VARIANCE < variance,
+            variance,
+        )
+        if (distance > ample and self._unknown_for > PATIENCE) or lasts or is_lost:
             self._has_misfit = True
             cause = "the odometry does not fit the ranges: it slips, lags, sticks or missed a turn"
             self._journal.warn("odometry misfit", f"{cause}, so the track follows the ranges")
             if self._misfits > PATIENCE:
                 self.state = "unknown"
                 return UNKNOWN
-        if not variance < KNOWN_TURN:
+        if not variance < KNOWN_YAW_VARIANCE:
             return self._unknown("heading", "the heading is unknown: drive a little, or hint it")
         scale = math.hypot(x, y)
         if abs(math.log(scale)) > WRONG_SCALE + 3.0 * math.sqrt(variance) and not self._has_misfit:
             text = f"the odometry reads {1 / scale:.2f} times the distance: check the wheel size"
             self._journal.warn("odometry scale", text)
         self.state = f"known to {math.degrees(math.sqrt(variance)):.1f}°"
-        return Orientation(turned(self._turn, point.orientation), variance)
+        return Orientation(turned(self._yaw_offset, point.orientation), variance)
 
     def from_sensor(self, quaternion: Quaternion, outcome: Outcome) -> Orientation:
         """Most robots move along their own x axis, forward or back, which shows a turned frame."""

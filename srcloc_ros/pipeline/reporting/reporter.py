@@ -41,7 +41,7 @@ class Reporter:
         rejected: dict[str, str] = {}
         if not estimate.outcome.left_out:
             return rejected
-        faults = estimate.sightings["fault"].tolist()
+        faults = estimate.measurements["fault"].tolist()
         for (_, anchor, distance, *_), fault in zip(range_set.readings, faults, strict=True):
             if fault:
                 name, failed = self._ids[anchor], math.isnan(distance)
@@ -61,10 +61,10 @@ class Reporter:
         rejected: dict[str, str],
         began: float,
     ) -> Pose:
-        sightings, outcome, record, *_ = estimate
+        measurements, outcome, record, *_ = estimate
         assert record is not None
         fix, ids = Fix(record, self._n, outcome.kept == self._unknowns), self._ids
-        pairs = zip(range_set.readings, sightings["corrected"].tolist(), strict=False)
+        pairs = zip(range_set.readings, measurements["corrected"].tolist(), strict=False)
         ranges = {ids[reading[1]]: corrected for reading, corrected in pairs}
         place = self._of_base(outcome.fix, outcome.fix_covariance, orientation)
         spent = clock.perf_counter() - began

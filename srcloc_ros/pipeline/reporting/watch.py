@@ -7,7 +7,7 @@ import numpy as np
 
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation.estimator import Estimator
-from srcloc_ros.pipeline.estimation.model import MOSTLY
+from srcloc_ros.pipeline.estimation.tuning import MOSTLY
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.diagnosis import Diagnosis
 from srcloc_ros.pipeline.reporting.evidence import Sets, weigh
@@ -31,7 +31,7 @@ class Watch:
         self._layout, self._settings, self._journal = layout, settings, journal
         self._kept = deque[tuple[Sequence[Reading], float]](maxlen=KEPT_SETS)
         self._run = deque[Sequence[Reading]](maxlen=RUN)
-        self._count = self._heard = self._blamed = self._due = 0
+        self._count = self._heard = self._outliers = self._due = 0
         self._verdict: Notice | None = None
         self.hopeless: str | None = None
         is_flat = np.ptp(layout.xyz[:, 2]) < settings.range_sigma
@@ -45,7 +45,7 @@ class Watch:
         count, self._count = self._count, self._count + 1
         self._run.append(readings)
         self._heard += outcome.heard
-        self._blamed += outcome.blamed if outcome.tracking else outcome.heard
+        self._outliers += outcome.outliers if outcome.tracking else outcome.heard
         if count % min(1 + count // KEPT_SETS, WIDEST_STRIDE) == 0:
             self._kept.append((readings, outcome.height))
         if count >= self._due:
@@ -55,7 +55,7 @@ class Watch:
 
     def review(self, bias: Bias, units_only: bool = False, odd: bool = False) -> None:
         """A look is cheap while all is well. A diagnosis is not, so those get ever rarer."""
-        share, self._blamed, self._heard = self._blamed / max(self._heard, 1), 0, 0
+        share, self._outliers, self._heard = self._outliers / max(self._heard, 1), 0, 0
         sigma = self._run[-1][0].sigma if self._run else 0.0
         largest = max(map(abs, [bias.offset, *bias.own.values(), *bias.shift]))
         erratic = share > ODD_SHARE or bias.noise > ODD_NOISE

@@ -24,18 +24,18 @@ class Point(NamedTuple):
     antenna: complex
     z: float
     yaw: float  # not wrapped
-    path: float  # m so far
+    distance: float  # m so far
     turning: float  # rad so far
     orientation: Quaternion
 
 
 class Step(NamedTuple):
-    """The way from one range to the next, in the odometry's frame; NaN where that is unknown."""
+    """The motion from one range to the next, in the odometry's frame; NaN where that is unknown."""
 
     x: float
     y: float
     climb_change: float  # m/s by which the vertical speed differs from the last step's
-    path: float
+    distance: float
     turning: float
 
 
@@ -85,7 +85,7 @@ class Odometry:
         level, yaw = cmath.rect(1.0, self._angle) * level + self._shift, yaw + self._angle
         last = points.values[-1] if points.times else Point(level, z, yaw, 0.0, 0.0, unit)
         turn = math.remainder(yaw - last.yaw, math.tau)
-        totals = last.path + abs(level - last.antenna), last.turning + abs(turn)
+        totals = last.distance + abs(level - last.antenna), last.turning + abs(turn)
         return points.add(
             time, Point(level, z, last.yaw + turn, *totals, turned(self._angle, unit))
         )
@@ -104,15 +104,17 @@ class Odometry:
         if time > end:  # over a longer base, or jitter in the stamps would be magnified
             first = min(max(bisect.bisect(times, 2.0 * end - time) - 1, 0), first)
         a, b, share = points[first], points[after], (time - times[first]) / (end - times[first])
-        z, yaw, path, turning = (p + share * (q - p) for p, q in zip(a[1:5], b[1:5], strict=True))
+        z, yaw, distance, turning = (
+            p + share * (q - p) for p, q in zip(a[1:5], b[1:5], strict=True)
+        )
         level = a.antenna + share * (b.antenna - a.antenna)
-        return Point(level, z, yaw, path, turning, turned(yaw - b.yaw, b.orientation))
+        return Point(level, z, yaw, distance, turning, turned(yaw - b.yaw, b.orientation))
 
     def turn_rate_at(self, time: float) -> float:
         return self._points.rate(time, lambda old, new: new.yaw - old.yaw) or 0.0
 
     def steps(self, range_set: RangeSet) -> list[Step]:
-        """The way up to each range from the one before."""
+        """The motion up to each range from the one before."""
         steps = []
         if range_set.readings[-1].time < self._reached_at - LONGEST_LAG:  # time has gone back
             self._reached, self._reached_at = None, -math.inf
@@ -131,8 +133,11 @@ class Odometry:
     def _step(self, start: Point, end: Point, seconds: float) -> Step:
         level, climb = end.antenna - start.antenna, (end.z - start.z) / seconds
         change, self._climb = 0.0 if self._climb is None else climb - self._climb, climb
-        path, turning = max(end.path - start.path, 0.0), max(end.turning - start.turning, 0.0)
-        return Step(level.real, level.imag, change, path, turning)
+        distance, turning = (
+            max(end.distance - start.distance, 0.0),
+            max(end.turning - start.turning, 0.0),
+        )
+        return Step(level.real, level.imag, change, distance, turning)
 
     def _bridge_a_jump(self, time: float, level: complex, yaw: float) -> None:
         """After a reset, move the unbroken frame so that the path goes on as it was going."""

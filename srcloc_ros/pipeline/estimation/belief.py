@@ -1,0 +1,145 @@
+"""The belief's records: a few hypotheses, each a bank of Gaussians with one for each IMM mode."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from srcloc_ros.jit import Matrix, Stacks
+from srcloc_ros.jit.records import Triple
+
+from .tuning import Tuning
+
+SLOTS = 12  # for hypotheses, new ones included
+COMBINED = -1  # a bank's last Gaussian, which mixes its modes
+NONE = -1  # no anchor, link or slot
+
+
+@dataclass
+class Site:
+    n: int
+    radius: float
+    centre: Triple
+    lower: Triple  # the user's bounds
+    upper: Triple
+    floor: float  # the z that the tag is guessed to stay above,
+    ceiling: float  # and below
+    robust: bool  # whether the fix leaves outliers out
+    free_offset: bool  # each set has an offset of its own
+
+
+@dataclass
+class Shared:
+    """What all hypotheses have in common."""
+
+    time: float
+    sets: int
+    ranges: int
+    links: int  # in use
+    size: int  # states in use
+    modes: int  # in use
+    best: int  # the slot of the most likely hypothesis
+    max_guess_cost: float  # the best one's, and what a guess may add to that
+    speed: float
+    lengths: float  # correlation lengths so far
+    forgot_at: float  # the same, when the bias was last forgotten in part
+    # What is learnt of the site's noise.
+    sigma: float  # as stated, of the latest set
+    noise_level: float  # over that
+    multipath_level: float  # over the usual
+    mean_nis: float
+    residuals: int  # from which the next two were learnt
+    autocovariance: float
+    residual_variance: float
+    # The plane that the anchors last heard lie in, if they do.
+    on_plane: Triple
+    normal: Triple
+    side_doubt: float  # the chance that the tag is on its other side
+
+
+class Mode(NamedTuple):
+    """One IMM mode's process noise."""
+
+    acceleration: float  # m²/s³
+    climb: float  # the same, vertically
+    slip: float = 0.0  # m²/m while it follows the odometry; 0 if it never does
+    yaw_noise: float = 0.0  # rad²/m
+
+
+@dataclass
+class Hypothesis:
+    alive: bool
+    age: int  # sets with enough ranges for a fix
+    log_weight: float
+    bound_cost: float  # of where it has the tag, by the user's bounds
+    guess_cost: float  # the same, by the guesses of where tags usually are
+    far_cost: float  # the part of that for where the tag has been
+    weight: float  # in the covariance
+    preference: float  # in the track's mean, for which the guesses count in full
+    # Its prior of the bias.
+    offset_mean: float
+    offset_std: float
+    scale_mean: float
+    scale_std: float
+    anchor_offset_std: float  # sigmas
+    misplaced: int  # the anchor that ANCHOR_SHIFT belongs to
+    unlisted: bool  # it takes the anchor file's calibration to be wrong
+    # Its yaw offset.
+    hinted: bool  # it is a hint's, and the ranges have not yet borne that out
+    learning: float  # m of odometry since it was last unknown
+    # Where the Jacobian is taken while the tag rests.
+    held: Triple
+    held_for: int  # sets
+    noise_score: float  # the latest set's log likelihood, differentiated by the log noise level
+
+
+@dataclass
+class Beacon:
+    """What is known of one anchor."""
+
+    position: Triple
+    listed_variance: float  # of its own offset, as the anchor file has it
+    undoing_offset: float  # its own offset, if the file's is wrong
+    link: int
+    heard_in: int  # the set
+    heard_at: float  # correlation lengths
+    offset: float  # its own, and that one's variance, as they were when it lost its link
+    offset_variance: float
+    residual: float  # the last, in sigmas
+    # For telling a stale range.
+    last_range: float
+    least_change: float
+    usual_change: float
+    repeat_chance: float  # that fresh ranges would repeat as often as this one has
+    repeated_at: float  # the distance when the range first repeated,
+    repeated_since: float  # and the time
+    outrun: bool  # the tag has clearly moved since
+
+
+@dataclass
+class Measurement:
+    """One range of the present set."""
+
+    time: float
+    anchor: int
+    range: float  # NaN if it is out of use
+    sigma: float
+    site: Triple  # the anchor's position; in 2D, z is its rise over the tag
+    link: int  # NONE if the filter does not take it
+    new_link: bool
+    correlation: float  # of its multipath with that of the link's last range
+    corrected: float  # without the bias, and at the set's time
+    fault: int
+
+
+Measurements = Sequence[Measurement]
+
+
+class Belief(NamedTuple):
+    banks: Stacks  # [slot, mode] of Gaussians
+    probabilities: Matrix  # [slot, mode]
+    hypotheses: Sequence[Hypothesis]
+    modes: Sequence[Mode]
+    beacons: Sequence[Beacon]
+    shared: Shared
+    site: Site
+    tuning: Tuning

@@ -1,0 +1,244 @@
+"""New hypotheses. Each starts at a robust fit of one set, from one of the solver's answers."""
+
+import math
+
+from srcloc_ros.jit import Array, Matrix, entry, kernel
+
+from .belief import COMBINED, NONE, SLOTS, Belief, Hypothesis, Measurement, Measurements
+from .hypotheses import log_odds, weakest
+from .imm import restart_modes
+from .kalman import add_scaled, copy, reset, update
+from .links import start_link
+from .measurement.range import linearize, ranging_of, residual
+from .place import bound_cost, guess_cost
+from .robust_fit import Prior, fit, log_likelihood, residual_at
+from .state import (
+    ANCHOR_SHIFT,
+    MEAN,
+    OFFSET,
+    POSITION,
+    SCALE,
+    VELOCITY,
+    YAW_OFFSET,
+    anchor_offset_state,
+    multipath_state,
+    state_vector,
+    triple,
+)
+from .tuning import (
+    CLIMB_SHARE,
+    FIT_GATE,
+    FIT_NOISE,
+    HUGE_OFFSET,
+    NLOS_DOUBT,
+    SAME_FIT,
+    SAME_OFFSET,
+    SCALE_BLUR,
+    SHIFT_HEIGHT_SHARE,
+    TRAVEL_BLUR,
+    WILD,
+)
+from .yaw import set_yaw_offset
+
+
+@kernel
+def _is_at(belief: Belief, slot: int, measurements: Measurements, prior: Prior, x: Array) -> bool:
+    """Whether a hypothesis of this kind is at this fit already, as far as the ranges can tell."""
+    hypothesis, other = belief.hypotheses[slot], belief.banks[slot, COMBINED, MEAN]
+    is_alike = hypothesis.anchor_offset_std == prior.anchor_offset_std
+    is_alike &= hypothesis.misplaced == prior.misplaced and hypothesis.unlisted == prior.unlisted
+    if not (hypothesis.alive and is_alike):
+        return False
+    gap, direction = 0.0, triple()
+    for k in range(POSITION, POSITION + 3):
+        gap += (x[k] - other[k]) ** 2 / (
+            belief.tuning.birth_reach * prior.spread * belief.site.radius
+        )
+    for measurement in measurements:
+        if measurement.link != NONE:
+            apart = residual_at(belief, x, measurement, direction)
+            apart -= residual_at(belief, other, measurement, direction)
+            gap += 0.5 * (apart / prior.spread) ** 2
+    reach = min(SAME_OFFSET * prior.offset_std, FIT_GATE * prior.spread)
+    reach += prior.spread * (belief.shared.best != NONE)
+    return gap < SAME_FIT and abs(x[OFFSET] - other[OFFSET]) < reach
+
+
+@kernel
+def _describe(new: Hypothesis, prior: Prior, usual_offset_std: float) -> None:
+    new.alive = True
+    new.age = 0
+    new.held_for = 0
+    new.hinted = False
+    new.learning = 0.0
+    new.far_cost = 0.0
+    if not prior.inherited:
+        new.offset_mean = prior.offset_mean
+        new.offset_std = max(prior.offset_std, usual_offset_std)  # a part recalls the whole prior
+        new.scale_mean = prior.scale_mean
+        new.scale_std = prior.scale_std
+        new.anchor_offset_std = prior.anchor_offset_std
+        new.misplaced = prior.misplaced
+        new.unlisted = prior.unlisted
+
+
+@kernel
+def _start_bias(belief: Belief, slot: int, prior: Prior, offset: float) -> None:
+    gaussian, shared, tuning = belief.banks[slot, COMBINED], belief.shared, belief.tuning
+    for state in range(shared.size):
+        reset(gaussian, state, 0.0, 0.0)
+    reset(gaussian, OFFSET, offset, prior.offset_std**2)
+    reset(gaussian, SCALE, prior.scale_mean, prior.scale_std**2)
+    for beacon in belief.beacons:
+        if beacon.link != NONE:
+            start_link(gaussian, belief.hypotheses[slot], beacon, shared, tuning)
+    if prior.misplaced != NONE:
+        variance = (tuning.anchor_shift_std * shared.sigma) ** 2
+        for k in range(belief.site.n):
+            reset(
+                gaussian, ANCHOR_SHIFT + k, 0.0, variance * (SHIFT_HEIGHT_SHARE if k == 2 else 1.0)
+            )
+    set_yaw_offset(belief, slot, math.nan, 0.0)
+    if shared.best != NONE:  # the yaw offset holds, whatever the bias
+        best = belief.banks[shared.best, COMBINED]
+        variance = best[YAW_OFFSET, YAW_OFFSET] + best[YAW_OFFSET + 1, YAW_OFFSET + 1]
+        for k in range(YAW_OFFSET, YAW_OFFSET + 2):
+            reset(gaussian, k, best[MEAN, k], variance)
+
+
+@kernel
+def _start_motion(belief: Belief, gaussian: Array, position: Array, spread: float) -> None:
+    site, tuning = belief.site, belief.tuning
+    away = max(math.hypot(position[0] - site.centre[0], position[1] - site.centre[1]), site.radius)
+    for k in range(site.n):
+        reset(gaussian, POSITION + k, position[k], tuning.birth_reach * spread * away)
+        reset(
+            gaussian,
+            VELOCITY + k,
+            0.0,
+            tuning.first_speed_std**2 * (CLIMB_SHARE if k == 2 else 1.0),
+        )
+
+
+@kernel
+def _narrow(belief: Belief, slot: int, measurement: Measurement, spread: float) -> None:
+    """Narrow the covariance by one range. The fit has placed the mean, but for what it left out."""
+    gaussian, shared, tuning = belief.banks[slot, COMBINED], belief.shared, belief.tuning
+    ranging = ranging_of(
+        measurement, belief.hypotheses[slot], measurement.time - shared.time, math.inf
+    )
+    sigma = measurement.sigma * shared.noise_level
+    error = residual(triple(), gaussian[MEAN], ranging)
+    is_nlos = abs(error) > FIT_GATE * spread and not ranging.shifted
+    excess = min(abs(error), WILD * spread) * is_nlos
+    variance = (shared.multipath_level * tuning.multipath * sigma) ** 2 + (NLOS_DOUBT * excess) ** 2
+    multipath = multipath_state(measurement.link)
+    reset(gaussian, multipath, error if error == excess else 0.0, variance)
+    if excess < WILD * spread:
+        jacobian = state_vector()
+        linearize(jacobian, gaussian, ranging)
+        jacobian[multipath] = 1.0
+        noise = FIT_NOISE * (tuning.white_noise * sigma) ** 2
+        update(gaussian, jacobian, error * ranging.shifted, noise, shared.size)
+
+
+@kernel
+def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, odds: float) -> None:
+    """Put a wide Gaussian about a fit in the weakest slot, unless that is the stronger."""
+    hypotheses, shared, site, tuning = belief.hypotheses, belief.shared, belief.site, belief.tuning
+    slot = weakest(hypotheses, shared)
+    by_bounds = bound_cost(x[POSITION:], site, shared.sigma, tuning)
+    by_guesses = guess_cost(x[POSITION:], site, tuning)
+    if not odds - by_bounds - min(by_guesses, shared.max_guess_cost) > log_odds(
+        hypotheses[slot], shared
+    ):
+        return
+    for other in range(SLOTS):
+        if _is_at(belief, other, measurements, prior, x):
+            return
+
+    gaussian = belief.banks[slot, COMBINED]
+    if prior.inherited:
+        hypotheses[slot] = hypotheses[shared.best]  # type: ignore[index]
+        copy(gaussian, belief.banks[shared.best, COMBINED], shared.size)
+    new = hypotheses[slot]
+    is_usual = prior.anchor_offset_std >= tuning.anchor_offset_std
+    _describe(new, prior, tuning.offset_std * shared.sigma * shared.noise_level * is_usual)
+    new.log_weight = odds
+    new.bound_cost = by_bounds
+    new.guess_cost = by_guesses
+    if not prior.inherited:
+        _start_bias(belief, slot, prior, x[OFFSET])
+    if site.free_offset:
+        reset(gaussian, OFFSET, x[OFFSET], prior.offset_std**2)
+    _start_motion(belief, gaussian, x[POSITION:], prior.spread)
+    for measurement in measurements:
+        if measurement.link != NONE:
+            _narrow(belief, slot, measurement, prior.spread)
+    restart_modes(belief, slot)
+
+
+@kernel
+def _inherit(prior: Prior, hypothesis: Hypothesis, gaussian: Array) -> None:
+    prior.offset_mean = gaussian[MEAN, OFFSET]
+    prior.offset_std = math.sqrt(gaussian[OFFSET, OFFSET])
+    prior.scale_mean = gaussian[MEAN, SCALE]
+    prior.scale_std = math.sqrt(gaussian[SCALE, SCALE])
+    prior.anchor_offset_std = hypothesis.anchor_offset_std
+    prior.misplaced = hypothesis.misplaced
+    prior.unlisted = hypothesis.unlisted
+
+
+@kernel
+def _start_fit(
+    belief: Belief, measurements: Measurements, prior: Prior, start: Array, x: Array
+) -> None:
+    if prior.inherited:
+        add_scaled(x, belief.banks[belief.shared.best, COMBINED, MEAN], 1.0, belief.shared.size)
+    elif prior.unlisted:
+        for measurement in measurements:
+            if measurement.link != NONE:
+                x[anchor_offset_state(measurement.link)] = belief.beacons[
+                    measurement.anchor
+                ].undoing_offset
+    for k in range(len(start)):
+        x[POSITION + k] = start[k]
+        x[VELOCITY + k] = 0.0
+    x[OFFSET] = prior.offset_mean
+    x[SCALE] = prior.scale_mean
+    if belief.site.free_offset:
+        x[OFFSET] += residual_at(belief, x, measurements[0], triple())
+        prior.offset_mean = x[OFFSET]
+        prior.offset_std = HUGE_OFFSET * prior.spread
+
+
+@entry
+def propose(belief: Belief, measurements: Measurements, starts: Matrix, prior: Prior) -> float:
+    """Try a new hypothesis from each start. Returns the best log likelihood of a fit."""
+    shared = belief.shared
+    best, best_gaussian = belief.hypotheses[shared.best], belief.banks[shared.best, COMBINED]
+    if prior.inherited:
+        _inherit(prior, best, best_gaussian)
+    travel = TRAVEL_BLUR * shared.speed * (measurements[-1].time - measurements[0].time)
+    blur = math.hypot(travel, SCALE_BLUR * belief.site.radius * prior.scale_std)
+    prior.spread = math.hypot(shared.sigma * shared.noise_level, blur)
+    to_beat = log_likelihood(belief, measurements, best_gaussian[MEAN], prior.spread)
+    # So that priors with different spreads compare as densities.
+    per_metre = 0.0
+    for measurement in measurements:
+        per_metre -= math.log(prior.spread) * (measurement.link != NONE)
+
+    best_fit = -math.inf
+    for start in starts:
+        x = state_vector()
+        _start_fit(belief, measurements, prior, start, x)
+        log_volume = fit(belief, measurements, prior, x)
+        fits = log_likelihood(belief, measurements, x, prior.spread)
+        fits -= 0.5 * ((x[OFFSET] - prior.offset_mean) / prior.offset_std) ** 2
+        best_fit = max(best_fit, fits)
+        if shared.best == NONE:
+            odds = fits + per_metre + log_volume
+        else:
+            odds = best.log_weight + belief.tuning.birth_tempering * (fits - to_beat)
+        _admit(belief, measurements, prior, x, prior.log_odds + odds)
+    return best_fit

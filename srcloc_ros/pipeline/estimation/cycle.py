@@ -1,0 +1,114 @@
+"""The compiled steps of one set: those before the solver's fix, and those after it."""
+
+import math
+from collections.abc import Sequence
+
+from srcloc_ros.jit import Array, Vector, entry, kernel
+from srcloc_ros.pipeline.results import Outcome
+from srcloc_ros.pipeline.stream.odometry import Steps
+from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.solvers.kernels import fixes
+from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
+
+from .adaptation import learn_mean_nis, learn_multipath_level
+from .belief import COMBINED, NONE, SLOTS, Belief, Measurements
+from .correction import Corrected, correct
+from .filtering import advance
+from .hypotheses import reduce
+from .links import measure
+from .mirror import doubt_side
+from .place import bound_cost, guess_cost
+from .robust_fit import residual_at
+from .state import MEAN, POSITION, triple
+from .track import ROUNDING, store_track
+from .tuning import LOST_REACH, PLAIN_NIS
+
+
+@kernel
+def _adapt(belief: Belief, measurements: Measurements, outcome: Outcome) -> None:
+    shared, site = belief.shared, belief.site
+    learn_mean_nis(shared, outcome.nis)
+    is_resting = belief.hypotheses[shared.best].held_for > belief.tuning.rest_sets
+    if is_resting or outcome.heard <= site.n + site.free_offset:  # no residual shows anything new
+        return
+    x = belief.banks[shared.best, COMBINED, MEAN]
+    for measurement in measurements:
+        error = residual_at(belief, x, measurement, triple()) / (
+            measurement.sigma * shared.noise_level
+        )
+        if not math.isnan(error):
+            learn_multipath_level(shared, belief.beacons[measurement.anchor], error, belief.tuning)
+
+
+@entry
+def take_set(
+    belief: Belief, readings: Sequence[Reading], steps: Steps, outcome: Outcome, into: Corrected
+) -> None:
+    """Predict and update with `readings`, unless there are none; then reduce and correct."""
+    shared, site, measurements = belief.shared, belief.site, into.measurements
+    if len(readings):
+        shared.sets += 1
+        outcome.heard = measure(belief, readings, outcome.height, measurements)
+        advance(belief, measurements, steps, outcome.round_time)
+    nearest = math.inf
+    for measurement in measurements:
+        nearest = measurement.range if measurement.range < nearest else nearest
+    reduce(belief, LOST_REACH * (site.radius + nearest))
+    outcome.tracking = shared.best != NONE
+    if not outcome.tracking:
+        return
+    correct(belief, outcome, into)
+    if len(readings):
+        _adapt(belief, measurements, outcome)
+    store_track(belief, outcome)
+    doubt_side(belief, measurements, outcome)
+    for k in range(site.n):
+        into.hints[fixes.NEAR, k] = outcome.position[k]
+
+
+@kernel
+def _support(belief: Belief, rival: Array, fix: Array) -> float:
+    """The weight of the hypotheses that lie nearer to the rival than to the fix."""
+    total = 0.0
+    for slot in range(SLOTS):
+        position = belief.banks[slot, COMBINED, MEAN, POSITION:]
+        nearer = 0.0
+        for k in range(belief.site.n):
+            nearer += (position[k] - fix[k]) ** 2 - (position[k] - rival[k]) ** 2
+        if nearer > 0.0:
+            total += belief.hypotheses[slot].weight
+    return total
+
+
+@entry
+def conclude(belief: Belief, record: Vector, outcome: Outcome) -> float:
+    """Give the solver's record the belief's covariance. Returns the chance of the fix's rival."""
+    shared, site, tuning, n = belief.shared, belief.site, belief.tuning, belief.site.n
+    fix = record[fixes.POSITION :]
+    rival = fix[n:]
+    covariance = rival[n:]
+    guessed = guess_cost(rival, site, tuning) - guess_cost(fix, site, tuning)
+    prior_cost = min(guessed, tuning.max_guess_cost) + bound_cost(rival, site, shared.sigma, tuning)
+    prior_cost -= bound_cost(fix, site, shared.sigma, tuning)
+    doubt = 0.0
+    if record[fixes.RIVAL_COST] < math.inf and not prior_cost > tuning.prune_cost:
+        doubt = max(_support(belief, rival, fix), outcome.side_doubt)
+    is_ambiguous = doubt * RIVAL_ODDS > 1.0
+    is_plain = False
+    if shared.sets == 1:  # with no history, the belief knows nothing that the fix does not
+        cost = prior_cost + 0.5 * (record[fixes.RIVAL_COST] - record[fixes.COST])
+        is_ambiguous |= cost < math.log(RIVAL_ODDS)
+        is_plain = outcome.nis < PLAIN_NIS and not is_ambiguous
+    record[fixes.AMBIGUOUS] = is_ambiguous
+
+    outcome.fix[2] = outcome.height
+    for j in range(n):
+        outcome.fix[j] = fix[j]
+        for k in range(n):
+            apart = (fix[j] - outcome.position[j]) * (fix[k] - outcome.position[k])
+            if not is_plain:
+                covariance[j * n + k] = outcome.covariance[j, k] + apart * (
+                    ROUNDING if j == k else 1.0
+                )
+            outcome.fix_covariance[j, k] = covariance[j * n + k]
+    return doubt

@@ -1,0 +1,151 @@
+"""Each hypothesis takes one set in, through its IMM filter, and is weighed by it."""
+
+import math
+from typing import NamedTuple
+
+from srcloc_ros.jit import kernel
+from srcloc_ros.pipeline.stream.odometry import Steps
+
+from . import imm
+from .adaptation import learn_noise_level
+from .belief import COMBINED, NONE, SLOTS, Belief, Measurements
+from .consistency import add_motion, hold_linearization, keep_scale_unobservable
+from .kalman import add_noise
+from .links import start_link
+from .measurement.range import ranging_of
+from .place import bound_cost, far_cost, guess_cost
+from .process.bias import forget
+from .process.motion import predict
+from .range_update import update_range, update_reference
+from .state import MEAN, OFFSET, POSITION, state_vector
+from .tuning import FORGET_EVERY, LONGEST_PAUSE, MAX_LENGTHS, PAUSE_LENGTHS, PAUSE_TIME, PLACE_RADII
+from .yaw import review_yaw_offset
+
+
+class Interval(NamedTuple):
+    """What has passed since the last set."""
+
+    seconds: float
+    longest_step: float  # s that one prediction may span
+    lengths: float  # correlation lengths
+    forgotten: float  # the share of the bias that is due to be
+    has_odometry: bool
+    distance: float  # m, by the odometry
+
+
+@kernel
+def _elapse(
+    belief: Belief, measurements: Measurements, steps: Steps, round_time: float
+) -> Interval:
+    """Move the clock of correlation lengths on, and give each measurement its correlation."""
+    shared, tuning = belief.shared, belief.tuning
+    seconds = max(measurements[-1].time - shared.time, 0.0)
+    pause = LONGEST_PAUSE * round_time
+    rate = shared.speed / (tuning.correlation_length * belief.site.radius)
+    rate += 1.0 / tuning.correlation_time
+    lengths = min(seconds * rate + PAUSE_LENGTHS * (seconds > pause), MAX_LENGTHS)
+    shared.lengths += lengths
+    for measurement in measurements:
+        beacon = belief.beacons[measurement.anchor]
+        measurement.correlation = math.exp(beacon.heard_at - shared.lengths)
+        beacon.heard_at = shared.lengths
+
+    forgotten = 0.0
+    if shared.lengths > shared.forgot_at + FORGET_EVERY:
+        forgotten = tuning.forgetting * (shared.lengths - shared.forgot_at)
+        shared.forgot_at = shared.lengths
+    has_odometry, distance = False, 0.0
+    for step in steps:
+        if not math.isnan(step.distance):
+            has_odometry = True
+            distance += step.distance
+    return Interval(seconds, pause + PAUSE_TIME, lengths, forgotten, has_odometry, distance)
+
+
+@kernel
+def _filter_mode(
+    belief: Belief, slot: int, mode: int, measurements: Measurements, steps: Steps, passed: Interval
+) -> tuple[float, float]:
+    """The EKF, with each range at its own time. Returns the log likelihood and noise score."""
+    shared, tuning, site = belief.shared, belief.tuning, belief.site
+    gaussian, hypothesis = belief.banks[slot, mode], belief.hypotheses[slot]
+    if passed.forgotten:
+        forget(belief, slot, gaussian, passed.forgotten)
+    offset_noise = shared.sigma * shared.noise_level * shared.multipath_level
+    offset_noise *= min(hypothesis.anchor_offset_std / tuning.anchor_offset_std, 1.0)
+    add_noise(gaussian, OFFSET, OFFSET, tuning.offset_drift * passed.lengths * offset_noise**2)
+
+    now = shared.time
+    log_likelihood = noise_score = 0.0
+    correction = state_vector()
+    for i in range(len(measurements)):
+        measurement = measurements[i]
+        if measurement.time > now:
+            seconds = min(measurement.time - now, passed.longest_step)
+            step = steps[min(i, len(steps) - 1)]
+            predict(gaussian, belief.modes[mode], step, seconds, site.n, shared.size)
+            now = measurement.time
+        if measurement.link == NONE:
+            continue
+        if measurement.new_link:
+            start_link(gaussian, hypothesis, belief.beacons[measurement.anchor], shared, tuning)
+        ranging = ranging_of(measurement, hypothesis, measurement.time - now, tuning.rest_sets)
+        if i == 0 and site.free_offset:
+            update_reference(gaussian, measurement, ranging, shared, tuning)
+            continue
+        add_motion(correction, gaussian[MEAN], -1.0)
+        mixture = update_range(gaussian, measurement, ranging, shared, tuning)
+        add_motion(correction, gaussian[MEAN], 1.0)
+        log_likelihood += math.log(mixture.likelihood)
+        noise_score += mixture.noise_score
+    if not passed.has_odometry and hypothesis.held_for <= tuning.rest_sets:
+        keep_scale_unobservable(gaussian, correction, shared.size)
+    return log_likelihood, noise_score
+
+
+@kernel
+def _filter(
+    belief: Belief, slot: int, measurements: Measurements, steps: Steps, passed: Interval
+) -> float:
+    """One cycle of the IMM filter. Returns the set's log likelihood."""
+    shared, probabilities = belief.shared, belief.probabilities[slot]
+    noise_scores = state_vector()  # of which one for each mode is used
+    imm.interact(belief, slot, passed.seconds, passed.has_odometry)
+    for mode in range(shared.modes):
+        log_likelihood, noise_scores[mode] = _filter_mode(
+            belief, slot, mode, measurements, steps, passed
+        )
+        probabilities[mode] = math.log(probabilities[mode]) + log_likelihood
+    log_likelihood = imm.normalize(probabilities, shared.modes)
+    imm.combine(belief.banks[slot], probabilities, shared.modes, shared.size)
+    belief.hypotheses[slot].noise_score = 0.0
+    for mode in range(shared.modes):
+        belief.hypotheses[slot].noise_score += probabilities[mode] * noise_scores[mode]
+    return log_likelihood
+
+
+@kernel
+def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time: float) -> None:
+    shared, tuning, site = belief.shared, belief.tuning, belief.site
+    passed = _elapse(belief, measurements, steps, round_time)
+    sigma = shared.sigma * shared.noise_level
+    # The guess against lying far out counts again at each new place, but not for waiting.
+    new_places = min(passed.seconds * shared.speed / (PLACE_RADII * site.radius), 1.0)
+    for slot in range(SLOTS):
+        hypothesis, combined = belief.hypotheses[slot], belief.banks[slot, COMBINED]
+        if not hypothesis.alive:
+            continue
+        hypothesis.log_weight += tuning.tempering * _filter(
+            belief, slot, measurements, steps, passed
+        )
+        hypothesis.age += len(measurements) >= site.n + site.free_offset
+        review_yaw_offset(belief, slot, passed.distance)
+        hold_linearization(hypothesis, combined, sigma, tuning.rest_reach)
+        position = combined[MEAN, POSITION:]
+        hypothesis.far_cost += new_places * far_cost(position, site, tuning)
+        hypothesis.guess_cost = guess_cost(position, site, tuning) + hypothesis.far_cost
+        hypothesis.bound_cost = bound_cost(position, site, shared.sigma, tuning)
+    shared.ranges += len(measurements)
+    shared.time = max(shared.time, measurements[-1].time)
+    if shared.best != NONE:
+        learn_noise_level(shared, belief.hypotheses[shared.best].noise_score, tuning)

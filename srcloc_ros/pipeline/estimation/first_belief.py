@@ -1,0 +1,90 @@
+"""The belief before any range: the site, the IMM modes, and room for the hypotheses."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from srcloc_ros.jit.records import dtype_of, record, table
+from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.settings import Settings
+
+from .belief import NONE, SLOTS, Beacon, Belief, Hypothesis, Mode, Shared, Site
+from .state import MAX_LINKS, state_size
+from .tuning import (
+    FIRST_AUTOCOVARIANCE,
+    FIRST_RESIDUAL_VARIANCE,
+    HEAD_HEIGHT,
+    LOWEST_ANCHOR,
+    STILL_CLIMB_SHARE,
+    Tuning,
+)
+
+
+def _modes(n: int, tuning: Tuning) -> list[Mode]:
+    """The first follows any odometry. The last is used only with odometry."""
+    climb = tuning.level_climb_noise
+    still = Mode(
+        tuning.still_noise, STILL_CLIMB_SHARE * climb, tuning.good_slip, tuning.good_yaw_noise
+    )
+    walking = Mode(tuning.walking_noise, climb)
+    agile = Mode(tuning.agile_noise, climb)
+    flying = Mode(tuning.agile_noise, tuning.flying_climb_noise)
+    poor_odometry = Mode(tuning.walking_noise, climb, tuning.poor_slip, tuning.poor_yaw_noise)
+    return [still, walking, agile, *[flying] * (n == 3), poor_odometry]
+
+
+def _site(layout: Layout, settings: Settings) -> Any:
+    low, high = layout.sites.min(axis=0), layout.sites.max(axis=0)
+    lower, upper = settings.bounds
+    # Most users put z = 0 on the floor, and anchors that are all above head height on the ceiling.
+    guesses = settings.z_min is None and settings.z_max is None
+    return record(
+        Site,
+        n=layout.n,
+        radius=max(float(np.linalg.norm((high - low)[: layout.n])) / 2, settings.range_sigma),
+        centre=(low + high) / 2,
+        lower=lower,
+        upper=upper,
+        floor=0.0 if guesses and low[2] > LOWEST_ANCHOR else -math.inf,
+        ceiling=high[2] if guesses and low[2] > HEAD_HEIGHT else math.inf,
+        robust=settings.reject_outliers,
+        free_offset=layout.free_offset,
+    )
+
+
+def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
+    modes = _modes(layout.n, tuning)
+    size = state_size(min(len(layout.ids), MAX_LINKS))
+    beacons = table(
+        Beacon,
+        len(layout.ids),
+        position=layout.sites,
+        listed_variance=layout.listed_bias.own_variances * settings.auto_calibrate,
+        undoing_offset=layout.listed_bias.undoing_offsets,
+        link=NONE,
+    )
+    shared = record(
+        Shared,
+        size=state_size(0),
+        modes=len(modes) - 1,
+        best=NONE,
+        max_guess_cost=tuning.max_guess_cost,
+        noise_level=1.0,
+        multipath_level=1.0,
+        mean_nis=1.0,
+        autocovariance=FIRST_AUTOCOVARIANCE,
+        residual_variance=FIRST_RESIDUAL_VARIANCE,
+        side_doubt=0.5,
+    )
+    return Belief(
+        banks=np.zeros((SLOTS, len(modes) + 1, size + 1, size)),
+        probabilities=np.zeros((SLOTS, len(modes))),
+        hypotheses=table(Hypothesis, SLOTS, misplaced=NONE),
+        modes=np.array(modes, dtype_of(Mode)),  # type: ignore[arg-type]
+        beacons=beacons,
+        shared=shared,
+        site=_site(layout, settings),
+        tuning=record(Tuning, **dataclasses.asdict(tuning)),
+    )

@@ -1,0 +1,29 @@
+"""What the user says of the pose is one more hypothesis, which the ranges can overrule."""
+
+from srcloc_ros.jit import entry
+
+from .belief import COMBINED, NONE, SLOTS, Belief
+from .hypotheses import weakest
+from .kalman import copy
+from .tuning import HINT_COST, HINT_YAW_VARIANCE, KNOWN_YAW_VARIANCE
+from .yaw import set_yaw_offset, yaw_source, yaw_variance
+
+
+@entry
+def hint_yaw_offset(belief: Belief, angle: float) -> None:
+    """The hypothesis that gives the heading gets a twin with this yaw offset, and keeps its own."""
+    hypotheses, banks, shared = belief.hypotheses, belief.banks, belief.shared
+    if shared.best == NONE:
+        return
+    source = yaw_source(belief)
+    twin = weakest(hypotheses, shared)
+    for slot in range(SLOTS):  # a hint that is repeated is no stronger for it
+        if hypotheses[slot].hinted and slot != shared.best:
+            twin = slot
+    is_learnt = yaw_variance(banks[source, COMBINED]) < KNOWN_YAW_VARIANCE
+    is_learnt &= not hypotheses[source].hinted
+    hypotheses[twin] = hypotheses[source]  # type: ignore[index]
+    hypotheses[twin].log_weight -= HINT_COST * is_learnt
+    copy(banks[twin, COMBINED], banks[source, COMBINED], shared.size)
+    set_yaw_offset(belief, twin, angle, HINT_YAW_VARIANCE)
+    hypotheses[twin].hinted = True

@@ -1,0 +1,118 @@
+"""Kalman algebra on one Gaussian, in place. It knows nothing of ranges.
+
+Process models are sparse, so x' = F x, P' = F P Fᵀ is made of the simple maps here.
+"""
+
+from typing import NamedTuple
+
+from srcloc_ros.jit import Array, inline, kernel
+
+from .state import MEAN, state_vector
+
+
+@inline
+def add_scaled(target: Array, source: Array, factor: float, size: int) -> None:
+    for k in range(size):
+        target[k] += factor * source[k]
+
+
+@kernel
+def copy(target: Array, source: Array, size: int) -> None:
+    for row in range(MEAN, size):
+        for k in range(size):
+            target[row, k] = source[row, k]
+
+
+@kernel
+def mix(target: Array, source: Array, share: float, size: int) -> None:
+    """Give `target` the moments of a mixture of itself and a share of `source`."""
+    gap = state_vector()
+    for k in range(size):
+        gap[k] = source[MEAN, k] - target[MEAN, k]
+    for row in range(size):
+        spread = (1.0 - share) * gap[row]
+        for k in range(size):
+            target[row, k] += share * (source[row, k] - target[row, k] + spread * gap[k])
+    add_scaled(target[MEAN], gap, share, size)
+
+
+@kernel
+def reset(gaussian: Array, state: int, mean: float, variance: float) -> None:
+    """Forget one state, and all that it had to do with the others."""
+    for k in range(gaussian.shape[1]):
+        gaussian[state, k] = 0.0
+        gaussian[k, state] = 0.0
+    gaussian[MEAN, state] = mean
+    gaussian[state, state] = variance
+
+
+@kernel
+def shear(gaussian: Array, target: int, source: int, factor: float, size: int) -> None:
+    """The linear map x[target] += factor × x[source]. Where the two are one, it scales that."""
+    add_scaled(gaussian[target], gaussian[source], factor, size)
+    for row in range(MEAN, size):
+        gaussian[row, target] += factor * gaussian[row, source]
+
+
+@inline
+def add_noise(gaussian: Array, first: int, second: int, covariance: float) -> None:
+    """Add one entry of the process noise Q, and its mirror image."""
+    gaussian[first, second] += covariance
+    gaussian[second, first] = gaussian[first, second]
+
+
+@kernel
+def symmetrize(gaussian: Array, size: int) -> None:
+    for row in range(size):
+        for k in range(row):
+            gaussian[row, k] = 0.5 * (gaussian[row, k] + gaussian[k, row])
+            gaussian[k, row] = gaussian[row, k]
+
+
+@kernel
+def project(cross: Array, gaussian: Array, jacobian: Array, size: int) -> float:
+    """Add P Hᵀ to `cross`, which must be zero, and return H P Hᵀ."""
+    for k in range(size):
+        if jacobian[k]:
+            add_scaled(cross, gaussian[k], jacobian[k], size)
+    variance = 0.0
+    for k in range(size):
+        variance += jacobian[k] * cross[k]
+    return variance
+
+
+class Score(NamedTuple):
+    """The gradient and the Hessian of a log likelihood, by the predictions of two scalar outputs.
+
+    For one output with Gaussian noise these are ν/S and −1/S, which give the Kalman update. For a
+    mixture of Gaussians they give the exact mean and covariance of the posterior (Masreliez).
+    """
+
+    first: float
+    second: float
+    first_first: float
+    first_second: float
+    second_second: float
+
+
+@kernel
+def update_by_score(gaussian: Array, first: Array, second: Array, score: Score, size: int) -> None:
+    """x += P Hᵀ g and P += P Hᵀ G H P, where `first` and `second` are the columns of P Hᵀ."""
+    for row in range(size):
+        if first[row] or second[row]:
+            of_first = score.first_first * first[row] + score.first_second * second[row]
+            of_second = score.first_second * first[row] + score.second_second * second[row]
+            for k in range(size):
+                gaussian[row, k] += of_first * first[k] + of_second * second[k]
+    for k in range(size):
+        gaussian[MEAN, k] += score.first * first[k] + score.second * second[k]
+
+
+@kernel
+def update(gaussian: Array, jacobian: Array, innovation: float, noise: float, size: int) -> None:
+    """The Kalman update with one scalar measurement, whose noise has the variance `noise`."""
+    cross = state_vector()
+    variance = project(cross, gaussian, jacobian, size) + noise
+    if variance > 0.0:
+        score = Score(innovation / variance, 0.0, -1.0 / variance, 0.0, 0.0)
+        update_by_score(gaussian, cross, cross, score, size)

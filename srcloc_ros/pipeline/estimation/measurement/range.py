@@ -1,0 +1,111 @@
+"""range = (1 + scale) × distance + offset + anchor's offset + multipath + white noise"""
+
+import math
+from typing import Any, NamedTuple
+
+from srcloc_ros.jit import Array, inline, kernel, portable
+
+from ..belief import NONE, Hypothesis, Measurement
+from ..state import (
+    ANCHOR_SHIFT,
+    MEAN,
+    OFFSET,
+    POSITION,
+    SCALE,
+    VELOCITY,
+    anchor_offset_state,
+    triple,
+)
+
+
+@portable
+def biased(distance: Any, offset: Any, scale: Any) -> Any:
+    """What a distance reads as. This and the next take arrays too."""
+    return (1.0 + scale) * distance + offset
+
+
+@portable
+def unbiased(value: Any, offset: Any, scale: Any) -> Any:
+    return (value - offset) / (1.0 + scale)
+
+
+class Ranging(NamedTuple):
+    """One range, as one hypothesis sees it."""
+
+    value: float
+    anchor: tuple[float, float, float]
+    link: int
+    lag: float  # s from the state's time to the range's
+    shifted: bool  # its anchor is the misplaced one
+    resting: bool  # the Jacobian is taken at `held`, and not at the estimate
+    held: tuple[float, float, float]
+
+
+@kernel
+def ranging_of(
+    measurement: Measurement, hypothesis: Hypothesis, lag: float, rest_sets: float
+) -> Ranging:
+    site, held = measurement.site, hypothesis.held
+    return Ranging(
+        measurement.range,
+        (site[0], site[1], site[2]),
+        measurement.link,
+        lag,
+        hypothesis.misplaced == measurement.anchor,
+        hypothesis.held_for > rest_sets,
+        (held[0], held[1], held[2]),
+    )
+
+
+@kernel
+def line_of_sight(direction: Array, x: Array, ranging: Ranging, held: bool) -> float:
+    """The distance from the anchor to the tag, or to the held point. Fills the unit `direction`."""
+    squared = 1e-18
+    for k in range(3):
+        tag = ranging.held[k] if held else x[POSITION + k] + ranging.lag * x[VELOCITY + k]
+        direction[k] = tag - ranging.anchor[k] - ranging.shifted * x[ANCHOR_SHIFT + k]
+        squared += direction[k] ** 2
+    distance = math.sqrt(squared)
+    for k in range(3):
+        direction[k] /= distance
+    return distance
+
+
+@kernel
+def residual(direction: Array, x: Array, ranging: Ranging) -> float:
+    """What is left for the multipath and the white noise. Fills `direction` as above."""
+    distance = line_of_sight(direction, x, ranging, False)
+    offset = x[OFFSET]
+    if ranging.link != NONE:
+        offset += x[anchor_offset_state(ranging.link)]
+    return ranging.value - biased(distance, offset, x[SCALE])
+
+
+@inline
+def _mean_distance(gaussian: Array, direction: Array, distance: float) -> float:
+    """A tag that may be to either side of the line of sight is on average farther away."""
+    lateral = 0.0
+    for j in range(3):
+        for k in range(3):
+            across = (j == k) - direction[j] * direction[k]
+            lateral += gaussian[POSITION + j, POSITION + k] * across
+    return math.sqrt(distance**2 + max(lateral, 0.0))
+
+
+@kernel
+def linearize(jacobian: Array, gaussian: Array, ranging: Ranging) -> float:
+    """Fill H, but for the multipath's 1, and return the residual to the second order."""
+    x = gaussian[MEAN]
+    direction = triple()
+    first_order = residual(direction, x, ranging)
+    distance = line_of_sight(direction, x, ranging, ranging.resting)
+    mean_distance = _mean_distance(gaussian, direction, distance)
+    for k in range(3):
+        slope = (1.0 + x[SCALE]) * direction[k]
+        jacobian[POSITION + k] = slope
+        jacobian[VELOCITY + k] = slope * ranging.lag
+        jacobian[ANCHOR_SHIFT + k] = -slope * ranging.shifted
+    jacobian[OFFSET] = 1.0
+    jacobian[SCALE] = mean_distance
+    jacobian[anchor_offset_state(ranging.link)] = 1.0
+    return first_order - (1.0 + x[SCALE]) * (mean_distance - distance)

@@ -1,0 +1,1 @@
+"""Process models. Each applies its F and its Q to one Gaussian."""
