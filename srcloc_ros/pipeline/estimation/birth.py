@@ -47,6 +47,7 @@ def _is_at(belief: Belief, slot: int, measurements: Measurements, prior: Prior, 
     hypothesis, other = belief.hypotheses[slot], belief.banks[slot, COMBINED, MEAN]
     is_alike = hypothesis.anchor_offset_std == prior.anchor_offset_std
     is_alike &= hypothesis.misplaced == prior.misplaced and hypothesis.unlisted == prior.unlisted
+    is_alike &= belief.shared.best != NONE or hypothesis.scale_mean == prior.scale_mean
     if not (hypothesis.alive and is_alike):
         return False
     gap, direction = 0.0, triple()

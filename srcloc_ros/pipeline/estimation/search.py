@@ -19,6 +19,8 @@ from .tuning import (
     FITS_NOTHING,
     HUGE_OFFSET,
     HUGE_SCALE,
+    LARGE_SCALE,
+    LARGE_SCALE_COST,
     MOSTLY,
     OFFSET_PARTS,
     ROUGH_NIS,
@@ -77,7 +79,9 @@ class Search:
         if self._learns_offset:
             # What calibrate wrote is one account beside these; what a user wrote is under all.
             beside = {"unlisted": listed.offset_std > 0.0}
-            self._first += [part | beside for part in _offset_parts(tuning)]
+            large = {"scale_mean": LARGE_SCALE, "log_odds": -LARGE_SCALE_COST}
+            large["scale_std"] = 0.5 * LARGE_SCALE
+            self._first += [part | beside for part in (*_offset_parts(tuning), large)]
         elif learns_bias:
             self._first.append({})
         if learns_bias and self._is_listed:

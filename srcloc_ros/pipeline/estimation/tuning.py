@@ -111,6 +111,7 @@ FIRST_WILD_DENSITY = 0.05
 OUTLYING, WILD = 6.0, 60.0  # a range this far off is left out of the fix; it says nothing at all
 MOSTLY = 0.385  # the share of outliers when the offset is wrong, and not just a few links
 HUGE_OFFSET, HUGE_SCALE = 1000.0, 0.15  # a turn-around delay, or a Wi-Fi chip's bias
+LARGE_SCALE, LARGE_SCALE_COST = 0.06, 2.0  # the tail of the scale's prior, as one more part
 PLAIN_OFFSET = 12.0  # the least that one set alone is taken to show
 STALE_TRAVEL = 2.5  # that the tag must move before a repeated value counts as stale,
 STALE_SPEED_SHARE = 0.3  # of which this much of any travel counts, as the value holds the track
