@@ -21,11 +21,25 @@ def test_the_scoreboard(words, shared):
     assert done.returncode == 0, done.stdout
 
 
-@pytest.mark.parametrize("kind", ["estimates", "sites", "inputs", "logs"])
+UNMENDED = {
+    "sites/smoothed_ranges": "the model has no term for ranges that trail the tag",
+    "tracks/short_baseline": "the model has no term for white noise that a set's ranges share",
+}
+
+
+@pytest.mark.parametrize("kind", ["estimates", "sites", "tracks", "inputs", "logs"])
 def test_the_faults(kind, shared):
-    # The model has no term for ranges that trail the tag, as docs/accuracy.md says.
-    folders = [p for p in (shared / "faults" / kind).iterdir() if p.name != "smoothed_ranges"]
-    done = tool(shared, "faults.py", *folders)
+    folders = (shared / "faults" / kind).iterdir()
+    done = tool(shared, "faults.py", *(p for p in folders if f"{kind}/{p.name}" not in UNMENDED))
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=pytest.mark.xfail(reason=why)) for case, why in UNMENDED.items()],
+)
+def test_a_fault_that_is_not_mended(case, shared):
+    done = tool(shared, "faults.py", shared / "faults" / case)
     assert done.returncode == 0, done.stdout
 
 
