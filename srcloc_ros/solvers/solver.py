@@ -59,7 +59,6 @@ class Solver:
         self.record_size = kernels.record_size(n) + free_offset
         self.no_hints = self.hints()
         self._solve_set = Direct(solve_arrivals if free_offset else solve_set).compile(n)
-        self._budget = ARRIVALS_BUDGET if free_offset else SEARCH_BUDGET
         self._estimator: Estimator | None = None
         if not self.compiled:
             self._estimator = pkgutil.resolve_name(f"srcloc_ros.solvers.{method.estimator}")
@@ -91,7 +90,7 @@ class Solver:
             height,
             hints,
             flags,
-            self._budget,
+            ARRIVALS_BUDGET if self.free_offset else SEARCH_BUDGET,
             workspace,
             record,
         )

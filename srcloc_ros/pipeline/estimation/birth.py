@@ -68,7 +68,6 @@ def _is_at(belief: Belief, slot: int, measurements: Measurements, prior: Prior, 
 @kernel
 def _describe(new: Hypothesis, prior: Prior, usual_offset_std: float) -> None:
     new.alive = True
-    new.age = 0
     new.held_for = 0
     new.hinted = False
     new.learning = 0.0
@@ -165,6 +164,7 @@ def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, o
     new = hypotheses[slot]
     is_usual = prior.anchor_offset_std >= tuning.anchor_offset_std
     _describe(new, prior, tuning.offset_std * shared.sigma * shared.noise_level * is_usual)
+    new.age = int(tuning.confirming_sets) * prior.confirmed
     new.log_weight = odds
     new.bound_cost = by_bounds
     new.guess_cost = by_guesses

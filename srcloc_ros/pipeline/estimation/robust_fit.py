@@ -22,6 +22,7 @@ class Prior:
 
     inherited: bool  # the most likely hypothesis's, whatever the rest says
     log_odds: float
+    confirmed: bool  # it may lead at once
     offset_mean: float  # m
     offset_std: float
     scale_mean: float

@@ -97,7 +97,8 @@ class Search:
     def renew(self, belief: Any, measurements: Any, found: Outcome, paused: bool) -> None:
         """Other places; and while there are outliers, other biases and each anchor in turn."""
         tuning, given = self._tuning, (belief, measurements, found)
-        self._propose(*given, inherited=True, log_odds=0.0 if paused else -tuning.elsewhere_cost)
+        odds = 0.0 if paused else -tuning.elsewhere_cost
+        self._propose(*given, inherited=True, log_odds=odds, confirmed=paused)
         if not (self._learns_bias and (found.outliers or belief.shared["mean_nis"] > ROUGH_NIS)):
             return
         if found.outliers > MOSTLY * found.heard and found.heard > self._layout.n:
