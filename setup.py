@@ -16,6 +16,7 @@ ROS_WHEELS = [
         "rosgraph-msgs",
         "sensor-msgs",
         "std-msgs",
+        "std-srvs",
         "visualization-msgs",
     )
 ]

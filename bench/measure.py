@@ -1,6 +1,7 @@
 """What the benchmarks share: timing, memory, files and tables."""
 
 import math
+import os
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -28,6 +29,11 @@ def megabytes(pid: int, field: str = "VmRSS") -> float:
     """Resident memory; VmHWM is its peak. 0 once the process has ended."""
     found = re.search(field + r":\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
     return int(found[1]) * 1024e-6 if found else 0.0
+
+
+def processor_time(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def write_anchors(simulation: Simulation, folder: Path | str) -> Path:

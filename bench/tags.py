@@ -1,12 +1,11 @@
 """One live node and many tags, each at 10 Hz on an array message, in 3D with 8 anchors."""
 
-import os
 import tempfile
 import time
 from pathlib import Path
 
 from bench import release
-from bench.measure import megabytes, show, write_anchors
+from bench.measure import megabytes, processor_time, show, write_anchors
 from harness.probe import DEEP, POSE, Probe
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.ros.inbox import message_class
@@ -43,7 +42,7 @@ def _run(source: Path, count: int, anchors: Path) -> list[float]:
         for step in range(-SETTLING * RATE, SECONDS * RATE):
             if step == 0:
                 probe.spin(1.0)  # so that no pose of an earlier round is counted
-                due, spent, heard = time.monotonic(), -_processor_time(node.popen.pid), len(poses)
+                due, spent, heard = time.monotonic(), -processor_time(node.popen.pid), len(poses)
             for tag in range(count):
                 message.layout.data_offset, message.data = (
                     tag,
@@ -52,11 +51,6 @@ def _run(source: Path, count: int, anchors: Path) -> list[float]:
                 publisher.publish(message)
             due += 1.0 / RATE
             probe.spin(due - time.monotonic())
-        spent += _processor_time(node.popen.pid)
+        spent += processor_time(node.popen.pid)
         share, each = (len(poses) - heard) / (SECONDS * RATE), spent / (SECONDS * RATE * count)
         return [share, spent / SECONDS, 1e3 * each, megabytes(node.popen.pid)]
-
-
-def _processor_time(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")

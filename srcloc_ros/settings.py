@@ -15,6 +15,7 @@ from srcloc_ros.values import (
     as_not_negative,
     as_number,
     as_pattern,
+    as_place,
     as_positive,
     as_switch,
     as_text,
@@ -25,7 +26,12 @@ from srcloc_ros.values import (
     parsed,
 )
 
-_OF_ONE_TAG = ("tag_id", "height_topic", "orientation_topic", "odometry_topic", "publish_tf")
+_OF_ONE_TAG = (
+    *("tag_id", "height_topic", "orientation_topic", "odometry_topic", "publish_tf"),
+    *("initial_position", "state_file"),
+)
+MAX_TRACK_RATE = 1000.0  # Hz
+HINT_STD = 0.5  # m, as RViz's initial pose has
 
 
 def _setting(default: Any, parse: Callable[[Any], Any], help_text: str) -> Any:
@@ -149,6 +155,18 @@ class Settings:
     initial_yaw: float | None = _setting(
         None, as_number, "The base's heading in the map at start, rad. A hint, as `initialpose` is"
     )
+    initial_position: tuple[float, ...] | None = _setting(
+        None, as_place, "The base's x, y and perhaps z at start. A hint, as `initialpose` is"
+    )
+    initial_position_std: float = _setting(HINT_STD, as_positive, "How far off that may be, m")
+    state_file: str | None = _setting(
+        None,
+        as_text,
+        "Where the node keeps its last pose and what it has learnt, to start from next time",
+    )
+    track_rate: float | None = _setting(
+        None, as_positive, "The track also goes out this often, predicted to the present, Hz"
+    )
     frame_id: str = _setting("map", as_text, "Frame of the anchors and of every output")
     base_frame_id: str = _setting("base_link", as_text, "The robot's frame")
     publish_tf: bool = _setting(False, as_switch, "Send the tracked pose on `/tf`")
@@ -216,6 +234,8 @@ class Settings:
         for name in _OF_ONE_TAG if self.tags else ():
             if getattr(self, name) not in (None, False):
                 raise SettingsError(f"{name} is about one robot: unset it or tags")
+        if (self.track_rate or 0.0) > MAX_TRACK_RATE:
+            raise SettingsError(f"track_rate is in Hz: set it to at most {MAX_TRACK_RATE:g}")
         if self.height_scale == 0.0:
             raise SettingsError("height_scale is 0: use tag_height for a fixed height")
         if self.frame_id == self.base_frame_id:

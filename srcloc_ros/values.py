@@ -10,6 +10,7 @@ from typing import Any
 from srcloc_ros.errors import SettingsError
 
 LARGEST = 1e9  # metres: no coordinate, range or noise is meant to be larger
+LATEST_STAMP = 1e11  # s
 
 
 def as_text(value: Any) -> str:
@@ -102,6 +103,18 @@ def as_triple(value: Any) -> tuple[float, ...]:
     if len(_items(value)) != 3:
         raise ValueError("three numbers")
     return tuple(as_number(item) for item in _items(value))
+
+
+def as_place(value: Any) -> tuple[float, ...]:
+    if len(_items(value)) not in (2, 3):
+        raise ValueError("x and y, or x, y and z")
+    return tuple(as_number(item) for item in _items(value))
+
+
+def as_time(value: Any) -> float:
+    if isinstance(value, numbers.Real) and abs(float(value)) < LATEST_STAMP:
+        return float(value)
+    raise ValueError("a time in seconds")
 
 
 def one_of(*choices: str) -> Callable[[Any], str]:

@@ -91,14 +91,10 @@ def linearize(g, anchor, link, held):
     gap = (g.x[POSITION] if held is None else held) - anchor
     distance = np.linalg.norm(gap)
     direction, stretch = gap / distance, 1 + g.x[SCALE]
-    lateral = np.trace(
-        g.P[np.ix_(POSITION, POSITION)] @ (np.eye(3) - np.outer(direction, direction))
-    )
-    mean_distance = np.sqrt(distance**2 + lateral)
     additive = [OFFSET, state.multipath_state(link), state.anchor_offset_state(link)]
     H = np.zeros(len(g.x))
-    H[POSITION], H[SCALE], H[additive] = stretch * direction, mean_distance, 1
-    expected = np.linalg.norm(g.x[POSITION] - anchor) + mean_distance - distance
+    H[POSITION], H[SCALE], H[additive] = stretch * direction, distance, 1
+    expected = np.linalg.norm(g.x[POSITION] - anchor)
     return stretch * expected + g.x[additive].sum(), H
 
 

@@ -120,6 +120,17 @@ def test_ranges_that_fit_get_no_bias_around_a_small_cluster(seed):
     assert rmse(errors(poses, simulation.truth)) < 1.15 * plain
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_waiting_over_a_small_cluster_is_no_evidence_of_a_bias(seed):
+    hover = Scenario(
+        dimension=3, anchors=4, size=6, tag_height=4, sigma=0.1, parked=400, duration=400
+    )
+    simulation = scene(hover, seed, (PAD - [3, 3, 0]) * 2.5 + [3, 3, 0])
+    poses = between(poses_of(run(simulation.anchors, simulation.rows(), z_min=0)[1]), 350)
+    plain = error_of_solve(simulation, 350, bounds=[[-99, -99, 0], [99, 99, 99]])
+    assert rmse(errors(poses, simulation.truth)) < 1.15 * plain
+
+
 @pytest.mark.parametrize("excess", [0.15, 0.4, -0.3])
 def test_one_set_shows_no_bias(excess, srcloc, tmp_path):
     anchors = {"a": (0, 0), "b": (8, 0), "c": (4, 7)}

@@ -23,7 +23,7 @@ def guesses(hints=(), odometry=DRIVE.odometry):
         if hints and time >= hints[0][0]:
             localizer.hint_yaw(true + np.radians(hints.pop(0)[1]))
         for track in (result.track for result in localizer.add(time, *rest) if result.track):
-            yaws = np.array([localizer.heading.guess, track.yaw], float)
+            yaws = np.array([localizer.tracker.heading.guess, track.yaw], float)
             found.append([time, *np.abs(np.degrees(np.angle(np.exp(1j * (yaws - true)))))])
     return np.array(found)
 
@@ -63,9 +63,9 @@ def test_on_odometry_alone_the_uncertainty_grows_with_the_way():
             localizer.add_odometry(time, rest[:3], rest[3])
         elif time < 12 and (results := localizer.add(time, *rest)):
             track = results[-1].track
-    points = [localizer.odometry.at(time) for time in (track.time, 14.0, 30.0)]
-    now, soon, late = (level_variance(track, points[0], point) ** 0.5 for point in points)
-    assert now < soon < 0.25 < 0.5 < late
+    tracks = [localizer.track_at(time) for time in (track.time, 14.0, 30.0)]
+    now, soon, late = (level_variance(each.covariance) ** 0.5 for each in tracks)
+    assert now < soon < 0.25 < 0.4 < late
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -41,9 +41,9 @@ def callable_(kernel):
     return numba.njit(lambda *arguments: kernel(*arguments))
 
 
-def random_gaussian(seed, spread=0.3):
+def random_gaussian(seed):
     random = np.random.default_rng(seed)
-    root = spread * random.normal(size=(SIZE, SIZE)) / SIZE**0.5
+    root = 0.3 * random.normal(size=(SIZE, SIZE)) / SIZE**0.5
     x = random.normal(size=SIZE)
     x[[state.SCALE, YAW_DRIFT]] *= [0.05, 1e-4]
     return np.vstack([root @ root.T, x])
@@ -114,13 +114,13 @@ def test_a_process_model_moves_the_covariance_by_its_own_jacobian(name, seed):
 
 def linearized(gaussian, ranging):
     jacobian = np.zeros(SIZE)
-    return callable_(linearize)(jacobian, gaussian, ranging), jacobian
+    return callable_(linearize)(jacobian, gaussian[MEAN], ranging), jacobian
 
 
 @SEEDS
 @pytest.mark.parametrize("shifted", [False, True])
 def test_the_jacobian_of_a_range(shifted, seed):
-    gaussian = random_gaussian(seed, 0.0)
+    gaussian = random_gaussian(seed)
     ranging = Ranging(7.0, (4.0, -3.0, 2.0), 1, -0.3, shifted, False, (0.0, 0.0, 0.0))
     expected = -finite_differences(lambda nudged: linearized(nudged, ranging)[0], gaussian)
     np.testing.assert_allclose(linearized(gaussian, ranging)[1], expected, atol=1e-7)

@@ -1,5 +1,6 @@
 """A driver's own type and /tf, live."""
 
+import functools
 import importlib.util
 import json
 import sys
@@ -7,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import warehouse
 from generated import build_package, environment_with
 from helpers import CEILING, ROOM, write_anchors
+from live import change
 
 from harness.process import COMPILE_TIME, Process, localizer
 
@@ -88,6 +91,29 @@ def test_a_rear_camera_a_height_and_ranges_that_die_and_return(env, tmp_path):
         False,
         True,
     ]
+
+
+def test_down_an_aisle_and_back_with_two_restarts_and_a_new_anchor(env, probe, tmp_path):
+    anchors, state = write_anchors(tmp_path, warehouse.ANCHORS), tmp_path / "state.json"
+    config = Path(__file__).parents[1] / "config/nav2.yaml"
+    settings = {"anchors": anchors, "state_file": state, "initial_yaw": 0.0}
+    start = functools.partial(localizer, "--params-file", config, env=env, **settings)
+    with Process(sys.executable, Path(__file__).with_name("aisle_robot.py"), env=env) as run:
+        with start() as node:
+            run.wait_for("half way out")
+            assert node.stop() == 0
+        with start() as node:
+            run.wait_for("A1 is replaced", 60)
+            write_anchors(tmp_path, warehouse.ANCHORS | {"A1": (42.0, -1.4, 3.5)})
+            assert change(probe, anchors=str(anchors))[0].successful
+            run.wait_for("half way back", 60)
+            node.popen.kill()
+        with start() as node:
+            assert run.popen.wait(60) == 0, run.output + node.output
+        figures = json.loads(run.output.splitlines()[-1])
+    print(figures)
+    assert figures["worst"] < 0.5
+    assert figures["stops"] == pytest.approx([60, 160], abs=3)  # only while no node runs
 
 
 def test_a_frame_gets_no_second_parent(env, settings):

@@ -125,7 +125,7 @@ def test_the_algorithm_changes_while_running_and_a_slow_one_skips(probe, anchors
         tightness = probe.collect("/tightness", DIAGNOSTICS)
         publisher = probe.advertise("/range", RANGE_TYPE)
         assert "one of slnn" in change(probe, algorithm="best")[0].reason
-        assert "restart the node" in change(probe, range_sigma=0.5)[0].reason
+        assert "restart the node" in change(probe, window=0.5)[0].reason
         assert change(probe, algorithm="sl_l1_md")[0].successful
         start = time.time()
         send(probe, publisher, bursts(np.arange(450) / 100), start, pause=0)

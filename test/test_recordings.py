@@ -27,7 +27,7 @@ UNMENDED = {
 }
 
 
-@pytest.mark.parametrize("kind", ["estimates", "sites", "tracks", "inputs", "logs"])
+@pytest.mark.parametrize("kind", ["estimates", "sites", "tracks", "starts", "inputs", "logs"])
 def test_the_faults(kind, shared):
     folders = (shared / "faults" / kind).iterdir()
     done = tool(shared, "faults.py", *(p for p in folders if f"{kind}/{p.name}" not in UNMENDED))

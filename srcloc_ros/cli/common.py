@@ -162,7 +162,8 @@ def require_poses(fleet: Fleet) -> None:
     )
     if causes and all(causes) and lasting:
         raise SolveError(f"no pose: {causes[0]}")
-    if not any(journal.poses for journal in fleet.journals().values()):
+    has_track = any(member.tracker.was_hinted for member in fleet.members.values())
+    if not (has_track or any(journal.poses for journal in fleet.journals().values())):
         raise no_pose_error(*fleet.journals().values())
 
 

@@ -123,7 +123,7 @@ class Listener:
             self._fleet = self._fleet or common.new_fleet(
                 anchors, context.settings, context.journal
             )
-            self._fleet.use_anchors(anchors)
+            self._fleet.reconfigure(anchors, self._fleet.settings)
         return self._fleet
 
     def _report(self, results: Iterable[tuple[Tag, Result]]) -> None:

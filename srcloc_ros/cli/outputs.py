@@ -84,4 +84,4 @@ def _counts(localizer: Localizer) -> Iterator[str]:
         offset = f"offset {bias.mean_offset:+.3f} m, " * (not localizer.layout.free_offset)
         yield f"learnt bias: {offset}scale {bias.scale:+.2%}"
     if localizer.odometry.heard:
-        yield f"heading at the end: {localizer.heading.state}"
+        yield f"heading at the end: {localizer.tracker.heading_state}"

@@ -51,11 +51,12 @@ def plot_run(
 ) -> None:
     figure = Figure(figsize=(14, 7.5), layout="constrained")
     panels = figure.subplot_mosaic([["path", "error"], ["path", "residuals"], ["path", "ratio"]])
-    start = poses[0].time
+    start = (poses or tracks)[0].time
     _draw_path(panels["path"], layout, poses, tracks, truth)
     _draw_error(panels["error"], layout.n, poses, tracks, truth)
-    _draw_residuals(panels["residuals"], layout, poses)
-    _draw_tightness(panels["ratio"], poses)
+    if poses:
+        _draw_residuals(panels["residuals"], layout, poses)
+        _draw_tightness(panels["ratio"], poses)
     for name in ("error", "residuals"):
         panels[name].sharex(panels["ratio"])
     panels["ratio"].set_xlabel(f"time since {start:.1f} (s)")
@@ -117,13 +118,14 @@ def draw_anchors(axes: Any, ids: Sequence[str], positions: Array) -> None:
 def _draw_error(
     axes: Any, n: int, poses: Sequence[Placed], tracks: Sequence[Placed], truth: Truth | None
 ) -> None:
-    start = poses[0].time
-    predicted = [np.sqrt(pose.covariance[:n, :n].trace()) for pose in poses]
+    stated = poses or tracks
+    start = stated[0].time
+    predicted = [np.sqrt(item.covariance[:n, :n].trace()) for item in stated]
     for label, items in (("fixes", poses), ("track", tracks)):
         if truth is not None and items:
             errors = truth.errors(_times(items), _positions(items)[:, :n])
             axes.plot(_times(items) - start, errors, label=label, **DOTS)
-    axes.plot(_times(poses) - start, predicted, color="grey", linewidth=0.7, label="predicted")
+    axes.plot(_times(stated) - start, predicted, color="grey", linewidth=0.7, label="predicted")
     axes.set(ylabel="error (m)", ylim=(0, None))
     axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, markerscale=3)
 

@@ -1,6 +1,7 @@
 """What a recording or a subscription delivers, and how it reaches the Localizer."""
 
 import enum
+import math
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -10,6 +11,8 @@ from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.results import Result
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import choose_time
+
+LONGEST_OUTAGE = 3600.0  # s; more is a jump of the clock
 
 
 class Kind(enum.Enum):
@@ -55,7 +58,7 @@ def deliver_sensor(localizer: Localizer, kind: Kind, payload: Any, arrival: floa
     elif kind is Kind.ORIENTATION:
         localizer.mounting.add_orientation(time, payload[1])
     else:
-        localizer.odometry.add(time, *payload[1])
+        localizer.take_odometry(time, *payload[1])
 
 
 def results_of(fleet: Fleet, event: Event) -> Iterator[tuple[Tag, Result]]:
@@ -78,6 +81,17 @@ def timed_out(fleet: Fleet, tag: Tag, now: float) -> list[tuple[Tag, Result]]:
     if not localizer.intake.has_timed_out(now - fleet.heard_at.get(tag, now)):
         return []
     return [(tag, result) for result in localizer.flush()]
+
+
+def predicted(fleet: Fleet, start: float, end: float, rate: float) -> Iterator[tuple[Tag, Result]]:
+    """The tracks that `track_rate` would have sent between two events."""
+    if not 0.0 < end - start < LONGEST_OUTAGE:
+        return
+    for tick in range(math.ceil(start * rate), math.ceil(end * rate)):
+        for tag, localizer in fleet.members.items():
+            yield from timed_out(fleet, tag, tick / rate)
+            if track := localizer.track_if_due(tick / rate):
+                yield tag, Result(track=track)
 
 
 def flushed(fleet: Fleet) -> Iterator[tuple[Tag, Result]]:

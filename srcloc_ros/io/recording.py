@@ -1,6 +1,7 @@
 """Any number of bags, tables and device logs as one stream of events, merged by time."""
 
 import heapq
+import math
 import operator
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.bags.storage import is_bag
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Kind, Source, flushed, results_of
+from srcloc_ros.io.events import Event, Kind, Source, flushed, predicted, results_of
 from srcloc_ros.io.files.paths import OdometryFile
 from srcloc_ros.io.lines.log import RangeLog, is_log
 from srcloc_ros.io.tables.range_table import RangeTable
@@ -51,10 +52,14 @@ class Recording:
         """Anchors that a device prints become known as they did to whoever listened to it."""
         context = self._context
         is_known = context.settings.anchors is not None or context.anchors is not None
+        rate, last = context.settings.track_rate, math.inf
         for event in self.events():
             if context.anchors is None and (anchors := context.newly_printed()):
-                fleet.use_anchors(anchors)
+                fleet.reconfigure(anchors, fleet.settings)
                 is_known = True
+            if is_known and rate:
+                yield from predicted(fleet, last, event[0], rate)
+                last = event[0]
             if is_known:
                 yield from results_of(fleet, event)
         yield from flushed(fleet)

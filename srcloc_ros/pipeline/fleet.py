@@ -51,12 +51,12 @@ class Fleet:
         for member in self.members.values():
             member.use_algorithm(settings.algorithm, settings.backend)
 
-    def use_anchors(self, anchors: Anchors) -> None:
-        """Further anchors join what has been learnt. Any other change starts afresh."""
-        self.layout = Layout(anchors, self.settings)
-        self.anchors = anchors
+    def reconfigure(self, anchors: Anchors, settings: Settings) -> None:
+        """Each tag keeps its track, and what it has learnt of the anchors that stay."""
+        self.layout = Layout(anchors, settings)
+        self.anchors, self.settings = anchors, settings
         for member in self.members.values():
-            member.use_anchors(anchors)
+            member.reconfigure(anchors, settings)
 
     def journals(self) -> dict[str, Journal]:
         """Each with what to put before its warnings."""

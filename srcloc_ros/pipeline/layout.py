@@ -45,10 +45,10 @@ class Layout:
         self.free_offset = free_offset or settings.has_no_clock
         self.unknowns = self.n + self.free_offset  # in each set
         self.task = f"{self.n}D" + " from time differences" * self.free_offset
-        if len(anchors) < self.unknowns:
-            raise SettingsError(
-                f"{self.task} needs at least {self.unknowns} anchors, not {len(anchors)}"
-            )
+        if len(anchors) < self.unknowns and settings.initial_position is None:
+            cause = f"{self.task} needs at least {self.unknowns} anchors, not {len(anchors)}"
+            raise SettingsError(f"{cause}: add some, or give initial_position and odometry")
+        self.anchors = anchors.items
         self.xyz = np.zeros((len(anchors), 3))
         self.xyz[:, : given.shape[1]] = given
         self.positions = np.ascontiguousarray(self.xyz[:, : self.n + self.knows_height])
@@ -57,6 +57,7 @@ class Layout:
         self.radius = float(np.sqrt(self.xyz[:, : self.n].var(axis=0).sum()))
         self.lower, self.upper = (np.array(limits[: self.n]) for limits in settings.bounds)
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
+        self.likely_z = float(np.clip(0.0, *np.array(settings.bounds)[:, 2]))  # a floor's
         self.listed_bias = ListedBias.of(anchors)
         _refuse_degrees(given)
         find_method(settings.algorithm, settings.backend, self.n, self.free_offset)

@@ -4,36 +4,30 @@ import dataclasses
 import math
 import time as clock
 from collections.abc import Sequence
-from typing import NamedTuple
+
+import numpy as np
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.pipeline.anchors import Anchors, AnchorsLike, HeardId
 from srcloc_ros.pipeline.estimation.estimator import Estimator
 from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
+from srcloc_ros.pipeline.hint import Hint, Memory
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.advice import Advice
-from srcloc_ros.pipeline.reporting.heading import UNKNOWN, Heading, Orientation
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.reporting.reporter import Reporter
 from srcloc_ros.pipeline.reporting.watch import Watch
-from srcloc_ros.pipeline.results import Estimate, Outcome, Result
-from srcloc_ros.pipeline.rotations import turned
+from srcloc_ros.pipeline.results import Result, Track
+from srcloc_ros.pipeline.rotations import as_quaternion
 from srcloc_ros.pipeline.stream.differences import Chain, Pair
 from srcloc_ros.pipeline.stream.intake import Intake
 from srcloc_ros.pipeline.stream.mounting import Mounting
 from srcloc_ros.pipeline.stream.odometry import Odometry
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import choose_time
-from srcloc_ros.settings import Settings
-
-
-class Located(NamedTuple):
-    """The last set, for the offline tools and the transforms."""
-
-    time: float
-    height: float
-    estimate: Estimate
-    orientation: Orientation
+from srcloc_ros.pipeline.tracker import Located, Tracker
+from srcloc_ros.settings import HINT_STD, Settings
+from srcloc_ros.values import as_number, as_place, as_positive, as_time, parsed
 
 
 class Localizer:
@@ -57,16 +51,21 @@ class Localizer:
         self.journal = journal = journal or Journal()
         self.mounting = Mounting(settings, journal)
         self.odometry = Odometry(self.mounting.offset, journal)
-        self.heading, self._tuning = Heading(journal), tuning
+        self.tracker = Tracker(self.odometry, self.mounting, journal)
+        self._tuning = tuning
         self._build(anchors if isinstance(anchors, Anchors) else Anchors(anchors))
         self.reports_track = True  # the filter runs either way
         self.latest: Located | None = None
-        self._last_track, self._yaw_hint = -math.inf, settings.initial_yaw
-        if abs(yaw := settings.initial_yaw or 0.0) > math.tau:
-            self._yaw_hint, cure = None, f"set initial_yaw to {math.radians(yaw):.3f}"
-            journal.warn(
-                "hint", f"initial_yaw is in radians, and {yaw:g} looks like degrees: {cure}"
-            )
+        self._last_track = self._last_predicted = -math.inf
+        yaw = settings.initial_yaw
+        if yaw is not None and abs(yaw) > math.tau:
+            cause = f"initial_yaw is in radians, and {yaw:g} looks like degrees"
+            journal.warn("hint", f"{cause}: set initial_yaw to {math.radians(yaw):.3f}")
+            yaw = None
+        if settings.initial_position is not None:
+            self.hint_pose(settings.initial_position, yaw, settings.initial_position_std)
+        elif yaw is not None:
+            self.hint_yaw(yaw)
 
     def _build(self, anchors: Anchors, free_offset: bool = False) -> None:
         settings, journal = self.settings, self.journal
@@ -76,15 +75,7 @@ class Localizer:
         self.estimator = Estimator(layout, settings, self._tuning)
         self.reporter = Reporter(layout, settings, self.mounting.offset, journal)
         self._advice, self.watch = Advice(layout, journal), Watch(layout, settings, journal)
-
-    def use_anchors(self, anchors: Anchors) -> None:
-        """Internal: for a device that names its anchors as it meets them."""
-        known, intake, estimator = self.anchors.items, self.intake, self.estimator
-        self._build(anchors, self.layout.free_offset)
-        self.intake.total = intake.total
-        if intake.total and anchors.items[: len(known)] == known:
-            self.intake.continue_from(intake)
-            self.estimator.continue_from(estimator)
+        self.tracker.use(layout, self.estimator, self.reporter)
 
     def add(
         self,
@@ -119,23 +110,85 @@ class Localizer:
     ) -> None:
         """Take the base's pose in the odometry's own frame: x, y[, z]; a yaw or x, y, z, w."""
         try:
-            place = [*map(float, position), 0.0][:3]
-            turn = tuple(map(float, orientation)) if hasattr(orientation, "__len__") else None  # type: ignore[arg-type]
-            turn = turned(float(orientation)) if turn is None else turn  # type: ignore[arg-type]
-            if len(position) not in (2, 3) or len(turn) != 4:
+            place, turn = [*map(float, position), 0.0][:3], as_quaternion(orientation)
+            if len(position) not in (2, 3):
                 raise ValueError
         except (TypeError, ValueError):
             raise InputError("odometry needs x, y[, z], and a yaw or x, y, z, w") from None
         if (time := choose_time(stamp, None, self.journal)) is not None:
-            self.odometry.add(time, place, turn)
+            self.take_odometry(time, place, turn)
+
+    def take_odometry(
+        self, time: float, position: Sequence[float], turn: tuple[float, ...]
+    ) -> None:
+        """Internal: as `add_odometry`, with values that are known to have the right shape."""
+        self.odometry.add(time, position, turn)
+        self.tracker.tie_hint()
 
     def flush(self) -> list[Result]:
         """Solve the set that is still waiting for ranges: at the end, or after a silence."""
         return [self.locate(range_set) for range_set in self.intake.flush()]
 
+    def hint_pose(
+        self, position: Sequence[float], yaw: float | None = None, std: float = HINT_STD
+    ) -> None:
+        """Say where the base is now, to about `std` metres. The ranges can overrule that."""
+        place = np.array([*parsed("position", as_place, position), math.nan][:3])
+        yaw = None if yaw is None else parsed("yaw", as_number, yaw)
+        std = parsed("std", as_positive, std)
+        self.suggest(Hint.of_base(place, std, yaw, self.mounting.offset))
+
+    def suggest(self, hint: Hint, is_stated: bool = True) -> None:
+        """Internal: a hint that the user stated, or one that was saved."""
+        self.intake.synchronizer.is_eager = True
+        self.tracker.suggest(hint, is_stated)
+
     def hint_yaw(self, yaw: float) -> None:
         """The base's present heading in the map, roughly. The ranges can overrule it."""
-        self._yaw_hint = yaw
+        self.tracker.yaw_hint = yaw
+
+    def track_at(self, stamp: float) -> Track | None:
+        """The track, predicted to this time. None if there is no track. It changes no estimate."""
+        predicted = self.tracker.predict(parsed("stamp", as_time, stamp))
+        return predicted and predicted.track
+
+    def track_if_due(self, now: float) -> Track | None:
+        """Internal: for `track_rate`. The stamps of all tracks together never go back."""
+        if now <= self._last_track or not self.reports_track or not (track := self.track_at(now)):
+            return None
+        self._last_track = self._last_predicted = now
+        return track
+
+    def memory(self) -> Memory | None:
+        """Internal: what the next run may start from."""
+        hint = self.tracker.last_pose()
+        return hint and Memory(hint, self.estimator.bias)
+
+    def recall(self, memory: Memory) -> None:
+        """Internal: before the first range."""
+        self.estimator.recall(memory.bias)
+        self.suggest(memory.hint, is_stated=False)
+
+    def reset(self) -> None:
+        """Internal: forget the track, the heading, any hint, and all that was learnt."""
+        intake = self.intake
+        self._build(self.anchors, self.layout.free_offset)
+        self.intake, self.latest = intake, None
+        self.tracker.forget()
+
+    def reconfigure(self, anchors: Anchors, settings: Settings) -> None:
+        """Internal: go on with other anchors or settings, and keep all that still holds."""
+        known, intake, estimator = self.anchors.items, self.intake, self.estimator
+        pose = self.tracker.last_pose()
+        self.settings = self.mounting.settings = settings
+        self._build(anchors, self.layout.free_offset)
+        self.intake.total, self.intake.has_differences = intake.total, intake.has_differences
+        if intake.total and anchors.items[: len(known)] == known:
+            self.intake.continue_from(intake)
+        if intake.total and not self.estimator.continue_from(estimator):
+            self.tracker.forget()
+            if pose is not None:
+                self.suggest(pose._replace(seen_at=None), is_stated=False)
 
     def use_algorithm(self, algorithm: str, backend: str) -> None:
         settings = dataclasses.replace(self.settings, algorithm=algorithm, backend=backend)
@@ -149,6 +202,8 @@ class Localizer:
             self._build(self.anchors, True)
             self.intake = intake
         began, time, last, self.latest = clock.perf_counter(), range_set.time, self.latest, None
+        if last is not None and time <= last.time:  # time has gone back
+            self._last_track = self._last_predicted = -math.inf
         if self._chain is not None:
             range_set = self._chain.arrivals(range_set, last.estimate.outcome if last else None)
         height = self.mounting.height_at(time)
@@ -156,19 +211,21 @@ class Localizer:
             cause = f"no recent height on {self.settings.height_topic}: check its sensor"
             self.journal.miss(cause)
             return Result(reason=cause)
-        steps = self.odometry.steps(range_set) if self.odometry.heard else None
-        estimate = self.estimator.step(range_set, height, steps)
-        outcome = estimate.outcome
+        self.latest = located = self.tracker.step(range_set, height)
+        estimate, outcome, orientation = (
+            located.estimate,
+            located.estimate.outcome,
+            located.orientation,
+        )
         self.watch.take(range_set.readings, outcome, self.estimator)
-        orientation = self._orientation(outcome)
-        self.latest = Located(time, height, estimate, orientation)
         if self.watch.hopeless:
+            self.tracker.withhold()
             self.journal.miss(self.watch.hopeless)
             return Result(reason=self.watch.hopeless)
         reason = self._advice.review_track(estimate)
         result, rejected = Result(reason=reason), self.reporter.rejected(range_set, estimate)
         if self.reports_track and outcome.tracking and self._is_due(range_set, reason):
-            result.track = self.reporter.track(outcome, orientation, self._turn_rate(time))
+            result.track = self.tracker.report(outcome, orientation)
         if estimate.record is not None:
             pose = self.reporter.pose(range_set, estimate, orientation, rejected, began)
             self._advice.review_fix(pose.fix, estimate, self.estimator.solver.proves)
@@ -183,27 +240,9 @@ class Localizer:
 
     def _is_due(self, range_set: RangeSet, reason: str | None) -> bool:
         """Stray ranges between rounds feed the filter, but the track keeps to the rounds' pace."""
-        if reason and 0.0 <= range_set.time - self._last_track < 0.75 * (range_set.round_time or 0):
+        since = range_set.time - self._last_track
+        is_stray = reason and 0.0 <= since < 0.75 * (range_set.round_time or 0.0)
+        if is_stray or range_set.time <= self._last_predicted:
             return False
         self._last_track = range_set.time
         return True
-
-    def _turn_rate(self, time: float) -> float:
-        """Of the base about the vertical, rad/s. Only an antenna on a lever arm needs it."""
-        if self.mounting.offset is None:
-            return 0.0
-        rate = self.mounting.turn_rate_at(time)
-        return self.odometry.turn_rate_at(time) if rate is None else rate
-
-    def _orientation(self, outcome: Outcome) -> Orientation:
-        if not outcome.tracking:
-            return UNKNOWN
-        if heard := self.mounting.orientation_at(outcome.time):
-            return self.heading.from_sensor(heard, outcome)
-        if not self.odometry.heard:
-            return UNKNOWN
-        point = self.odometry.at(outcome.time)
-        if self._yaw_hint is not None and point is not None:
-            self.estimator.hint_yaw_offset(self._yaw_hint - point.yaw)
-            self._yaw_hint = None
-        return self.heading.from_odometry(point, outcome)

@@ -90,6 +90,7 @@ class Estimate(NamedTuple):
     record: Array | None = None  # the fix, as the solver writes it
     doubt: float = 0.0  # the chance that the fix's rival is the right one
     failure: str | None = None  # why the solver gave no fix
+    took_hint: bool = False
 
 
 class Bias(NamedTuple):

@@ -1,6 +1,7 @@
 """Quaternions as tuples of x, y, z, w. SciPy's are too slow for one at a time."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,14 @@ def normalized(quaternion: Quaternion) -> Quaternion | None:
     norm = math.hypot(*quaternion)
     is_unit = len(quaternion) == 4 and 0.9 < norm < 1.1
     return tuple(value / norm for value in quaternion) if is_unit else None
+
+
+def as_quaternion(orientation: Any) -> Quaternion:
+    """Of a yaw, or of x, y, z, w. Raises TypeError or ValueError for anything else."""
+    if not hasattr(orientation, "__len__"):
+        return turned(float(orientation))
+    x, y, z, w = map(float, orientation)
+    return x, y, z, w
 
 
 def yaw_of(quaternion: Quaternion) -> float:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from srcloc_ros.io.context import Range
 from srcloc_ros.io.events import deliver
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.results import Track
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.ros.clocks import Silence
 from srcloc_ros.ros.health import Health
@@ -23,10 +22,10 @@ class Follower:
         outputs: Outputs,
         health: Health,
         silence: Silence,
-        on_track: Callable[[Track, float | None], None] | None,
+        on_set: Callable[[float], None] | None,
     ) -> None:
         self.localizer, self.outputs, self.health = localizer, outputs, health
-        self._silence, self._on_track = silence, on_track
+        self._silence, self._on_set = silence, on_set
         self.pending: deque[RangeSet] = deque()
         self._solve_time = 0.0
 
@@ -46,15 +45,20 @@ class Follower:
             self.outputs.publish_pose(result.pose, self.localizer.settings.algorithm)
         if result.track is not None:
             self.outputs.publish_track(result.track)
-            if self._on_track is not None:
-                self._on_track(result.track, self.localizer.heading.guess)
+        if self._on_set is not None:
+            self._on_set(range_set.time)
         self.health.note(result, time.monotonic())
         # One slow set, as for a diagnosis, says nothing about the next.
         spent = min(time.thread_time() - began, 2.0 * self._solve_time + 1e-3)
         self._solve_time += 0.1 * (spent - self._solve_time)
 
+    def send_track(self, now: float) -> None:
+        """`now` is on the ROS clock."""
+        if track := self.localizer.track_if_due(now):
+            self.outputs.publish_track(track)
+
     def tick(self, now: float) -> None:
         if self.localizer.intake.has_timed_out(self._silence.seconds(now)):
             self.pending += self.localizer.intake.flush()
         self.outputs.tick(self.health.recent_pose(now))
-        self.localizer.reports_track = self._on_track is not None or self.outputs.wants_track
+        self.localizer.reports_track = self.outputs.wants_track

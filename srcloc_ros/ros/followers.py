@@ -28,9 +28,9 @@ class Followers:
         clocks: Clocks,
         inputs: Inputs,
         warnings: Warnings,
-        on_track: Any,
+        on_set: Any,
     ) -> None:
-        self._node, self._clocks, self._inputs, self._on_track = node, clocks, inputs, on_track
+        self._node, self._clocks, self._inputs, self._on_set = node, clocks, inputs, on_set
         self._warnings = warnings
         self._named: list[Tag] = [tag for tag in settings.tags or [None] if tag != "*"]
         self._outputs = {tag: Outputs(node, settings, topic_prefix(tag)) for tag in self._named}
@@ -95,7 +95,5 @@ class Followers:
             else Warnings(self._node, localizer.journal, f"tag {tag}: ")
         )
         health = Health(localizer, warnings, silence, now)
-        self.by_tag[tag] = Follower(
-            localizer, outputs, health, Silence(self._clocks), self._on_track
-        )
+        self.by_tag[tag] = Follower(localizer, outputs, health, Silence(self._clocks), self._on_set)
         return self.by_tag[tag]

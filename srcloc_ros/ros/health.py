@@ -64,7 +64,7 @@ class Health:
             "range_offset": f"{bias.mean_offset:.4f}",
             "range_scale_error": f"{bias.scale:.5f}",
             "noise_factor": f"{bias.noise:.2f}",
-            "heading": localizer.heading.state,
+            "heading": localizer.tracker.heading_state,
             **self._warnings.values(now),
         }
         self._poses_reported = poses

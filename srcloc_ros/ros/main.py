@@ -53,6 +53,7 @@ def _run() -> None:
             while not stops:
                 localizer.step()
             _on_stop(signal.SIG_IGN)  # under launch, Ctrl-C comes twice
+            localizer.close()
 
 
 @contextmanager

@@ -1,18 +1,20 @@
 """The `localizer` node: messages to the Localizers, and their results to topics."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.node import Node
+from std_srvs.srv import Trigger
 
 from srcloc_ros.errors import SrclocError
 from srcloc_ros.io.context import Context, Range
 from srcloc_ros.io.events import Kind, deliver_sensor
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.messages.frames import is_tf
-from srcloc_ros.io.messages.sensors import xyzw
+from srcloc_ros.io.messages.sensors import as_hint, xyzw
 from srcloc_ros.io.messages.topics import chosen_topics
 from srcloc_ros.jit.cache import COMPILING
 from srcloc_ros.pipeline.anchors import Anchors
@@ -27,6 +29,7 @@ from srcloc_ros.ros.followers import Followers
 from srcloc_ros.ros.health import SHORTEST_SILENCE
 from srcloc_ros.ros.inbox import Inbox, resolve_topic
 from srcloc_ros.ros.inputs import Inputs
+from srcloc_ros.ros.keeper import Keeper
 from srcloc_ros.ros.parameters import Parameters
 from srcloc_ros.ros.transforms import Transforms, require_tf2_msgs
 from srcloc_ros.settings import Settings
@@ -56,11 +59,16 @@ class LocalizerNode:
         if settings.publish_tf or is_tf(settings.odometry_topic):
             require_tf2_msgs()
             self._tf = Transforms(node, self._inbox, settings, journal, self._take_tf_odometry)
-        on_track = self._tf.follow if self._tf else None
+        on_set = self._tf.renew if self._tf else None
         self._followers = Followers(
-            node, settings, self._clocks, self._inputs, self._warnings, on_track
+            node, settings, self._clocks, self._inputs, self._warnings, on_set
         )
         self._inbox.listen("hint", "initialpose", lambda _: self._take_hint, POSE_TYPE)
+        self._keeper = Keeper(settings.state_file, journal) if settings.state_file else None
+        self._resets = deque[None]()
+        node.create_service(Trigger, "~/reset", self._ask_for_reset)
+        self._track_period = 1.0 / settings.track_rate if settings.track_rate else math.inf
+        self._next_track = 0.0 if settings.track_rate else math.inf
         self._next_tick = self._next_report = 0.0
         self._started = False
         parameters.allow_changes(self._change_parameters)
@@ -68,10 +76,10 @@ class LocalizerNode:
     def step(self) -> None:
         if self._changes:
             self._apply_changes()
-        followers = self._followers
-        for received, feed, message in self._inbox.take(
-            max(self._next_tick - time.monotonic(), 0.0)
-        ):
+        if self._resets:
+            self._reset()
+        followers, due = self._followers, min(self._next_tick, self._next_track)
+        for received, feed, message in self._inbox.take(max(due - time.monotonic(), 0.0)):
             self._guarded(feed.handler, message, received)
         self._guarded(self._inputs.take_lines)
         if time.monotonic() >= self._next_tick:
@@ -80,6 +88,28 @@ class LocalizerNode:
             self._guarded(self._tick)
         if followers.busy:
             self._solve_pending()
+        if time.monotonic() >= self._next_track:
+            self._next_track = max(self._next_track + self._track_period, time.monotonic())
+            for follower in followers.by_tag.values():
+                self._guarded(follower.send_track, self._clocks.now())
+
+    def close(self) -> None:
+        if self._keeper and (follower := self._followers.by_tag.get(None)):
+            self._guarded(self._keeper.close, follower.localizer)
+            self._warnings.log(time.monotonic())
+
+    def _ask_for_reset(self, _: Any, response: Any) -> Any:
+        """In the executor's thread. It is done before the next message is taken."""
+        self._resets.append(None)
+        self._inbox.wake()
+        response.success, response.message = True, "starting afresh"
+        return response
+
+    def _reset(self) -> None:
+        self._resets.clear()
+        for follower in self._followers.by_tag.values():
+            follower.localizer.reset()
+        self._log.info("reset: the track, the heading and the learnt bias are forgotten")
 
     def _solve_pending(self) -> None:
         busy, self._followers.busy = self._followers.busy, {}
@@ -112,6 +142,8 @@ class LocalizerNode:
             fleet
             and anchors
             and (anchors.items, anchors.origin) == (fleet.anchors.items, fleet.anchors.origin)
+            and settings.range_sigma == fleet.settings.range_sigma
+            and settings.tag_height == fleet.settings.tag_height
         ):
             if settings != fleet.settings:
                 fleet.use_algorithm(settings)
@@ -126,14 +158,18 @@ class LocalizerNode:
         self._inputs.open(self._context)
         self._started, site = True, "waiting for the anchors' positions"
         if anchors is not None:
-            if fleet and settings.anchors is None:
-                fleet.use_anchors(anchors)
+            if fleet:
+                self._solve_pending()
+                fleet.reconfigure(anchors, settings)
             else:
                 fleet = Fleet(anchors, settings, self._journal)
+                if self._keeper:
+                    self._keeper.restore(fleet.members[None])
             self._followers.start(fleet)
             site = f"in {fleet.layout.n}D with {len(anchors)} anchors"
             if self._tf is not None:
                 self._tf.has_z = fleet.layout.positions.shape[1] == 3
+                self._tf.follow(fleet.members[None].tracker.predict)
         self._log.info(
             f"ready: {settings.algorithm} {site}, listening on {self._inputs.names()}; "
             f"poses are of {settings.pose_of}"
@@ -178,11 +214,14 @@ class LocalizerNode:
             text = f"initialpose needs a unit quaternion in {self._context.settings.frame_id}"
             self._journal.warn("hint", f"{text}: ignored")
         elif follower := self._followers.by_tag.get(None):
-            follower.localizer.hint_yaw(yaw_of(orientation))
+            localizer = follower.localizer
+            localizer.suggest(as_hint(message, yaw_of(orientation), localizer.mounting.offset))
 
     def _tick(self) -> None:
         now = time.monotonic()
         self._followers.tick(now)
+        if self._keeper and (follower := self._followers.by_tag.get(None)):
+            self._keeper.tick(follower.localizer, now)
         self._warnings.log(now)
         if self._report_is_due(now):
             own = [] if None in self._followers.by_tag else [self._own_status(now)]

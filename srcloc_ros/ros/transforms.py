@@ -21,7 +21,8 @@ from srcloc_ros.pipeline.reporting.heading import level_variance
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.results import Track
 from srcloc_ros.pipeline.rotations import Quaternion, product, rotation_matrix, turned
-from srcloc_ros.pipeline.stream.odometry import Odometry, Point
+from srcloc_ros.pipeline.stream.odometry import Odometry
+from srcloc_ros.pipeline.tracker import Predicted
 from srcloc_ros.ros.inbox import Inbox
 from srcloc_ros.settings import Settings
 
@@ -63,26 +64,27 @@ class Transforms:
         )
         self._ours = deque[tuple[float, ...]](maxlen=500)  # to know them when they come back
         self._quiet_until, self._rivals = time.monotonic() + LISTEN_FIRST, dict[str, float]()
-        self._match: tuple[Track, Point] | None = None  # one moment in the map, and by odometry
+        self._predict: Callable[[float], Predicted | None] = lambda _: None
         self._turn = self._odometry_at = self._sent_at = 0.0
         self.has_z = False
         inbox.listen("tf", str(topic), lambda _: self._hear, TF_TYPE)
         inbox.listen("tf", f"{topic}_static", lambda _: self._hear_static, TF_TYPE, LATCHED)
 
-    def follow(self, track: Track, yaw: float | None) -> None:
-        """`yaw` is the best guess of the heading, even while the track does not vouch for one."""
+    def follow(self, predict: Callable[[float], Predicted | None]) -> None:
+        self._predict = predict
+
+    def renew(self, time: float) -> None:
+        """After a set of that time."""
         if not self._tree.moves:
-            return self._send_base(track) if self._is_certain(level_variance(track)) else None
-        point = self._odometry.at(track.time)
-        if point is None:
-            top, base = (
-                self._tree.chain(self._settings.base_frame_id)[-1],
-                self._settings.base_frame_id,
-            )
-            return self._warn("tf", f"not sending /tf: no recent transform from {top} to {base}")
-        self._turn = self._turn if yaw is None else yaw - point.yaw
-        self._match = track, point
-        return self._send_odometry_frame()
+            predicted = self._predict(time)
+            if predicted and self._is_certain(predicted.track):
+                self._send_base(predicted.track)
+        elif self._odometry.at(time) is None:
+            base = self._settings.base_frame_id
+            top = self._tree.chain(base)[-1]
+            self._warn("tf", f"not sending /tf: no recent transform from {top} to {base}")
+        else:
+            self._send_odometry_frame()
 
     def _hear(self, message: Any, received: float) -> None:
         self._note_rivals(message, time.monotonic() + RIVAL_GONE)
@@ -106,22 +108,31 @@ class Transforms:
                 self._rivals[child] = until
 
     def _send_odometry_frame(self) -> None:
-        if self._match is None:
+        """From the track as it is predicted for the newest odometry."""
+        self._sent_at = self._odometry_at
+        predicted = self._publisher and self._odometry.heard and self._predict(self._odometry_at)
+        if not (predicted and self._is_certain(predicted.track)):
             return
-        (track, point), self._sent_at = self._match, self._odometry_at
-        if not self._is_certain(level_variance(track, point, self._odometry.newest)):
-            return
+        point = self._odometry.newest
         level, yaw = self._odometry.as_given(point)
+        self._turn = self._turn if predicted.yaw is None else predicted.yaw - point.yaw
         turn = self._turn + point.yaw - yaw
         level *= cmath.rect(1.0, turn)
         stamp = self._odometry_at + self._settings.transform_tolerance
-        self._send(stamp, track.position - [level.real, level.imag, point.z], turned(turn))
+        shift = predicted.track.position - [level.real, level.imag, point.z]
+        self._send(stamp, shift, turned(turn))
 
-    def _is_certain(self, variance: float) -> bool:
-        most = self._settings.max_position_std or math.inf
+    def _is_certain(self, track: Track) -> bool:
+        most, variance = (
+            self._settings.max_position_std or math.inf,
+            level_variance(track.covariance),
+        )
         if variance > most**2 and self._publisher:
             cause = f"the position is uncertain by {variance**0.5:.2f} m, over max_position_std"
-            self._warn("tf", f"not sending /tf: {cause}. It resumes when the ranges allow")
+            self._warn(
+                "tf",
+                f"not sending /tf: {cause}. Ranges or an initialpose resume it",
+            )
         return variance <= most**2
 
     def _send_base(self, track: Track) -> None:

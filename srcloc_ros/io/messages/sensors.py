@@ -4,10 +4,16 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.messages.fields import MessageFields
 from srcloc_ros.io.messages.filling import stamp_seconds
-from srcloc_ros.settings import Settings
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.hint import YAW_STD, Hint
+from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE
+from srcloc_ros.settings import HINT_STD, Settings
+from srcloc_ros.values import LARGEST, as_place, parsed
 
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 _HEIGHT_PATHS = (
@@ -61,6 +67,19 @@ def position_reader(topic: str) -> Callable[[Any], Any]:
         return stamp_seconds(message.header.stamp), position
 
     return read_either
+
+
+def as_hint(message: Any, yaw: float, arm: Array | None) -> Hint:
+    """Of an `initialpose`. RViz gives z no variance, since it does not know it, and many programs
+    give none at all."""
+    x, y, z, turn = (float(message.pose.covariance[k]) for k in (0, 7, 14, 35))
+    position = np.array(
+        parsed("the position of initialpose", as_place, xyz(message.pose.pose.position))
+    )
+    position[2] = position[2] if 0.0 < z < UNMEASURED_VARIANCE else math.nan
+    std = math.sqrt(max(x, y)) if 0.0 < max(x, y) < LARGEST else HINT_STD
+    hint = Hint.of_base(position, std, None if turn >= UNMEASURED_VARIANCE else yaw, arm)
+    return hint._replace(yaw_std=min(math.sqrt(turn), YAW_STD)) if turn > 0.0 else hint
 
 
 def xyz(value: Any) -> tuple[float, ...]:

@@ -39,6 +39,7 @@ class Shared:
     modes: int  # in use
     best: int  # the slot of the most likely hypothesis
     max_guess_cost: float  # the best one's, and what a guess may add to that
+    last_position: Triple  # the best one's, before this set
     speed: float
     lengths: float  # correlation lengths so far
     forgot_at: float  # the same, when the bias was last forgotten in part
@@ -50,6 +51,8 @@ class Shared:
     residuals: int  # from which the next two were learnt
     autocovariance: float
     residual_variance: float
+    lone_anchor: int  # the last that was heard,
+    lone_since: float  # and since when no other has been
     # The plane that the anchors last heard lie in, if they do.
     on_plane: Triple
     normal: Triple

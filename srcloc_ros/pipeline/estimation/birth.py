@@ -11,7 +11,7 @@ from .kalman import add_scaled, copy, reset, update
 from .links import start_link
 from .measurement.range import linearize, ranging_of, residual
 from .place import bound_cost, guess_cost
-from .robust_fit import Prior, fit, log_likelihood, residual_at
+from .robust_fit import Prior, fit, log_likelihood, log_prior, residual_at
 from .state import (
     ANCHOR_SHIFT,
     MEAN,
@@ -29,12 +29,14 @@ from .tuning import (
     CLIMB_SHARE,
     FIT_GATE,
     FIT_NOISE,
+    HINT_FIT,
     HUGE_OFFSET,
     NLOS_DOUBT,
     SAME_FIT,
     SAME_OFFSET,
     SCALE_BLUR,
     SHIFT_HEIGHT_SHARE,
+    THROWN,
     TRAVEL_BLUR,
     WILD,
 )
@@ -63,6 +65,17 @@ def _is_at(belief: Belief, slot: int, measurements: Measurements, prior: Prior, 
     reach = min(SAME_OFFSET * prior.offset_std, FIT_GATE * prior.spread)
     reach += prior.spread * (belief.shared.best != NONE)
     return gap < SAME_FIT and abs(x[OFFSET] - other[OFFSET]) < reach
+
+
+@kernel
+def _is_no_jump(belief: Belief, x: Array) -> bool:
+    """Whether this set has thrown the best hypothesis clearly farther than this fit would go."""
+    shared, best = belief.shared, belief.banks[belief.shared.best, COMBINED, MEAN]
+    own = thrown = 0.0
+    for k in range(3):
+        own += (x[POSITION + k] - shared.last_position[k]) ** 2
+        thrown += (best[POSITION + k] - shared.last_position[k]) ** 2
+    return shared.best != NONE and THROWN**2 * own < thrown
 
 
 @kernel
@@ -107,11 +120,17 @@ def _start_bias(belief: Belief, slot: int, prior: Prior, offset: float) -> None:
 
 
 @kernel
-def _start_motion(belief: Belief, gaussian: Array, position: Array, spread: float) -> None:
+def _start_motion(belief: Belief, gaussian: Array, position: Array, prior: Prior) -> None:
     site, tuning = belief.site, belief.tuning
     away = max(math.hypot(position[0] - site.centre[0], position[1] - site.centre[1]), site.radius)
     for k in range(site.n):
-        reset(gaussian, POSITION + k, position[k], tuning.birth_reach * spread * away)
+        variance = prior.position_std[k] ** 2 / tuning.inflation  # so that it is reported as given
+        reset(
+            gaussian,
+            POSITION + k,
+            position[k],
+            variance or tuning.birth_reach * prior.spread * away,
+        )
         reset(
             gaussian,
             VELOCITY + k,
@@ -136,7 +155,7 @@ def _narrow(belief: Belief, slot: int, measurement: Measurement, spread: float) 
     reset(gaussian, multipath, error if error == excess else 0.0, variance)
     if excess < WILD * spread:
         jacobian = state_vector()
-        linearize(jacobian, gaussian, ranging)
+        linearize(jacobian, gaussian[MEAN], ranging)
         jacobian[multipath] = 1.0
         noise = FIT_NOISE * (tuning.white_noise * sigma) ** 2
         update(gaussian, jacobian, error * ranging.shifted, noise, shared.size)
@@ -153,8 +172,9 @@ def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, o
         hypotheses[slot], shared
     ):
         return
+    is_hint = prior.position_std[0] > 0.0
     for other in range(SLOTS):
-        if _is_at(belief, other, measurements, prior, x):
+        if not is_hint and _is_at(belief, other, measurements, prior, x):
             return
 
     gaussian = belief.banks[slot, COMBINED]
@@ -164,7 +184,7 @@ def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, o
     new = hypotheses[slot]
     is_usual = prior.anchor_offset_std >= tuning.anchor_offset_std
     _describe(new, prior, tuning.offset_std * shared.sigma * shared.noise_level * is_usual)
-    new.age = int(tuning.confirming_sets) * prior.confirmed
+    new.age = int(tuning.confirming_sets) * (prior.confirmed or _is_no_jump(belief, x))
     new.log_weight = odds
     new.bound_cost = by_bounds
     new.guess_cost = by_guesses
@@ -172,10 +192,13 @@ def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, o
         _start_bias(belief, slot, prior, x[OFFSET])
     if site.free_offset:
         reset(gaussian, OFFSET, x[OFFSET], prior.offset_std**2)
-    _start_motion(belief, gaussian, x[POSITION:], prior.spread)
+    _start_motion(belief, gaussian, x[POSITION:], prior)
     for measurement in measurements:
         if measurement.link != NONE:
             _narrow(belief, slot, measurement, prior.spread)
+    if prior.yaw_variance:
+        set_yaw_offset(belief, slot, prior.yaw_offset, prior.yaw_variance)
+        new.hinted = True
     restart_modes(belief, slot)
 
 
@@ -229,17 +252,21 @@ def propose(belief: Belief, measurements: Measurements, starts: Matrix, prior: P
     for measurement in measurements:
         per_metre -= math.log(prior.spread) * (measurement.link != NONE)
 
+    is_hint = prior.position_std[0] > 0.0
+    tempering = 1.0 if is_hint else belief.tuning.birth_tempering
     best_fit = -math.inf
     for start in starts:
         x = state_vector()
         _start_fit(belief, measurements, prior, start, x)
         log_volume = fit(belief, measurements, prior, x)
         fits = log_likelihood(belief, measurements, x, prior.spread)
-        fits -= 0.5 * ((x[OFFSET] - prior.offset_mean) / prior.offset_std) ** 2
+        fits += log_prior(prior, x)
         best_fit = max(best_fit, fits)
+        if is_hint and fits < HINT_FIT * len(measurements):
+            continue
         if shared.best == NONE:
             odds = fits + per_metre + log_volume
         else:
-            odds = best.log_weight + belief.tuning.birth_tempering * (fits - to_beat)
+            odds = best.log_weight + tempering * (fits - to_beat)
         _admit(belief, measurements, prior, x, prior.log_odds + odds)
     return best_fit

@@ -16,7 +16,7 @@ from .correction import Corrected, correct
 from .filtering import advance
 from .hypotheses import reduce
 from .links import measure
-from .mirror import doubt_side
+from .mirror import doubt_bearing, doubt_side
 from .place import bound_cost, guess_cost
 from .robust_fit import residual_at
 from .state import MEAN, POSITION, triple
@@ -62,6 +62,7 @@ def take_set(
         _adapt(belief, measurements, outcome)
     store_track(belief, outcome)
     doubt_side(belief, measurements, outcome)
+    doubt_bearing(belief, measurements, outcome)
     for k in range(site.n):
         into.hints[fixes.NEAR, k] = outcome.position[k]
 

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from srcloc_ros.errors import SolveError
-from srcloc_ros.jit import Direct
+from srcloc_ros.jit import Array, Direct
 from srcloc_ros.jit.records import as_bytes, dtype_of, table
+from srcloc_ros.pipeline.hint import Hint
 from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.prediction import ProcessNoise
 from srcloc_ros.pipeline.results import Bias, Estimate, Outcome
 from srcloc_ros.pipeline.stream.odometry import Step
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
@@ -19,13 +21,15 @@ from srcloc_ros.solvers.kernels.fixes import SETTLED
 from srcloc_ros.solvers.solver import shared_solver
 
 from .belief import COMBINED, NONE, Belief, Measurement
+from .carry_over import carried_over
 from .correction import Corrected
 from .cycle import conclude, take_set
 from .first_belief import first_belief
 from .hints import hint_yaw_offset
 from .search import PROPOSE, Search
-from .state import ANCHOR_SHIFT, MEAN, OFFSET, SCALE, anchor_offset_state
-from .tuning import SEARCH_PAUSE, Tuning
+from .state import ANCHOR_SHIFT, MEAN, OFFSET, SCALE, YAW_DRIFT, anchor_offset_state
+from .tuning import HINT_YAW_VARIANCE, KNOWN_YAW_VARIANCE, SEARCH_PAUSE, Tuning
+from .yaw import is_steered
 
 _TAKE_SET, _CONCLUDE, _HINT_YAW = Direct(take_set), Direct(conclude), Direct(hint_yaw_offset)
 ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_YAW, PROPOSE
@@ -37,6 +41,7 @@ class Estimator:
     def __init__(self, layout: Layout, settings: Settings, tuning: Tuning) -> None:
         self._layout = layout
         self._tuning = tuning
+        self._sigma, self._learns_bias = settings.range_sigma, settings.auto_calibrate
         self._search = Search(layout, settings.auto_calibrate, tuning)
         self._time = self._searched_at = self._checked_at = -math.inf
         self.use_solver(settings)
@@ -51,7 +56,9 @@ class Estimator:
 
         self._workspace = workspace
 
-    def step(self, range_set: RangeSet, height: float, steps: list[Step] | None) -> Estimate:
+    def step(
+        self, range_set: RangeSet, height: float, steps: list[Step] | None, hint: Hint | None = None
+    ) -> Estimate:
         """`steps` are the odometry's, one up to each range."""
         if range_set.time <= self._time:
             self._drop_hypotheses()
@@ -63,37 +70,85 @@ class Estimator:
         odometry = np.array(steps, _STEP) if steps else _NO_STEPS
         found, memory = self._take(range_set, height, readings, odometry, into)
 
-        unknowns, measurements = self._layout.unknowns, into.measurements
+        unknowns, measurements, took_hint = self._layout.unknowns, into.measurements, False
+        again = range_set, height, _NO_READINGS, _NO_STEPS, into, found.heard
         try:
             if found.heard >= unknowns and self._propose(measurements, found, range_set.round_time):
-                found, memory = self._take(
-                    range_set, height, _NO_READINGS, _NO_STEPS, into, found.heard
-                )
+                found, memory = self._take(*again)
+            if (
+                hint
+                and found.heard
+                and self._search.try_hint(self.belief, measurements, found, hint)
+            ):
+                self.belief.shared["side_doubt"], took_hint = 0.5 * (not hint.knows_z), True
+                found, memory = self._take(*again)
             if found.kept < unknowns or (found.heard == unknowns and found.outliers):
-                return Estimate(measurements, found)
-            fix = self.solver.record(
-                into.anchors, into.ranges, into.sigmas, height, into.hints, SETTLED
-            )
+                return Estimate(measurements, found, took_hint=took_hint)
+            fix = self.solver.record(*into[:3], height, into.hints, SETTLED)
         except SolveError as error:
-            return Estimate(measurements, found, failure=str(error))
-        return Estimate(measurements, found, fix, _CONCLUDE.call(self._packed, fix, memory))
+            return Estimate(measurements, found, failure=str(error), took_hint=took_hint)
+        doubt = _CONCLUDE.call(self._packed, fix, memory)
+        return Estimate(measurements, found, fix, doubt, None, took_hint)
 
     def use_solver(self, settings: Settings) -> None:
         method = settings.algorithm, settings.backend, settings.refine
         self.solver = shared_solver(*method, self._layout.n, self._layout.free_offset)
 
-    def continue_from(self, earlier: "Estimator") -> None:
-        """Its anchors are the first of ours."""
-        old, banks, beacons = earlier.belief, self.belief.banks, self.belief.beacons
-        size = old.banks.shape[-1]
-        beacons[: len(old.beacons)] = old.beacons
-        banks[..., :size, :size] = old.banks[..., :size, :]
-        banks[..., MEAN, :size] = old.banks[..., MEAN, :]
-        self._adopt(old._replace(banks=banks, beacons=beacons, site=self.belief.site))
-        self._time = self._checked_at = earlier._time
+    def continue_from(self, earlier: "Estimator") -> bool:
+        """Take over its belief, unless the sites have too little in common."""
+        belief = carried_over(earlier.belief, earlier._layout, self.belief, self._layout)
+        if belief is None:
+            return False
+        belief.shared["noise_level"] = max(
+            belief.shared["noise_level"] * earlier._sigma / self._sigma, 1.0
+        )
+        self._adopt(belief)
+        self._time = self._checked_at = self._searched_at = earlier._time
+        return True
 
-    def hint_yaw_offset(self, angle: float) -> None:
+    def recall(self, bias: Bias) -> None:
+        """Start from an earlier run's bias. The ranges can overrule it."""
+        if self._learns_bias:
+            self._search.recall(bias, self._sigma)
+            anchors, beacons = list(bias.own), self.belief.beacons
+            beacons["offset"][anchors] = list(bias.own.values())
+            beacons["offset_variance"][anchors] = (
+                self._tuning.anchor_offset_std * self._sigma
+            ) ** 2
+
+    def hint_yaw_offset(self, angle: float, outcome: Outcome) -> None:
+        """Where no heading is known, the hint's is at once the `outcome`'s."""
         _HINT_YAW.call(self._packed, angle)
+        if not outcome.yaw_variance < KNOWN_YAW_VARIANCE:
+            outcome.yaw_offset_real, outcome.yaw_offset_imaginary = math.cos(angle), math.sin(angle)
+            outcome.yaw_variance = self._tuning.inflation * HINT_YAW_VARIANCE
+
+    def process_noise(self, seconds: float) -> ProcessNoise:
+        """Of the most likely hypothesis's modes, as their probabilities even out with time."""
+        shared, tuning = self.belief.shared, self._tuning
+        modes, best = self.belief.modes[: shared["modes"]], shared["best"]
+        known = (
+            self.belief.probabilities[best, : len(modes)] if best != NONE else np.ones(len(modes))
+        )
+
+        def mean(field: str, weights: Array, sojourn: float) -> float:
+            """Over the time ahead, and over the modes that have the field."""
+            values = modes[field][modes[field] > 0.0]
+            weights = weights[modes[field] > 0.0]
+            evened = -math.expm1(-0.5 * seconds / sojourn)
+            now = float(weights @ values / weights.sum())
+            return tuning.inflation * (now + evened * (float(values.mean()) - now))
+
+        level, climb = (
+            mean(name, known, tuning.sojourn_time) for name in ("acceleration", "climb")
+        )
+        slip, yaw_noise = (
+            mean(name, known, tuning.odometry_sojourn_time) for name in ("slip", "yaw_noise")
+        )
+        gaussian = self.belief.banks[best, COMBINED]
+        drift = gaussian[YAW_DRIFT, YAW_DRIFT] + gaussian[MEAN, YAW_DRIFT] ** 2
+        acceleration = np.array([level, level, climb * (self._layout.n == 3)])
+        return ProcessNoise(acceleration, slip, yaw_noise, float(drift))
 
     @property
     def bias(self) -> Bias:
@@ -145,6 +200,7 @@ class Estimator:
         """Search for new hypotheses if that is due, and say whether it was."""
         round_time = round_time or 0.0
         has_paused = found.time - self._checked_at > SEARCH_PAUSE * round_time
+        has_paused &= not is_steered(found.driven, found.yaw_variance)
         is_due = found.time - self._searched_at >= self._tuning.search_rounds * round_time
         self._checked_at = found.time
         if not found.tracking:

@@ -129,15 +129,17 @@ def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time
     shared, tuning, site = belief.shared, belief.tuning, belief.site
     passed = _elapse(belief, measurements, steps, round_time)
     sigma = shared.sigma * shared.noise_level
+    is_resting = belief.hypotheses[shared.best].held_for > tuning.rest_sets
+    tempering = tuning.tempering * (tuning.rest_tempering if is_resting else 1.0)
     # The guess against lying far out counts again at each new place, but not for waiting.
     new_places = min(passed.seconds * shared.speed / (PLACE_RADII * site.radius), 1.0)
+    for k in range(3):
+        shared.last_position[k] = belief.banks[shared.best, COMBINED, MEAN, POSITION + k]
     for slot in range(SLOTS):
         hypothesis, combined = belief.hypotheses[slot], belief.banks[slot, COMBINED]
         if not hypothesis.alive:
             continue
-        hypothesis.log_weight += tuning.tempering * _filter(
-            belief, slot, measurements, steps, passed
-        )
+        hypothesis.log_weight += tempering * _filter(belief, slot, measurements, steps, passed)
         hypothesis.age += len(measurements) >= site.n + site.free_offset
         review_yaw_offset(belief, slot, passed.distance)
         hold_linearization(hypothesis, combined, sigma, tuning.rest_reach)

@@ -38,12 +38,17 @@ def _modes(n: int, tuning: Tuning) -> list[Mode]:
 def _site(layout: Layout, settings: Settings) -> Any:
     low, high = layout.sites.min(axis=0), layout.sites.max(axis=0)
     lower, upper = settings.bounds
+    radius = float(np.linalg.norm((high - low)[: layout.n])) / 2
+    if (
+        len(layout.ids) < layout.unknowns
+    ):  # so few say nothing of the site's size, but the start does
+        radius = max(radius, math.dist((settings.initial_position or low)[:2], low[:2]))
     # Most users put z = 0 on the floor, and anchors that are all above head height on the ceiling.
     guesses = settings.z_min is None and settings.z_max is None
     return record(
         Site,
         n=layout.n,
-        radius=max(float(np.linalg.norm((high - low)[: layout.n])) / 2, settings.range_sigma),
+        radius=max(radius, settings.range_sigma),
         centre=(low + high) / 2,
         lower=lower,
         upper=upper,
@@ -70,6 +75,7 @@ def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
         size=state_size(0),
         modes=len(modes) - 1,
         best=NONE,
+        lone_anchor=NONE,
         max_guess_cost=tuning.max_guess_cost,
         noise_level=1.0,
         multipath_level=1.0,

@@ -54,14 +54,13 @@ def combine(bank: Array, probabilities: Array, modes: int, size: int) -> None:
 
 @kernel
 def restart_modes(belief: Belief, slot: int) -> None:
-    """Every mode starts from the combined estimate. Any odometry is likelier to work than not."""
+    """Every mode starts from the combined estimate. Any odometry is likelier good than not."""
     bank, probabilities = belief.banks[slot], belief.probabilities[slot]
     modes = belief.shared.modes
     has_odometry = modes == len(belief.modes)
     for mode in range(modes):
         copy(bank[mode], bank[COMBINED], belief.shared.size)
-        is_driven = has_odometry and belief.modes[mode].slip > 0.0
-        probabilities[mode] = math.log(TRUSTED) * is_driven
+        probabilities[mode] = math.log(TRUSTED) * (has_odometry and mode == 0)
     normalize(probabilities, modes)
 
 

@@ -1,7 +1,8 @@
-"""Anchors in one plane, or on one line in 2D, read the same from both of its sides.
+"""What the heard anchors cannot tell, and an EKF would still come to believe.
 
-No number of their ranges can then settle the side, whatever weights the hypotheses have come to.
-Only the track's continuity can, until the tag comes near the plane; or a bound, or odometry.
+One anchor reads the same all around it. Anchors in one plane, or on one line in 2D, read the same
+from both of its sides. No number of their ranges can then settle the side, whatever weights the
+hypotheses have come to. Only a bound can, or odometry, or continuity while the plane is far.
 """
 
 import math
@@ -12,7 +13,8 @@ from srcloc_ros.pipeline.results import Outcome
 from .belief import COMBINED, NONE, Belief, Measurements, Shared
 from .place import bound_cost
 from .state import MEAN, POSITION, triple
-from .tuning import CROSSING, FLAT, KNOWN_YAW_VARIANCE
+from .tuning import CROSSING, FLAT, LONE_ROUNDS
+from .yaw import is_steered
 
 
 @kernel
@@ -65,8 +67,9 @@ def _find_plane(measurements: Measurements, shared: Shared, n: int) -> bool:
 def doubt_side(belief: Belief, measurements: Measurements, outcome: Outcome) -> None:
     """Have the track's covariance span its mirror image while the side is in doubt."""
     shared, site, tuning = belief.shared, belief.site, belief.tuning
-    is_steered = outcome.driven > 0.5 and outcome.yaw_variance < KNOWN_YAW_VARIANCE
-    if not _find_plane(measurements, shared, site.n) or is_steered:
+    if not _find_plane(measurements, shared, site.n) or is_steered(
+        outcome.driven, outcome.yaw_variance
+    ):
         shared.side_doubt = 0.0
         return
     best, normal = belief.banks[shared.best, COMBINED], shared.normal
@@ -79,7 +82,8 @@ def doubt_side(belief: Belief, measurements: Measurements, outcome: Outcome) -> 
             variance += normal[j] * best[POSITION + j, POSITION + k] * normal[k]
             spanned += normal[j] * outcome.covariance[j, k] * normal[k]
     crossed = 0.5 * math.exp(-0.5 * height**2 / (CROSSING**2 * variance))
-    shared.side_doubt = max(shared.side_doubt, crossed)
+    if height:  # there is none before the first plane
+        shared.side_doubt = max(shared.side_doubt, crossed)
 
     image = triple()
     for k in range(site.n):
@@ -92,3 +96,23 @@ def doubt_side(belief: Belief, measurements: Measurements, outcome: Outcome) -> 
     for j in range(site.n):
         for k in range(site.n):
             outcome.covariance[j, k] += missing * normal[j] * normal[k]
+
+
+@kernel
+def doubt_bearing(belief: Belief, measurements: Measurements, outcome: Outcome) -> None:
+    """On one anchor and no odometry, the tag may have gone around it at any usual speed."""
+    shared, distance = belief.shared, 0.0
+    for measurement in measurements:
+        if measurement.link == NONE:
+            continue
+        if measurement.anchor != shared.lone_anchor:
+            shared.lone_anchor = measurement.anchor
+            shared.lone_since = measurement.time
+        distance = measurement.range
+    if is_steered(outcome.driven, outcome.yaw_variance):
+        shared.lone_since = outcome.time
+    seconds = outcome.time - shared.lone_since - LONE_ROUNDS * outcome.round_time
+    if seconds > 0.0:
+        least = min(belief.tuning.first_speed_std * seconds, distance) ** 2
+        for k in range(belief.site.n):
+            outcome.covariance[k, k] += least

@@ -60,7 +60,7 @@ def update_range(
 
     # P Hᵀ has two forms: the old multipath is in the range if it persists, and not if it restarts.
     jacobian, persisting, restarting = state_vector(), state_vector(), state_vector()
-    residual = linearize(jacobian, gaussian, ranging)
+    residual = linearize(jacobian, gaussian[MEAN], ranging)
     variance = project(restarting, gaussian, jacobian, size)
     add_scaled(persisting, restarting, 1.0, size)
     add_scaled(persisting, gaussian[multipath], 1.0, size)

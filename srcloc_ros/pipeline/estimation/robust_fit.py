@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from srcloc_ros.jit import Array, kernel, on_stack
+from srcloc_ros.jit.records import Triple
 from srcloc_ros.solvers.kernels.linalg import add_outer, factor, solve_factored
 
 from .belief import NONE, Belief, Measurement, Measurements
@@ -30,6 +31,10 @@ class Prior:
     anchor_offset_std: float  # sigmas
     misplaced: int
     unlisted: bool
+    position: Triple  # a hint's,
+    position_std: Triple  # and its width; 0 along an axis that no hint speaks of
+    yaw_offset: float
+    yaw_variance: float  # 0 if it gives none
     spread: float  # m, of a good range about a fit that knows neither its multipath nor the motion
 
 
@@ -49,6 +54,15 @@ def log_likelihood(belief: Belief, measurements: Measurements, x: Array, spread:
             error = residual_at(belief, x, measurement, direction) / spread
             total += math.log(first_density(error) * math.sqrt(math.tau))
     return total
+
+
+@kernel
+def log_prior(prior: Prior, x: Array) -> float:
+    total = ((x[OFFSET] - prior.offset_mean) / prior.offset_std) ** 2
+    for k in range(3):
+        if prior.position_std[k]:
+            total += ((x[POSITION + k] - prior.position[k]) / prior.position_std[k]) ** 2
+    return float(-0.5 * total)
 
 
 @kernel
@@ -77,6 +91,9 @@ def fit(belief: Belief, measurements: Measurements, prior: Prior, x: Array) -> f
                 gradient[k] += weight * error * jacobian[k]
         for k in range(3):
             information[k, k] += 1.0 / (belief.tuning.birth_reach * spread * belief.site.radius)
+            if prior.position_std[k]:
+                information[k, k] += 1.0 / prior.position_std[k] ** 2
+                gradient[k] += (prior.position[k] - x[POSITION + k]) / prior.position_std[k] ** 2
         information[-1, -1] += 1.0 / prior.offset_std**2
         gradient[-1] += (prior.offset_mean - x[OFFSET]) / prior.offset_std**2
         factor(information)

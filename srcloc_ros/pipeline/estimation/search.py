@@ -6,8 +6,9 @@ import numpy as np
 
 from srcloc_ros.jit import Direct
 from srcloc_ros.jit.records import record
+from srcloc_ros.pipeline.hint import Hint
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.results import Outcome
+from srcloc_ros.pipeline.results import Bias, Outcome
 from srcloc_ros.solvers.candidates import candidates
 from srcloc_ros.solvers.solver import shared_solver
 
@@ -17,6 +18,8 @@ from .robust_fit import Prior
 from .state import MEAN, OFFSET
 from .tuning import (
     FITS_NOTHING,
+    HINT_FIT,
+    HINT_ODDS,
     HUGE_OFFSET,
     HUGE_SCALE,
     LARGE_SCALE,
@@ -24,6 +27,8 @@ from .tuning import (
     MOSTLY,
     OFFSET_PARTS,
     ROUGH_NIS,
+    SAVED_ODDS,
+    SAVED_SHARE,
     UNCALIBRATED_COST,
     Tuning,
 )
@@ -76,6 +81,7 @@ class Search:
 
         unbiased = _unbiased_prior(tuning, learns_bias)
         self._first = [unbiased]
+        self._hinted = {} if learns_bias else unbiased  # if there is nothing to inherit
         if self._learns_offset:
             # What calibrate wrote is one account beside these; what a user wrote is under all.
             beside = {"unlisted": listed.offset_std > 0.0}
@@ -86,6 +92,33 @@ class Search:
             self._first.append({})
         if learns_bias and self._is_listed:
             self._first.append(unbiased | {"unlisted": True, "log_odds": -UNCALIBRATED_COST})
+
+    def recall(self, bias: Bias, sigma: float) -> None:
+        """A bias from an earlier run is one more account of the site, and the likeliest."""
+        saved = {
+            "offset_mean": bias.offset / sigma,
+            "offset_std": SAVED_SHARE * self._tuning.offset_std,
+            "scale_mean": bias.scale,
+            "scale_std": SAVED_SHARE * self._tuning.scale_std,
+            "log_odds": SAVED_ODDS,
+        }
+        self._first, self._hinted = [saved, *self._first], saved
+
+    def try_hint(self, belief: Any, measurements: Any, found: Outcome, hint: Hint) -> bool:
+        """Start a hypothesis at the hint, unless the ranges do not fit it."""
+        has_z = self._layout.n == 3
+        z_std = hint.std if hint.knows_z else max(hint.std, float(belief.site["radius"]) / 3.0)
+        place = {
+            "position": hint.position * [1.0, 1.0, has_z],
+            "position_std": [hint.std, hint.std, z_std * has_z],
+        }
+        bias: Fields = {"inherited": True} if found.tracking else self._hinted
+        prior = bias | place | {"log_odds": HINT_ODDS, "confirmed": True}
+        # With so few ranges, a hypothesis of unknown heading beside it could wander anywhere.
+        if hint.yaw is not None and hint.seen_at and found.heard <= self._layout.unknowns:
+            prior["yaw_offset"] = hint.yaw - hint.seen_at[1]
+            prior["yaw_variance"] = hint.yaw_std**2 / self._tuning.inflation
+        return self._propose(belief, measurements, found, **prior) >= HINT_FIT * len(measurements)
 
     def start(self, belief: Any, measurements: Any, found: Outcome) -> None:
         """With no hypothesis, every prior gets its say. Raises SolveError if no place fits."""
@@ -143,6 +176,9 @@ class Search:
             prior["offset_std"] += listed.offset_std
             prior["scale_std"] += listed.scale_std or self._tuning.scale_mean
         ranges = np.maximum(measurements["range"] - offsets, -np.inf if layout.free_offset else 0.0)
-        anchors = layout.positions[measurements["anchor"]]
-        starts = candidates(self._solver, anchors, ranges, sigma, found.height)
+        if "position" in fields:
+            starts = np.array([prior["position"][: layout.n]])
+        else:
+            anchors = layout.positions[measurements["anchor"]]
+            starts = candidates(self._solver, anchors, ranges, sigma, found.height)
         return float(PROPOSE.call(belief, measurements, starts, prior))

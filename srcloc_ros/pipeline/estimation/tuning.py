@@ -50,6 +50,7 @@ class Tuning:
     elsewhere_cost: float = 6.1  # the tag is not where the most likely hypothesis has it
     misplaced_cost: float = 5.7  # one anchor is not where it is listed
     tempering: float = 0.31  # the likelihood's power, as errors repeat more than the model says
+    rest_tempering: float = 0.3  # of that at rest, where each set repeats the last one's evidence
     birth_tempering: float = 0.37  # the same, for the one set that a new hypothesis is weighed on
     birth_reach: float = 1.5  # × sigma × distance: the variance at which curvature bounds a fit
     weight_memory: float = 750.0  # sets after which old evidence has lost its say
@@ -89,7 +90,9 @@ class Tuning:
     poor_slip: float = 1e-3  # and for poor ones; while they skid, the other modes take over
     good_yaw_noise: float = 2e-5  # rad² per m, or per rad of turning
     poor_yaw_noise: float = 5e-3
-    yaw_drift_std: float = 0.1  # rad over the layout's radius, from uneven wheels or a gyro's bias,
+    yaw_drift_std: float = (
+        0.02  # rad over the layout's radius, from uneven wheels or a gyro's bias,
+    )
     max_yaw_drift_std: float = 0.005  # and at most this per m
 
 
@@ -142,6 +145,7 @@ OFFSET_MERGE_WEIGHT = 4.0  # the parts of the offset's prior overlap by design
 OFFSET_PARTS = (1.8, 0.8, -3, 6)  # they lie at a sinh(b k), for k from c to below d
 LEAST_SCALE, LOST_REACH = -0.5, 2.0  # a hypothesis is lost under this, or vaguer than so many sites
 FITS_NOTHING = -1.5  # log likelihood per range, against a perfect fit
+THROWN = 2.0  # a new one needs no confirming if the best has just moved so many times as far
 ROUGH_NIS = 1.0  # a mean NIS above which other biases are tried
 
 # The fit from which a hypothesis is born.
@@ -154,12 +158,19 @@ FIT_NOISE = 1.5  # over the white noise's variance, since the fit has used the s
 SAME_FIT, SAME_OFFSET = 4.0, 0.8  # squared distance, and offset in its prior's widths, of a twin
 CLIMB_SHARE, SHIFT_HEIGHT_SHARE = 0.05, 0.1  # of the level variance of speed and of a shift
 
+# Hints.
+HINT_ODDS = 10.0  # log odds for a hinted position, over wherever else the ranges would allow
+HINT_FIT = -3.0  # the log likelihood per range, against a perfect fit, under which it is refused
+HINT_PATIENCE = 5  # sets that may refuse it
+SAVED_ODDS, SAVED_SHARE = 2.0, 0.4  # log odds for a saved bias; of the usual prior's widths
+
 # Places.
 LOWEST_ANCHOR, HEAD_HEIGHT = -0.01, 1.3  # m: anchors above these suggest a floor, and a ceiling
 FLOOR_SLACK, CEILING_SLACK = 0.3, 0.7  # m beyond those, at which `side_cost` is due
 UNDER_FLOOR = 2.0  # times that cost, at most
 NEAR_RADII, PLACE_RADII = 1.2, 2.0  # from the centre that is not yet far; of travel to a new place
 FLAT = 0.5  # anchors that lie so close to one plane cannot tell its sides apart
+LONE_ROUNDS = 3.0  # for which one anchor alone may be heard before the bearing is doubted
 CROSSING = 2.0  # × the track's standard deviation: so near to that plane, the tag may cross it
 
 # Time differences.
@@ -171,10 +182,10 @@ PLAIN_NIS = 0.1  # of a first set, under which the fix keeps the solver's own co
 STILL_CLIMB_SHARE = 0.1  # of `level_climb_noise`, for a still tag
 CREEP = 0.05  # m/s of travel that odometry may miss while it reports none
 WHEEL_NOISE_SHARE = 0.01  # of the yaw noise, by which the wheels' size seems to change
-BLIND_YAW_NOISE = 1e-3  # rad² per m or rad, to allow for where no range checks the odometry
 DISCREDITED = 0.02  # the chance that the tag follows its odometry, below which the yaw is relearnt
 TRUSTED = 30.0  # the odds that odometry works, which must outweigh the cost of learning its yaw
 LEARNING_DISTANCE = 1.0  # m for which a yaw offset that is being learnt is left alone
 HINT_YAW_VARIANCE = 0.035  # rad²: once inflated, the 15° that RViz's initial pose has
+WHEEL_VARIANCE = 0.03**2  # of the wheels' size, where the yaw offset is hinted
 HINT_COST = 2.0  # of a hint, against what has been learnt
 KNOWN_YAW_VARIANCE = 0.35**2  # rad²: a yaw offset that is less certain counts as unknown

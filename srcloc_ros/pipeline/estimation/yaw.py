@@ -2,25 +2,45 @@
 
 import math
 
-from srcloc_ros.jit import Array, kernel
+from srcloc_ros.jit import Array, kernel, portable
 
 from .belief import COMBINED, SLOTS, Belief
 from .imm import driven_probability, restart_modes
-from .kalman import reset
+from .kalman import add_noise, reset
 from .state import MEAN, YAW_DRIFT, YAW_OFFSET
-from .tuning import DISCREDITED, HINT_YAW_VARIANCE, LEARNING_DISTANCE
+from .tuning import (
+    DISCREDITED,
+    HINT_YAW_VARIANCE,
+    KNOWN_YAW_VARIANCE,
+    LEARNING_DISTANCE,
+    WHEEL_VARIANCE,
+)
 
 _ANYWHERE = 0.5  # the variance of each part of a number that may lie anywhere on the unit circle
+
+
+@portable
+def is_steered(driven_probability: float, variance: float) -> bool:
+    """Whether the odometry says where the tag goes."""
+    return driven_probability > 0.5 and variance < KNOWN_YAW_VARIANCE
 
 
 @kernel
 def set_yaw_offset(belief: Belief, slot: int, angle: float, variance: float) -> None:
     """An angle of NaN is unknown."""
     gaussian, tuning = belief.banks[slot, COMBINED], belief.tuning
-    is_known = not math.isnan(angle)
-    variance = variance if is_known else _ANYWHERE
-    reset(gaussian, YAW_OFFSET, math.cos(angle) if is_known else 0.0, variance)
-    reset(gaussian, YAW_OFFSET + 1, math.sin(angle) if is_known else 0.0, variance)
+    if math.isnan(angle):
+        reset(gaussian, YAW_OFFSET, 0.0, _ANYWHERE)
+        reset(gaussian, YAW_OFFSET + 1, 0.0, _ANYWHERE)
+    else:
+        real, imaginary = math.cos(angle), math.sin(angle)
+        reset(gaussian, YAW_OFFSET, real, variance * imaginary**2 + WHEEL_VARIANCE * real**2)
+        reset(
+            gaussian, YAW_OFFSET + 1, imaginary, variance * real**2 + WHEEL_VARIANCE * imaginary**2
+        )
+        add_noise(
+            gaussian, YAW_OFFSET, YAW_OFFSET + 1, (WHEEL_VARIANCE - variance) * real * imaginary
+        )
     drift_std = min(tuning.yaw_drift_std / belief.site.radius, tuning.max_yaw_drift_std)
     reset(gaussian, YAW_DRIFT, 0.0, drift_std**2)
     belief.hypotheses[slot].learning = 0.0

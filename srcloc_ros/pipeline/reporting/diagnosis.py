@@ -46,7 +46,7 @@ class Diagnosis:
     def likeliest(self, units_only: bool = False, erratic: bool = True) -> Cause | None:
         """None unless a cause explains the sets much better than the site as it is listed.
 
-        `erratic` is false where the estimator follows the ranges, as it does an offset that drifts.
+        `erratic` is false where the ranges change smoothly, as they do with an offset that drifts.
         """
         sets, listed = self._sets, self.as_listed
         if not sets.worth or listed.cost < math.log(0.75 * sets.sigma):

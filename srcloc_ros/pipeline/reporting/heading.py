@@ -4,14 +4,12 @@ import cmath
 import math
 from typing import NamedTuple
 
-from srcloc_ros.pipeline.estimation.tuning import (
-    BLIND_YAW_NOISE,
-    DISCREDITED,
-    KNOWN_YAW_VARIANCE,
-    TUNING,
-)
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.estimation.tuning import DISCREDITED, KNOWN_YAW_VARIANCE
+from srcloc_ros.pipeline.prediction import GUESSED_YAW_VARIANCE
+from srcloc_ros.pipeline.reporting.handedness import Handedness
 from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Outcome, Track
+from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Outcome
 from srcloc_ros.pipeline.rotations import Quaternion, turned, yaw_of
 from srcloc_ros.pipeline.stream.odometry import Point
 
@@ -19,7 +17,7 @@ PATIENCE = 10  # sets, and at least one second, for which odometry may misfit be
 AMPLE_DISTANCE = 3.0  # m, in which odometry that fits has shown the heading
 WRONG_SCALE = 0.15
 LEARNT_YAW_VARIANCE = 0.03  # rad²: more certain than any hint
-GUESSED_YAW_VARIANCE = 1.0  # rad²: even a yaw this uncertain is a better guess than none
+SHORTEST_CHORD, CHORD_STDS = 0.3, 3.0  # m, or of the track, between two looks at the handedness
 COURSE_MEMORY, WRONG_AXES = 100, math.radians(20.0)  # sets; the angle worth a warning
 
 
@@ -31,20 +29,10 @@ class Orientation(NamedTuple):
 UNKNOWN = Orientation()
 
 
-def level_variance(track: Track, since: Point | None = None, now: Point | None = None) -> float:
-    """Along its worst level axis; and if the points are given, after going between them blind."""
-    (xx, xy, _), (_, yy, _), _ = track.covariance.tolist()
-    variance = 0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy)
-    if since is None or now is None:
-        return float(variance)
-    distance, turning = (
-        max(now.distance - since.distance, 0.0),
-        max(now.turning - since.turning, 0.0),
-    )
-    turn = (
-        min(track.yaw_variance, GUESSED_YAW_VARIANCE) + BLIND_YAW_NOISE * (distance + turning) / 3.0
-    )
-    return float(variance + TUNING.poor_slip * distance + turn * distance**2)
+def level_variance(covariance: Array) -> float:
+    """Along its worst level axis."""
+    (xx, xy, _), (_, yy, _), _ = covariance.tolist()
+    return float(0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy))
 
 
 class Heading:
@@ -59,11 +47,18 @@ class Heading:
         self._misfits, self._fitted_at = 0, math.inf
         self._variance, self._has_misfit = math.inf, False
         self._sets, self._course = 0, 0j
+        self._scale, self._handedness = 1.0, Handedness()
+
+    @property
+    def yaw_offset(self) -> complex:
+        """The best guess, with the size that the wheels have been found to have."""
+        return cmath.rect(self._scale, self._yaw_offset)
 
     def from_odometry(self, point: Point | None, outcome: Outcome) -> Orientation:
         x, y, variance = outcome.yaw_offset_real, outcome.yaw_offset_imaginary, outcome.yaw_variance
         self._sets, self.guess = self._sets + 1, None
         if point is None and self._sets < PATIENCE:
+            self.state = "unknown"
             return UNKNOWN
         if point is None:
             return self._unknown("odometry stopped", "no recent odometry: check it and its clock")
@@ -72,6 +67,11 @@ class Heading:
         self._unknown_for += 1
         self._yaw_offset = math.atan2(y, x) if variance < GUESSED_YAW_VARIANCE else self._yaw_offset
         self.guess = self._yaw_offset + point.yaw
+        self._scale = math.hypot(x, y) if variance < LEARNT_YAW_VARIANCE else 1.0
+        if self._is_left_handed(point, outcome):
+            self._journal.latest.pop("odometry misfit", None)
+            cause = "the odometry is left-handed, the mirror image of the track"
+            return self._unknown("odometry axes", f"{cause}: negate its y and its yaw (REP 103)")
         if outcome.driven > DISCREDITED:
             self._misfits, self._fitted_at = 0, outcome.time
         self._misfits += 1
@@ -113,6 +113,12 @@ class Heading:
                     "orientation_topic, which is then not in the map's axes: use odometry_topic",
                 )
         return Orientation(quaternion)
+
+    def _is_left_handed(self, point: Point, outcome: Outcome) -> bool:
+        std = math.sqrt(outcome.covariance.item(0, 0) + outcome.covariance.item(1, 1))
+        track = complex(outcome.position.item(0), outcome.position.item(1))
+        self._handedness.take(track, point.antenna, max(SHORTEST_CHORD, CHORD_STDS * std))
+        return self._handedness.is_left
 
     def _unknown(self, kind: str, text: str) -> Orientation:
         self.state = "unknown"

@@ -74,7 +74,7 @@ class Reporter:
 
     def track(self, outcome: Outcome, orientation: Orientation, turn_rate: float) -> Track:
         place = self._of_base(outcome.position, outcome.covariance, orientation)
-        spread = outcome.velocity_covariance
+        spread = outcome.velocity_covariance.copy()
         if self._n == 2:
             spread[2, 2] = UNMEASURED_VARIANCE
         velocity = outcome.velocity
@@ -100,6 +100,7 @@ class Reporter:
     def _of_base(
         self, position: Array, covariance: Array, orientation: Orientation
     ) -> tuple[Array, Array]:
+        covariance = covariance.copy()  # the outcome stays as it is, to be predicted from
         if self._n == 2:
             covariance[2, 2] = self._z_variance
         if self._offset is None:

@@ -58,8 +58,7 @@ class Watch:
         share, self._outliers, self._heard = self._outliers / max(self._heard, 1), 0, 0
         sigma = self._run[-1][0].sigma if self._run else 0.0
         largest = max(map(abs, [bias.offset, *bias.own.values(), *bias.shift]))
-        erratic = share > ODD_SHARE or bias.noise > ODD_NOISE
-        odd |= erratic or abs(bias.scale) > ODD_SCALE
+        odd |= share > ODD_SHARE or bias.noise > ODD_NOISE or abs(bias.scale) > ODD_SCALE
         odd = odd or largest > ODD_OFFSET * sigma or bool(self._level or self._verdict)
         self._due = self._count + (
             min(max(2 * self._count, ENOUGH), LONGEST_WAIT) if odd else REMINDER
@@ -67,15 +66,13 @@ class Watch:
         self._verdict = self.hopeless = None
         if odd and self._kept:
             failing = share > MOSTLY or bias.noise > 2.0 * ODD_NOISE
-            self._verdict, hopeless = self._diagnose(bias, units_only, erratic, failing)
+            self._verdict, hopeless = self._diagnose(bias, units_only, failing)
             self.hopeless = self._verdict.text if self._verdict and hopeless else None
         if self.hopeless:  # poses are withheld, so look again soon
             self._due = min(self._due, self._count + 5 * REMINDER)
         self._tell()
 
-    def _diagnose(
-        self, bias: Bias, units_only: bool, erratic: bool, failing: bool
-    ) -> tuple[Notice | None, bool]:
+    def _diagnose(self, bias: Bias, units_only: bool, failing: bool) -> tuple[Notice | None, bool]:
         layout, sets = self._layout, Sets.of(self._kept, self._layout.sites, self._layout.n)
         sets = sets._replace(free_offset=layout.free_offset)
         diagnosis = Diagnosis(sets, layout, self._settings, bias.offset)
@@ -91,7 +88,7 @@ class Watch:
                 return Notice(
                     "height", f"{text}: if the tag moves in their plane, set dimension to 2"
                 ), False
-        cause = diagnosis.likeliest(units_only, erratic)
+        cause = diagnosis.likeliest(units_only, erratic=not self._scatter() < ODD_NOISE)
         if not (units_only or (cause and cause.kind == "unit")) and self._alternates():
             text = "each anchor's range jumps between two values, as when two tags share a topic"
             cure = "set tag_field and tag_id, or give each a topic"
@@ -118,14 +115,24 @@ class Watch:
                 f"the ranges are biased, by about {account.offset:+.2f} m and {account.scale:+.1%}"
             )
             return Notice("misfit", f"{text}: run srcloc calibrate, and use its anchor file")
-        first, second, third = self._triples()
         # Motion adds to the one and lasting errors to the other, so the lesser is the scatter.
-        factor = np.median(np.abs(first - 2.0 * second + third)) / BEND if len(first) > RUN else 0.0
-        factor = min(np.inf if sets.free_offset else factor, account.misfit / sets.sigma)
+        factor = min(
+            np.inf if sets.free_offset else np.nan_to_num(self._scatter()),
+            account.misfit / sets.sigma,
+        )
         if factor > ODD_NOISE:
             text = f"the ranges scatter {factor:.1f} times as much as range_sigma says"
             return Notice("noisy", f"{text}: set range_sigma to {factor * sets.sigma:.2g}")
         return None
+
+    def _scatter(self) -> float:
+        """From one range to the next, in sigmas. NaN while there are too few."""
+        first, second, third = self._triples()
+        return (
+            float(np.median(np.abs(first - 2.0 * second + third))) / BEND
+            if len(first) > RUN
+            else np.nan
+        )
 
     def _triples(self) -> Array:
         """Three rows: each recent range, in sigmas, and the next two of the same anchor."""

@@ -8,9 +8,9 @@ from srcloc_ros.pipeline.anchors import Anchors, HeardId
 from srcloc_ros.pipeline.reporting.journal import Journal, listed
 from srcloc_ros.pipeline.stream.differences import Difference, Pair
 from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, RangeSet, Synchronizer
-from srcloc_ros.pipeline.stream.timeline import LATEST_STAMP, JumpGuard, Reading, choose_time
+from srcloc_ros.pipeline.stream.timeline import JumpGuard, Reading, choose_time
 from srcloc_ros.settings import Settings
-from srcloc_ros.values import LARGEST
+from srcloc_ros.values import LARGEST, LATEST_STAMP
 
 BEYOND_BASELINE = 4.0  # sigmas by which noise may take a difference past what is possible
 COMMON = 0.3  # of all values

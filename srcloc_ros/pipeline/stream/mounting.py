@@ -13,13 +13,17 @@ from srcloc_ros.values import LARGEST
 
 class Mounting:
     def __init__(self, settings: Settings, journal: Journal) -> None:
-        self._settings, self._journal = settings, journal
+        self.settings, self._journal = settings, journal
         self._heights, self._orientations = History[float](), History[Quaternion]()
         offset = settings.antenna_offset
         self.offset = np.array(offset) if any(offset or ()) else None  # in the base frame
 
+    @property
+    def has_orientation(self) -> bool:
+        return bool(self._orientations.times)
+
     def add_height(self, time: float, value: float) -> None:
-        height = self._settings.height_scale * value + self._settings.height_offset
+        height = self.settings.height_scale * value + self.settings.height_offset
         if abs(height) <= LARGEST:
             self._heights.add(time, height)
 
@@ -31,8 +35,8 @@ class Mounting:
 
     def height_at(self, time: float) -> float | None:
         """The antenna's z; 0 if it is not used, None if it is needed and not known."""
-        if self._settings.height_topic is None:
-            return self._settings.tag_height or 0.0
+        if self.settings.height_topic is None:
+            return self.settings.tag_height or 0.0
         return self._heights.nearest(time)
 
     def orientation_at(self, time: float) -> Quaternion | None:

@@ -61,6 +61,10 @@ class Odometry:
     def newest(self) -> Point:
         return self._points.values[-1]
 
+    @property
+    def newest_time(self) -> float:
+        return self._points.times[-1] if self.heard else -math.inf
+
     def as_given(self, point: Point) -> tuple[complex, float]:
         """A point's level position and yaw in the driver's present frame."""
         return (point.antenna - self._shift) * cmath.rect(
@@ -109,6 +113,13 @@ class Odometry:
         )
         level = a.antenna + share * (b.antenna - a.antenna)
         return Point(level, z, yaw, distance, turning, turned(yaw - b.yaw, b.orientation))
+
+    def rate_at(self, time: float, span: float) -> tuple[complex, float]:
+        """The antenna's level and vertical velocity, over so many seconds up to `time`."""
+        now, before = self.at(time), self.at(time - span)
+        if now is None or before is None:
+            return 0j, 0.0
+        return (now.antenna - before.antenna) / span, (now.z - before.z) / span
 
     def turn_rate_at(self, time: float) -> float:
         return self._points.rate(time, lambda old, new: new.yaw - old.yaw) or 0.0

@@ -71,6 +71,7 @@ class Synchronizer:
     def __init__(self, ids: list[str], enough: int, window: float | None, journal: Journal) -> None:
         self.ids, self._enough, self._window, self._journal = ids, enough, window, journal
         self.round_time: float | None = None
+        self.is_eager = False  # after a hint, a lone anchor's ranges need not wait for others
         self._cadences: dict[int, Cadence] = {}
         self._active: set[int] = set()
         self._open: dict[int, list[Reading]] = {}
@@ -85,6 +86,9 @@ class Synchronizer:
         cadence = self._note(reading, time, anchor)
         if cadence is None:
             return []
+        if self.is_eager and self.round_time is None and len(self._cadences) == 1 < cadence.count:
+            sets, self._last_set, self._newest = self.flush(), time, time
+            return [*sets, RangeSet(time, [reading], None)]
         repeat, round_time = cadence.count > 1, self.round_time or math.inf
         cadence.lagging = time < self._newest - GAP * round_time
         missed = time <= self._last_set or (repeat and not self._open and self._awaited == set())
@@ -129,6 +133,8 @@ class Synchronizer:
             if follows_itself and cadence.count < MOST_REPEATS:
                 cadence.count += 1
             else:
+                if follows_itself and len(self._cadences) == 1:  # each of its ranges is a round
+                    cadence.began, cadence.count = last.time, 1
                 cadence.begin_visit(time)
         elif self._in_step and not follows_itself:
             cadence.begin_visit(time)

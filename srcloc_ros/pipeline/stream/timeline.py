@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.values import LATEST_STAMP
 
 FOREIGN_CLOCK = 3e8  # s: stamps ten years from the arrival time count from some device's boot
 SKEWED_CLOCK = 30.0
-LATEST_STAMP = 1e11
 SHORTEST_JUMP = 0.5
 JUMP_ROUNDS = 5.0
 UNKNOWN_ROUND = 20.0  # longer than any round that is expected

@@ -13,7 +13,7 @@ def take_reference(gaussian: Array, ranging: Ranging, noise: float, size: int) -
     multipath = multipath_state(ranging.link)
     jacobian, cross = state_vector(), state_vector()
     reset(gaussian, OFFSET, 0.0, 0.0)
-    innovation = linearize(jacobian, gaussian, ranging) - gaussian[MEAN, multipath]
+    innovation = linearize(jacobian, gaussian[MEAN], ranging) - gaussian[MEAN, multipath]
     jacobian[multipath] = 1.0
     variance = project(cross, gaussian, jacobian, size) + noise
     for k in range(size):

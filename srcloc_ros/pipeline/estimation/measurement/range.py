@@ -3,12 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
-from srcloc_ros.jit import Array, inline, kernel, portable
+from srcloc_ros.jit import Array, kernel, portable
 
 from ..belief import NONE, Hypothesis, Measurement
 from ..state import (
     ANCHOR_SHIFT,
-    MEAN,
     OFFSET,
     POSITION,
     SCALE,
@@ -81,31 +80,18 @@ def residual(direction: Array, x: Array, ranging: Ranging) -> float:
     return ranging.value - biased(distance, offset, x[SCALE])
 
 
-@inline
-def _mean_distance(gaussian: Array, direction: Array, distance: float) -> float:
-    """A tag that may be to either side of the line of sight is on average farther away."""
-    lateral = 0.0
-    for j in range(3):
-        for k in range(3):
-            across = (j == k) - direction[j] * direction[k]
-            lateral += gaussian[POSITION + j, POSITION + k] * across
-    return math.sqrt(distance**2 + max(lateral, 0.0))
-
-
 @kernel
-def linearize(jacobian: Array, gaussian: Array, ranging: Ranging) -> float:
-    """Fill H, but for the multipath's 1, and return the residual to the second order."""
-    x = gaussian[MEAN]
+def linearize(jacobian: Array, x: Array, ranging: Ranging) -> float:
+    """Fill H, but for the multipath's 1, and return the residual."""
     direction = triple()
-    first_order = residual(direction, x, ranging)
+    error = residual(direction, x, ranging)
     distance = line_of_sight(direction, x, ranging, ranging.resting)
-    mean_distance = _mean_distance(gaussian, direction, distance)
     for k in range(3):
         slope = (1.0 + x[SCALE]) * direction[k]
         jacobian[POSITION + k] = slope
         jacobian[VELOCITY + k] = slope * ranging.lag
         jacobian[ANCHOR_SHIFT + k] = -slope * ranging.shifted
     jacobian[OFFSET] = 1.0
-    jacobian[SCALE] = mean_distance
+    jacobian[SCALE] = distance
     jacobian[anchor_offset_state(ranging.link)] = 1.0
-    return first_order - (1.0 + x[SCALE]) * (mean_distance - distance)
+    return error

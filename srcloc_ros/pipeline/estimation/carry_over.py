@@ -1,0 +1,31 @@
+"""A belief among other anchors: the track, the heading, and what was learnt of those that stay."""
+
+from typing import Any
+
+import numpy as np
+
+from srcloc_ros.pipeline.layout import Layout
+
+from .belief import NONE
+from .state import MEAN, state_size
+
+
+def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
+    """`new` is a first belief, which is filled. None if no anchor, or not the task, is the same."""
+    indices = {anchor: index for index, anchor in enumerate(layout.anchors)}
+    kept = {k: indices[anchor] for k, anchor in enumerate(old_layout.anchors) if anchor in indices}
+    is_same_task = old_layout.task == layout.task and old_layout.knows_height == layout.knows_height
+    if not (kept and is_same_task):
+        return None
+    new.beacons[list(kept.values())] = old.beacons[list(kept)]
+    linked = np.flatnonzero(new.beacons["link"] != NONE)
+    states = list(range(state_size(0)))
+    for link in new.beacons["link"][linked].tolist():
+        states += range(state_size(link), state_size(link + 1))
+    new.beacons["link"][linked] = range(len(linked))
+    size = len(states)
+    new.banks[..., :size, :size] = old.banks[..., states, :][..., states]
+    new.banks[..., MEAN, :size] = old.banks[..., MEAN, states]
+    old.shared["links"], old.shared["size"] = len(linked), size
+    old.hypotheses["misplaced"] = [kept.get(k, NONE) for k in old.hypotheses["misplaced"].tolist()]
+    return old._replace(banks=new.banks, beacons=new.beacons, site=new.site)

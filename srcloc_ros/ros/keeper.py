@@ -1,0 +1,47 @@
+"""Keeps the `state_file`. Another thread writes it, so that no pose waits for a disk."""
+
+import os
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from srcloc_ros.errors import InputError
+from srcloc_ros.io.files.state import read_state, write_state
+from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.reporting.journal import Journal
+
+SAVE_INTERVAL = 2.0  # s
+
+
+class Keeper:
+    def __init__(self, name: str, journal: Journal) -> None:
+        self._path, self._journal = Path(os.path.expanduser(name)), journal
+        self._writer = ThreadPoolExecutor(1)
+        self._writing: Future[None] | None = None
+        self._due = 0.0
+
+    def restore(self, localizer: Localizer) -> None:
+        try:
+            if memory := read_state(self._path, localizer.anchors):
+                localizer.recall(memory)
+        except InputError as error:
+            self._journal.warn("state file", f"{error}: starting without it")
+
+    def tick(self, localizer: Localizer, now: float) -> None:
+        if now >= self._due and (self._writing is None or self._writing.done()):
+            self._due = now + SAVE_INTERVAL
+            self._wait()
+            self._save(localizer)
+
+    def close(self, localizer: Localizer) -> None:
+        self._save(localizer)
+        self._wait()
+        self._writer.shutdown()
+
+    def _save(self, localizer: Localizer) -> None:
+        if memory := localizer.memory():
+            self._writing = self._writer.submit(write_state, self._path, memory, localizer.anchors)
+
+    def _wait(self) -> None:
+        writing, self._writing = self._writing, None
+        if writing is not None and (error := writing.exception()):
+            self._journal.warn("state file", f"{error}: check state_file")
