@@ -9,7 +9,7 @@ from pathlib import Path
 
 from harness.process import Process
 
-ROOT, RELEASE = Path(__file__).parents[1], "c4cfa9c"
+ROOT, RELEASE = Path(__file__).parents[1], "0a6c1fc"
 
 
 @functools.cache

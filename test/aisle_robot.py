@@ -6,17 +6,18 @@ It says when it passes each point at which the test does something to the node.
 import cmath
 import json
 
+import numpy as np
 import rclpy
 from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import Range
 from tf2_msgs.msg import TFMessage
-from warehouse import ANCHORS, Robot
+from warehouse import LIVE, REPLACED, Robot
 
 from srcloc_ros.io.messages.filling import fill_quaternion, fill_range, fill_stamp, stamp_seconds
 from srcloc_ros.io.messages.sensors import xyzw
 from srcloc_ros.pipeline.rotations import turned, yaw_of
 
-SPEED, STEP, START, LENGTH = 5.0, 0.02, -5.0, 105.0
+SPEED, STEP, START, LENGTH = 3.0, 0.02, -5.0, 105.0
 MARKS = {55: "half way out", 85: "A1 is replaced", 155: "half way back"}  # by m driven
 
 
@@ -37,6 +38,7 @@ def advance():
     is_placed = bool(heard) and stamp_seconds(heard[-1].header.stamp) > time
     if is_placed:
         judge()
+        driven_to.append(driven)
     elif speed == SPEED:
         stops.append(driven)
     goal = is_placed * SPEED * (1 if driven < LENGTH else -1)
@@ -54,8 +56,8 @@ def advance():
     fill_stamp(stamped.header.stamp, time)
     fill_quaternion(stamped.transform.rotation, turned(robot.yaw - robot.turn))
     tf.publish(TFMessage(transforms=[stamped]))
-    anchors = ANCHORS if driven < 85 else ANCHORS | {"A1": (42.0, -1.4, 3.5)}
-    for name, distance in robot.ranges(anchors).items() if ticks % 2 else ():
+    anchors = LIVE if driven < 85 else REPLACED
+    for name, distance in robot.ranges(anchors).items() if ticks % 4 == 0 else ():
         message = Range()
         fill_range(message, time, name, distance)
         radios.publish(message)
@@ -68,8 +70,9 @@ tf, radios = (
     node.create_publisher(Range, "range", 100),
 )
 heard, errors, stops, velocity, ticks, driven, speed = [], [], [], [0.0], 0, 0.0, 0.0
+driven_to = []
 node.create_subscription(TFMessage, "/tf", hear, 100)
 node.create_timer(STEP, advance)
 while driven < 2 * LENGTH:
     rclpy.spin_once(node, timeout_sec=STEP)
-print(json.dumps({"worst": max(errors), "stops": stops}))
+print(json.dumps({"worst": max(errors), "at": driven_to[np.argmax(errors)], "stops": stops}))

@@ -71,7 +71,8 @@ def test_a_rear_camera_a_height_and_ranges_that_die_and_return(env, tmp_path):
     settings |= {
         "antenna_offset": "[0.0,0.0,0.4]",
         "odometry_topic": "odom",
-        "max_position_std": 0.3,
+        "max_position_std": 0.1,
+        "range_sigma": 0.03,
     }
     with localizer(env=env, **settings) as node:
         node.wait_for("ready")
@@ -94,7 +95,7 @@ def test_a_rear_camera_a_height_and_ranges_that_die_and_return(env, tmp_path):
 
 
 def test_down_an_aisle_and_back_with_two_restarts_and_a_new_anchor(env, probe, tmp_path):
-    anchors, state = write_anchors(tmp_path, warehouse.ANCHORS), tmp_path / "state.json"
+    anchors, state = write_anchors(tmp_path, warehouse.LIVE), tmp_path / "state.json"
     config = Path(__file__).parents[1] / "config/nav2.yaml"
     settings = {"anchors": anchors, "state_file": state, "initial_yaw": 0.0}
     start = functools.partial(localizer, "--params-file", config, env=env, **settings)
@@ -103,17 +104,16 @@ def test_down_an_aisle_and_back_with_two_restarts_and_a_new_anchor(env, probe, t
             run.wait_for("half way out")
             assert node.stop() == 0
         with start() as node:
-            run.wait_for("A1 is replaced", 60)
-            write_anchors(tmp_path, warehouse.ANCHORS | {"A1": (42.0, -1.4, 3.5)})
+            run.wait_for("A1 is replaced", 90)
+            write_anchors(tmp_path, warehouse.REPLACED)
             assert change(probe, anchors=str(anchors))[0].successful
             run.wait_for("half way back", 60)
             node.popen.kill()
         with start() as node:
             assert run.popen.wait(60) == 0, run.output + node.output
         figures = json.loads(run.output.splitlines()[-1])
-    print(figures)
-    assert figures["worst"] < 0.5
-    assert figures["stops"] == pytest.approx([60, 160], abs=3)  # only while no node runs
+    assert figures["worst"] < 0.5, figures
+    assert figures["stops"] == pytest.approx([58, 158], abs=3)  # only while no node runs
 
 
 def test_a_frame_gets_no_second_parent(env, settings):

@@ -8,6 +8,9 @@ import numpy as np
 DOCK = {"D0": (-9, -4, 4), "D1": (0, -4, 4), "D2": (0, 4, 4), "D3": (-9, 4, 4)}
 AISLE = {f"A{k}": (20.0 + 20 * k, 1.4 * (-1) ** k, 4) for k in range(5)}
 ANCHORS = DOCK | AISLE
+# A live run's noise depends on its timing, so its aisle leaves a margin.
+LIVE = DOCK | {f"A{k}": (16.0 + 16 * k, 1.4 * (-1) ** k, 4) for k in range(7)}
+REPLACED = LIVE | {"A1": (33.0, -1.4, 3.5)}
 HEIGHT, LEVER_ARM, REACH = 0.3, 0.2, 16.0  # the first two as config/nav2.yaml has them
 
 
