@@ -1,5 +1,5 @@
 # An underwater vehicle among acoustic beacons. z is up and 0 at the surface, so a beacon that
-# lies 40 m deep has z = -40.
+# lies 40 m deep has z = -40, or 40 in a column called depth.
 /**:
   ros__parameters:
     topics: [range]

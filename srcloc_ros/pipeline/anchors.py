@@ -97,7 +97,7 @@ def _value(text: str, all_hex: bool) -> int | None:
 class Anchors:
     """An ordered, checked list of anchors. `origin` is the map's on the Earth, if it is known.
 
-    `undetermined` names those that a survey could not place.
+    `undetermined` names those that a survey could not place. `warning` is of their file.
     """
 
     def __init__(
@@ -105,8 +105,9 @@ class Anchors:
         anchors: AnchorsLike,
         origin: Sequence[float] | None = None,
         undetermined: Sequence[str] = (),
+        warning: str | None = None,
     ) -> None:
-        self.origin, self.undetermined = origin, undetermined
+        self.origin, self.undetermined, self.warning = origin, undetermined, warning
         if isinstance(anchors, Mapping):
             anchors = [Anchor(str(name), _coordinates(name, at)) for name, at in anchors.items()]
         self.items = tuple(anchors)

@@ -33,10 +33,20 @@ _ALIASES = {
     "y": ("y", "ty", "pos_y"),
     "z": ("z", "tz", "pos_z", "height", "h", "elevation"),
 }
+_DEPTH = "-z"  # what a depth is called until its sign is turned
 _DEVIATIONS = ("x_std", "y_std", "z_std")
 _OPTIONAL = ("sigma", "offset", "scale", "offset_std", "scale_std", *_DEVIATIONS)
-_NUMBERS = ("x", "y", "z", "lat", "lon", "alt", *_OPTIONAL)
-_KNOWN = {*_NUMBERS, "topic", *(alias for aliases in _ALIASES.values() for alias in aliases)}
+_NUMBERS = ("x", "y", "z", "lat", "lon", "alt", _DEPTH, *_OPTIONAL)
+_KNOWN = {
+    *_NUMBERS,
+    "depth",
+    "topic",
+    *(alias for aliases in _ALIASES.values() for alias in aliases),
+}
+_LIKE_A_COORDINATE = re.compile(
+    r"(^|[_.\s])([xyz]|d[ée]pth?s?|deep|down|up|east(ing)?|north(ing)?|elev\w*|alt\w*|heights?)($|[_.\s])"
+)
+_NO_COORDINATE = re.compile(r"std|sigma|err|var|cov|rot|ori|quat")
 
 
 def load_anchors(settings: Settings) -> Anchors:
@@ -47,16 +57,26 @@ def load_anchors(settings: Settings) -> Anchors:
     for where, record in located:
         try:
             if "lat" in record or "lon" in record:
-                origin = origin or _geodetic(record)
+                origin = origin or _first_origin(record)
             anchors.append(_anchor(record, origin))
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
     try:
         used = _DEVIATIONS[: 2 if settings.dimension == 2 and not settings.knows_height else 3]
         vague = [r["id"] for _, r in located if math.inf in map(r.get, used)]
-        return Anchors(anchors, origin, vague)
+        return Anchors(anchors, origin, vague, _ignored_coordinates(path, [r for _, r in located]))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _ignored_coordinates(path: Path, records: Sequence[Record]) -> str | None:
+    """A warning of the columns that are not used, and whose names could be a coordinate's."""
+    unused = {name for record in records for name in record} - {*_NUMBERS}
+    names = sorted(
+        n for n in unused if _LIKE_A_COORDINATE.search(n) and not _NO_COORDINATE.search(n)
+    )
+    cure = "if it is a coordinate, name it x, y, z, depth, lat, lon or alt"
+    return f"{path}: the column {', '.join(names)} is ignored: {cure}" if names else None
 
 
 def anchor_path(settings: Settings) -> Path:
@@ -66,8 +86,13 @@ def anchor_path(settings: Settings) -> Path:
 
 
 def read_records(path: Path, partial: bool = False) -> list[Record]:
-    """A `partial` file need not give positions."""
-    return [record for _, record in _located_records(path, partial)]
+    """A `partial` file need not give positions, and has any depth as z. Others keep their depth."""
+    records = [record for _, record in _located_records(path, partial)]
+    for record in (record for record in records if _DEPTH in record):
+        del record[_DEPTH]
+        if not partial:
+            record["depth"] = -record.pop("z")
+    return records
 
 
 def given_positions(
@@ -106,10 +131,12 @@ def _is_yaml(suffix: str) -> bool:
 
 def _located_records(path: Path, partial: bool = False) -> Iterator[tuple[str, Record]]:
     records = _yaml_records(path) if _is_yaml(path.suffix) else _table_records(path, partial)
-    for count, item in enumerate(records, 1):
+    for count, (where, record) in enumerate(records, 1):
         if count > MAX_ANCHORS:
             raise InputError(f"{path} has too many anchors: the limit is {MAX_ANCHORS}")
-        yield item
+        if _DEPTH in record:
+            record["z"] = -record[_DEPTH]
+        yield where, record
 
 
 def _canonical(names: list[str], where: object) -> list[str]:
@@ -120,6 +147,8 @@ def _canonical(names: list[str], where: object) -> list[str]:
             names[names.index(found)] = canonical
     if "alt" in names and not {"z", "lat"} & {*names}:
         names[names.index("alt")] = "z"
+    if "depth" in names and not {"z", "alt"} & {*names}:  # beside a z it may mean anything
+        names[names.index("depth")] = _DEPTH
     for name in names:
         if name in _KNOWN and names.count(name) > 1:
             raise InputError(f"{where}: {name} is given twice")
@@ -199,6 +228,12 @@ def _yaml_record(entry: dict[Any, Any], where: str) -> Record:
                 name, units.get("position", 1.0)
             )
     return record
+
+
+def _first_origin(record: Record) -> tuple[float, ...]:
+    """An anchor's place. Depths count from the surface, as a vehicle's own does."""
+    latitude, longitude, altitude = _geodetic(record)
+    return latitude, longitude, 0.0 if _DEPTH in record else altitude
 
 
 def _geodetic(record: Record) -> tuple[float, ...]:
