@@ -118,6 +118,9 @@ class Settings:
         "Ranges to metres; the sound speed for travel times. 1 keeps a built-in type's own unit",
     )
     time_scale: float = _setting(1.0, as_positive, "Numeric stamps to seconds")
+    time_offset: float = _setting(
+        0.0, as_number, "Added to each range's stamp, s. Negative for ranges that are stamped late"
+    )
     time_format: str | None = _setting(
         None, as_text, "`strptime` codes for the times of a table or log, such as `%H%M%S%f`"
     )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from srcloc_ros.errors import InputError
+from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.pipeline.anchors import Anchors, AnchorsLike, HeardId
 from srcloc_ros.pipeline.estimation.estimator import Estimator
 from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
@@ -76,6 +76,8 @@ class Localizer:
         self.reporter = Reporter(layout, settings, self.mounting.offset, journal)
         self._advice, self.watch = Advice(layout, journal), Watch(layout, settings, journal)
         self.tracker.use(layout, self.estimator, self.reporter)
+        if anchors.warning:
+            journal.warn("anchor file", anchors.warning)
 
     def add(
         self,
@@ -117,6 +119,20 @@ class Localizer:
             raise InputError("odometry needs x, y[, z], and a yaw or x, y, z, w") from None
         if (time := choose_time(stamp, None, self.journal)) is not None:
             self.take_odometry(time, place, turn)
+
+    def add_orientation(self, stamp: float, orientation: float | Sequence[float]) -> None:
+        """Take the base's orientation in the map: a yaw, or x, y, z, w."""
+        try:
+            turn = as_quaternion(orientation)
+        except (TypeError, ValueError):
+            raise InputError("an orientation is a yaw, or x, y, z, w") from None
+        self.mounting.add_orientation(parsed("stamp", as_time, stamp), turn)
+
+    def add_height(self, stamp: float, z: float) -> None:
+        """Take the antenna's z, in place of `tag_height`."""
+        if not self.settings.knows_height:
+            raise SettingsError("add_height needs a first height: set tag_height")
+        self.mounting.add_z(parsed("stamp", as_time, stamp), parsed("z", as_number, z))
 
     def take_odometry(
         self, time: float, position: Sequence[float], turn: tuple[float, ...]
@@ -208,7 +224,8 @@ class Localizer:
             range_set = self._chain.arrivals(range_set, last.estimate.outcome if last else None)
         height = self.mounting.height_at(time)
         if height is None:
-            cause = f"no recent height on {self.settings.height_topic}: check its sensor"
+            source = self.settings.height_topic or "add_height"
+            cause = f"no recent height on {source}: check its sensor"
             self.journal.miss(cause)
             return Result(reason=cause)
         self.latest = located = self.tracker.step(range_set, height)

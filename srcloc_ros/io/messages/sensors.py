@@ -16,8 +16,10 @@ from srcloc_ros.settings import HINT_STD, Settings
 from srcloc_ros.values import LARGEST, as_place, parsed
 
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+SURFACE_PRESSURE, SEA_WATER_WEIGHT = 101_325.0, 1025.0 * 9.80665  # Pa, and Pa per m
 _HEIGHT_PATHS = (
     "pose.pose.position.z|pose.position.z|point.z|vector.z|range|depth|height|altitude|data"
+    "|fluid_pressure"
 )
 _ORIENTATION_PATHS = "orientation|pose.pose.orientation|pose.orientation|quaternion"
 _POSITION_PATHS = "pose.pose.position|pose.position|point|transform.translation|position"
@@ -29,6 +31,9 @@ def height_reader(topic: str, settings: Settings) -> Callable[[Any], tuple[float
 
     def read_within_limits(message: Any) -> tuple[float | None, float]:
         stamp, value = read(message)
+        if settings.height_field is None and hasattr(message, "fluid_pressure"):
+            depth = (value - SURFACE_PRESSURE) / SEA_WATER_WEIGHT
+            return stamp, depth * math.copysign(1.0, -settings.height_scale)  # down, either way
         lower, upper = getattr(message, "min_range", 0.0), getattr(message, "max_range", 0.0)
         outside = (lower and value < lower) or (upper and value > upper)
         return stamp, math.nan if outside else value

@@ -20,6 +20,7 @@ class Intake:
     def __init__(self, anchors: Anchors, enough: int, settings: Settings, journal: Journal) -> None:
         self._anchors, self._journal, self._find = anchors, journal, anchors.matcher.find
         self._sigmas = [anchor.sigma or settings.range_sigma for anchor in anchors]
+        self._time_offset = settings.time_offset
         self._exact = anchors.matcher.exact
         self._biases = [(anchor.offset, 1.0 + anchor.scale) for anchor in anchors]
         self._guard = JumpGuard(journal, anchors.ids)
@@ -52,6 +53,7 @@ class Intake:
         time = stamp if is_plain else choose_time(stamp, arrival, self._journal)
         if time is None:
             return []
+        time += self._time_offset
         self.heard[index] += 1
         if sigma is None or not 1e-9 < sigma < LARGEST:
             sigma = self._sigmas[index]

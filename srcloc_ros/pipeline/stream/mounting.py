@@ -23,9 +23,11 @@ class Mounting:
         return bool(self._orientations.times)
 
     def add_height(self, time: float, value: float) -> None:
-        height = self.settings.height_scale * value + self.settings.height_offset
-        if abs(height) <= LARGEST:
-            self._heights.add(time, height)
+        self.add_z(time, self.settings.height_scale * value + self.settings.height_offset)
+
+    def add_z(self, time: float, z: float) -> None:
+        if abs(z) <= LARGEST:
+            self._heights.add(time, z)
 
     def add_orientation(self, time: float, quaternion: Quaternion) -> None:
         if unit := normalized(quaternion):
@@ -35,7 +37,7 @@ class Mounting:
 
     def height_at(self, time: float) -> float | None:
         """The antenna's z; 0 if it is not used, None if it is needed and not known."""
-        if self.settings.height_topic is None:
+        if self.settings.height_topic is None and not self._heights.times:
             return self.settings.tag_height or 0.0
         return self._heights.nearest(time)
 
