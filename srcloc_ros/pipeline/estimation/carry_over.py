@@ -7,7 +7,7 @@ import numpy as np
 from srcloc_ros.pipeline.layout import Layout
 
 from .belief import NONE
-from .state import MEAN, state_size
+from .state import MEAN, padded_size, state_size
 
 
 def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
@@ -26,6 +26,6 @@ def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
     size = len(states)
     new.banks[..., :size, :size] = old.banks[..., states, :][..., states]
     new.banks[..., MEAN, :size] = old.banks[..., MEAN, states]
-    old.shared["links"], old.shared["size"] = len(linked), size
+    old.shared["links"], old.shared["size"] = len(linked), padded_size(len(linked))
     old.hypotheses["misplaced"] = [kept.get(k, NONE) for k in old.hypotheses["misplaced"].tolist()]
     return old._replace(banks=new.banks, beacons=new.beacons, site=new.site)

@@ -11,7 +11,7 @@ from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.settings import Settings
 
 from .belief import NONE, SLOTS, Beacon, Belief, Hypothesis, Mode, Shared, Site
-from .state import MAX_LINKS, state_size
+from .state import MAX_LINKS, padded_size
 from .tuning import (
     FIRST_AUTOCOVARIANCE,
     FIRST_RESIDUAL_VARIANCE,
@@ -61,7 +61,7 @@ def _site(layout: Layout, settings: Settings) -> Any:
 
 def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
     modes = _modes(layout.n, tuning)
-    size = state_size(min(len(layout.ids), MAX_LINKS))
+    size = padded_size(min(len(layout.ids), MAX_LINKS))
     beacons = table(
         Beacon,
         len(layout.ids),
@@ -72,7 +72,7 @@ def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
     )
     shared = record(
         Shared,
-        size=state_size(0),
+        size=padded_size(0),
         modes=len(modes) - 1,
         best=NONE,
         lone_anchor=NONE,

@@ -9,7 +9,7 @@ from srcloc_ros.pipeline.stream.timeline import Reading
 from .belief import COMBINED, NONE, Beacon, Belief, Hypothesis, Measurements, Shared
 from .kalman import reset
 from .stale import is_stale
-from .state import MAX_LINKS, MEAN, POSITION, anchor_offset_state, multipath_state, state_size
+from .state import MAX_LINKS, MEAN, POSITION, anchor_offset_state, multipath_state, padded_size
 from .tuning import OUT_OF_REACH, Tuning
 
 
@@ -45,7 +45,7 @@ def _find_link(beacons: Sequence[Beacon], shared: Shared, best: Array) -> int:
             holder, heard_in = beacon, beacon.heard_in
     if shared.sets - heard_in < OUT_OF_REACH and shared.links < MAX_LINKS:
         shared.links += 1
-        shared.size = state_size(shared.links)
+        shared.size = padded_size(shared.links)
         return shared.links - 1
     if heard_in == shared.sets:
         return NONE

@@ -30,6 +30,7 @@ YAW_DRIFT = _STARTS["yaw_drift"]
 ANCHOR_SHIFT = _STARTS["anchor_shift"]
 MEAN = -1
 
+_PADDING = 8
 _LINKS, _PER_LINK = sum(BLOCKS.values()), len(LINK_BLOCKS)
 _MULTIPATH = _LINKS + LINK_BLOCKS.index("multipath")
 _ANCHOR_OFFSET = _LINKS + LINK_BLOCKS.index("anchor_offset")
@@ -38,6 +39,12 @@ _ANCHOR_OFFSET = _LINKS + LINK_BLOCKS.index("anchor_offset")
 @portable
 def state_size(links: int) -> int:
     return _LINKS + _PER_LINK * links
+
+
+@portable
+def padded_size(links: int) -> int:
+    """With a few unused states, so that the compiler can vectorize every loop to its end."""
+    return -(-state_size(links) // _PADDING) * _PADDING
 
 
 @portable
@@ -51,5 +58,5 @@ def anchor_offset_state(link: int) -> int:
 
 
 # Each call gives zeros on the caller's stack.
-state_vector = on_stack(state_size(MAX_LINKS))
+state_vector = on_stack(padded_size(MAX_LINKS))
 triple = on_stack(3)
