@@ -17,6 +17,7 @@ from helpers import (
 )
 
 from srcloc_ros import Localizer, solve, solve_many
+from srcloc_ros.evaluation.hard_cases import HARD_CASES
 from srcloc_ros.evaluation.scoring import Truth, rmse
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.pipeline.rotations import turned
@@ -160,6 +161,14 @@ def test_no_single_set_moves_the_track_far(seed):
         wild[:3] = np.linalg.norm(anchors - random.uniform(-20, 60, 2), axis=1)[:3]
     tracks = tracks_of(run(simulation.anchors, simulation.rows())[1])
     assert errors(tracks, simulation.truth).max() < 1.5
+
+
+@SEEDS
+def test_a_tag_that_is_carried_among_many_blocked_paths_is_found_again_soon(seed):
+    scenario, sigma = HARD_CASES["still tag, 20 anchors, most paths blocked"]
+    simulation = scene(scenario, seed, duration=120)
+    poses = poses_of(run(simulation.anchors, simulation.rows(), range_sigma=sigma)[1])
+    assert np.mean(errors(poses, simulation.truth) > 2.0) < 0.08
 
 
 @SEEDS

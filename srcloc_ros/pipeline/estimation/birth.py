@@ -177,6 +177,11 @@ def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, o
         if not is_hint and _is_at(belief, other, measurements, prior, x):
             return
 
+    # So many ranges are not wild in agreement. Given time, the best would take all links for NLOS.
+    is_confirmed = odds > hypotheses[shared.best].log_weight + tuning.overwhelming_odds
+    is_confirmed = (
+        prior.confirmed or (shared.best != NONE and is_confirmed) or _is_no_jump(belief, x)
+    )
     gaussian = belief.banks[slot, COMBINED]
     if prior.inherited:
         hypotheses[slot] = hypotheses[shared.best]  # type: ignore[index]
@@ -184,7 +189,7 @@ def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, o
     new = hypotheses[slot]
     is_usual = prior.anchor_offset_std >= tuning.anchor_offset_std
     _describe(new, prior, tuning.offset_std * shared.sigma * shared.noise_level * is_usual)
-    new.age = int(tuning.confirming_sets) * (prior.confirmed or _is_no_jump(belief, x))
+    new.age = int(tuning.confirming_sets) * is_confirmed
     new.log_weight = odds
     new.bound_cost = by_bounds
     new.guess_cost = by_guesses

@@ -77,6 +77,7 @@ class Tuning:
     max_hypotheses: float = 7.0
     prune_cost: float = 12.0  # at which one is dropped
     confirming_sets: float = 3.0  # that a new one must last before it may lead or move the track
+    overwhelming_odds: float = 12.0  # against the best one, with which it need not wait
     max_guess_cost: float = 2.5  # that a guess of the place may count against a survival
     search_rounds: float = 8.0  # between searches for new hypotheses
     offset_drift: float = 0.02  # variance per correlation length, as clocks drift and radios warm
