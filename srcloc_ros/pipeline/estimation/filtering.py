@@ -10,6 +10,7 @@ from . import imm
 from .adaptation import learn_noise_level
 from .belief import COMBINED, NONE, SLOTS, Belief, Measurements
 from .consistency import add_motion, hold_linearization, keep_scale_unobservable
+from .hypotheses import is_unbiased
 from .kalman import add_noise
 from .links import start_link
 from .measurement.range import ranging_of
@@ -125,12 +126,22 @@ def _filter(
 
 
 @kernel
+def _tempering(belief: Belief) -> float:
+    """Waiting shows no bias, so it counts for less while the ranges may still have none."""
+    tuning = belief.tuning
+    if belief.hypotheses[belief.shared.best].held_for > tuning.rest_sets:
+        for hypothesis in belief.hypotheses:
+            if hypothesis.alive and is_unbiased(hypothesis, tuning):
+                return tuning.tempering * tuning.rest_tempering
+    return tuning.tempering
+
+
+@kernel
 def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time: float) -> None:
     shared, tuning, site = belief.shared, belief.tuning, belief.site
     passed = _elapse(belief, measurements, steps, round_time)
     sigma = shared.sigma * shared.noise_level
-    is_resting = belief.hypotheses[shared.best].held_for > tuning.rest_sets
-    tempering = tuning.tempering * (tuning.rest_tempering if is_resting else 1.0)
+    tempering = _tempering(belief)
     # The guess against lying far out counts again at each new place, but not for waiting.
     new_places = min(passed.seconds * shared.speed / (PLACE_RADII * site.radius), 1.0)
     for k in range(3):

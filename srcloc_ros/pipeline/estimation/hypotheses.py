@@ -21,6 +21,11 @@ def log_odds(hypothesis: Hypothesis, shared: Shared) -> float:
 
 
 @kernel
+def is_unbiased(hypothesis: Hypothesis, tuning: Tuning) -> bool:
+    return hypothesis.anchor_offset_std < UNBIASED_SHARE * tuning.anchor_offset_std
+
+
+@kernel
 def weakest(hypotheses: Sequence[Hypothesis], shared: Shared) -> int:
     """The slot that a new hypothesis may take."""
     found, least = NONE, math.inf
@@ -102,10 +107,9 @@ def _weigh(hypothesis: Hypothesis, shared: Shared, top: float, is_confirmed: boo
 @kernel
 def _prefer_unbiased(hypotheses: Sequence[Hypothesis], best: int, tuning: Tuning) -> int:
     """No bias is taken off the fix until the ranges have shown one."""
-    limit = UNBIASED_SHARE * tuning.anchor_offset_std
     for slot in range(SLOTS):
         other = hypotheses[slot]
-        is_plainer = other.anchor_offset_std < limit <= hypotheses[best].anchor_offset_std
+        is_plainer = is_unbiased(other, tuning) and not is_unbiased(hypotheses[best], tuning)
         if (
             is_plainer
             and other.weight

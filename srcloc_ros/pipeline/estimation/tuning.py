@@ -50,7 +50,7 @@ class Tuning:
     elsewhere_cost: float = 6.1  # the tag is not where the most likely hypothesis has it
     misplaced_cost: float = 5.7  # one anchor is not where it is listed
     tempering: float = 0.31  # the likelihood's power, as errors repeat more than the model says
-    rest_tempering: float = 0.3  # of that at rest, where each set repeats the last one's evidence
+    rest_tempering: float = 0.2  # of that, at rest and while the ranges may have no bias
     birth_tempering: float = 0.37  # the same, for the one set that a new hypothesis is weighed on
     birth_reach: float = 1.5  # × sigma × distance: the variance at which curvature bounds a fit
     weight_memory: float = 750.0  # sets after which old evidence has lost its say
