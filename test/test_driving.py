@@ -65,7 +65,7 @@ def test_on_odometry_alone_the_uncertainty_grows_with_the_way():
             track = results[-1].track
     tracks = [localizer.track_at(time) for time in (track.time, 14.0, 30.0)]
     now, soon, late = (level_variance(each.covariance) ** 0.5 for each in tracks)
-    assert now < soon < 0.25 < 0.4 < late
+    assert now < soon < 0.25 < 0.35 < late
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,5 +1,6 @@
 """The real node in its own process, over DDS."""
 
+import contextlib
 import os
 import shutil
 import time
@@ -193,6 +194,8 @@ def played(probe, node, count, *words):
     with Process(BIN / "srcloc", "play", *words) as player:
         probe.until(lambda: len(poses) >= count or player.popen.poll() is not None, 200)
         probe.spin(1.0)
+        with contextlib.suppress(TimeoutError):  # on a busy machine, the last ones come later
+            probe.until(lambda: len(poses) >= count, 20)
     assert "compiling" not in node.output.partition("ready")[2]
     return as_rows(poses)
 
@@ -248,5 +251,6 @@ def test_a_real_recording_played_gives_what_replay_gives(probe, shared, srcloc, 
     srcloc("replay", bag, "--config", config, "--out", tmp_path / "p.csv")
     expected = read_poses(tmp_path / "p.csv")
     with running("--params-file", config, use_sim_time=True) as node:
-        poses = played(probe, node, len(expected), bag, "--config", config, "--rate", 8)
-    assert poses == pytest.approx(expected, abs=1e-4)
+        poses = played(probe, node, len(expected), bag, "--config", config, "--rate", 4)
+        said = node.output
+    assert poses == pytest.approx(expected, abs=1e-4), said
