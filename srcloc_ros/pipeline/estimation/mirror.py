@@ -13,6 +13,7 @@ from srcloc_ros.pipeline.results import Outcome
 from .belief import COMBINED, NONE, Belief, Measurements, Shared
 from .place import bound_cost
 from .state import MEAN, POSITION, triple
+from .track import widen_along
 from .tuning import CROSSING, FLAT, LONE_ROUNDS
 from .yaw import is_steered
 
@@ -93,9 +94,7 @@ def doubt_side(belief: Belief, measurements: Measurements, outcome: Outcome) -> 
     )
     outcome.side_doubt = shared.side_doubt * math.exp(-max(cost, 0.0))
     missing = max(outcome.side_doubt * (2.0 * height) ** 2 - spanned, 0.0)
-    for j in range(site.n):
-        for k in range(site.n):
-            outcome.covariance[j, k] += missing * normal[j] * normal[k]
+    widen_along(outcome.covariance, normal, missing, site.n)
 
 
 @kernel

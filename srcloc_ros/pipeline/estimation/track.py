@@ -59,6 +59,15 @@ def _add_covariance(
 
 
 @kernel
+def widen_along(covariance: Array, direction: Array, variance: float, n: int) -> None:
+    """Each entry is worked out once, so that rounding leaves the matrix symmetric."""
+    for j in range(n):
+        for k in range(j + 1):
+            covariance[j, k] += variance * direction[j] * direction[k]
+            covariance[k, j] = covariance[j, k]
+
+
+@kernel
 def _doubt_depth(outcome: Outcome, site: Site, sigma: float) -> None:
     """From afar, arrival times give the distance only by a curvature that no Gaussian can hold."""
     away, squared = triple(), 1e-9
@@ -66,9 +75,7 @@ def _doubt_depth(outcome: Outcome, site: Site, sigma: float) -> None:
         away[k] = outcome.position[k] - site.centre[k]
         squared += away[k] ** 2
     error = DEPTH_ERROR * sigma * max(squared / site.radius**2 - 1.0, 0.0)
-    for j in range(site.n):
-        for k in range(site.n):
-            outcome.covariance[j, k] += away[j] * away[k] * error**2 / squared
+    widen_along(outcome.covariance, away, error**2 / squared, site.n)
 
 
 @kernel
