@@ -8,3 +8,6 @@
     # Both autopilots need a measured z. Anchors that have none are taken to stand on the floor.
     dimension: 3
     z_min: -0.5  # the floor rules out a mirror image below it
+    # Anchors at one height cannot tell the drone's height from an offset of the ranges, so its
+    # variance stays at a few m². Mount them at two heights, or calibrate the radios and set:
+    # auto_calibrate: false

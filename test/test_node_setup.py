@@ -130,11 +130,14 @@ def test_a_height_outside_its_own_limits_is_a_dropout(probe, tmp_path):
     assert as_rows(poses)[:, 3] == pytest.approx(0.75)
 
 
+# Anchors in one plane cannot tell a height of 2 m from an offset, so the variance has to span it.
+@pytest.mark.parametrize(("learns_offset", "most"), [(True, 2.0**2), (False, 0.3)])
 def test_the_mavros_recipe_suits_px4_and_ardupilot_even_with_anchors_that_have_no_z(
-    probe, tmp_path
+    learns_offset, most, probe, tmp_path
 ):
     recipe = Path(__file__).parents[1] / "config/mavros.yaml"
-    with running("--params-file", recipe, anchors=write_anchors(tmp_path)):
+    anchors = write_anchors(tmp_path)
+    with running("--params-file", recipe, anchors=anchors, auto_calibrate=learns_offset):
         poses, ranges = probe.collect("/pose", POSE), probe.advertise("/range", RANGE_TYPE)
         probe.advertise("/mavros/imu/data", IMU).publish(message_class(IMU)())
         probe.spin(0.1)
@@ -148,8 +151,8 @@ def test_the_mavros_recipe_suits_px4_and_ardupilot_even_with_anchors_that_have_n
         probe.until(lambda: len(poses) == 15)
     variances = poses[-1].pose.covariance[::7]
     assert as_rows(poses)[-1, 3] == pytest.approx(1.9, abs=0.05)
-    assert max(variances[2:5]) < 2  # PX4's variance of the height, while the offset is unknown
-    assert sum(variances[:3]) < 2  # ArduPilot's of the position
+    assert max(variances[2:5]) < most  # PX4's variance of the height
+    assert sum(variances[:3]) < most  # ArduPilot's of the position
 
 
 def test_without_the_private_wait_set_the_executor_serves(probe, tmp_path):
