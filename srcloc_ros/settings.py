@@ -112,6 +112,11 @@ class Settings:
         None, as_text, "Field that is true for a good range, or a test such as `status==0`"
     )
     tag_field: str | None = _setting(None, as_text, "Field or column of the tag id")
+    position_field: tuple[str, ...] | None = _setting(
+        None,
+        as_texts,
+        "Fields or columns of the [anchor's position](sea.md#anchors-that-move), if it moves",
+    )
     range_scale: float = _setting(
         1.0,
         as_positive,
@@ -152,7 +157,7 @@ class Settings:
     odometry_topic: str | None = _setting(
         None,
         as_text,
-        "`nav_msgs/Odometry` in its own frame, from which the heading is learnt. Unset: with "
+        "`nav_msgs/Odometry` in its own frame, or a twist. The heading is learnt. Unset: with "
         "`publish_tf`, the robot's transform on `/tf`",
     )
     initial_yaw: float | None = _setting(
@@ -239,6 +244,8 @@ class Settings:
                 raise SettingsError(f"{name} is about one robot: unset it or tags")
         if (self.track_rate or 0.0) > MAX_TRACK_RATE:
             raise SettingsError(f"track_rate is in Hz: set it to at most {MAX_TRACK_RATE:g}")
+        if len(self.position_field or ()) > 3:
+            raise SettingsError("position_field takes one point, or x and y, or x, y and z")
         if self.height_scale == 0.0:
             raise SettingsError("height_scale is 0: use tag_height for a fixed height")
         if self.frame_id == self.base_frame_id:

@@ -9,7 +9,7 @@ import numpy as np
 
 from srcloc_ros.pipeline.estimation import state
 from srcloc_ros.pipeline.estimation import tuning as constants
-from srcloc_ros.pipeline.estimation.state import OFFSET, SCALE, YAW_DRIFT, YAW_OFFSET
+from srcloc_ros.pipeline.estimation.state import DELAY, OFFSET, SCALE, YAW_DRIFT, YAW_OFFSET
 
 POSITION, VELOCITY = (np.arange(3) + start for start in (state.POSITION, state.VELOCITY))
 YAW = np.arange(2) + YAW_OFFSET
@@ -71,6 +71,7 @@ def follow(g, mode, step, dt):
     p, v, product = POSITION[:2], VELOCITY[:2], np.array([[step.x, -step.y], [step.y, step.x]])
     F[v, v], F[np.ix_(v, YAW)], F[np.ix_(p, YAW)] = 0, product / dt, product
     Q[p, p], Q[v, v] = mode["slip"] * (step.distance + constants.CREEP * dt), constants.CREEP**2
+    Q[p, p] += mode["acceleration"] * step.blind
     return g.predict(F, Q)
 
 
@@ -88,13 +89,15 @@ def move(g, mode, step, dt, n):
 
 def linearize(g, anchor, link, held):
     """The predicted range and H, with the multipath."""
-    gap = (g.x[POSITION] if held is None else held) - anchor
+    tag = g.x[POSITION] - g.x[DELAY] * g.x[VELOCITY]
+    gap = (tag if held is None else held) - anchor
     distance = np.linalg.norm(gap)
     direction, stretch = gap / distance, 1 + g.x[SCALE]
     additive = [OFFSET, state.multipath_state(link), state.anchor_offset_state(link)]
     H = np.zeros(len(g.x))
     H[POSITION], H[SCALE], H[additive] = stretch * direction, distance, 1
-    expected = np.linalg.norm(g.x[POSITION] - anchor)
+    H[VELOCITY], H[DELAY] = -g.x[DELAY] * H[POSITION], -H[POSITION] @ g.x[VELOCITY]
+    expected = np.linalg.norm(tag - anchor)
     return stretch * expected + g.x[additive].sum(), H
 
 

@@ -95,7 +95,7 @@ def test_the_compiled_filter_equals_the_plain_one(name, odometry, seed):
 
 PROCESSES = {
     "constant velocity": (predict, Mode(0.3, 0.1), Step(*[np.nan] * len(Step._fields)), 0.4, 3),
-    "odometry": (predict, Mode(0.3, 0.1, 1e-3, 1e-2), Step(0.3, -0.2, 0.1, 0.4, 0.2), 0.4, 3),
+    "odometry": (predict, Mode(0.3, 0.1, 1e-3, 1e-2), Step(0.3, -0.2, 0.1, 0.4, 0.2, 0.5), 0.4, 3),
     "multipath": (decorrelate, state.multipath_state(1), 0.8, 0.04),
 }
 

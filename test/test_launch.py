@@ -15,7 +15,7 @@ from harness.process import COMPILE_TIME, Process
 from srcloc_ros.jit.cache import cache_folder
 
 ROOT = Path(__file__).parents[1]
-TDOA = str(ROOT / "config/tdoa.yaml")
+TDOA, SEA = (str(ROOT / f"config/{name}.yaml") for name in ("tdoa", "acoustic"))
 # File, arguments, the algorithm that must run, and whether poses must come.
 CASES = [
     ("localizer", {"params_file": "robot.yaml"}, "sr_ls", False),
@@ -31,6 +31,12 @@ CASES = [
     (
         "replay",
         {"params_file": TDOA, "anchors": "run/anchors.csv", "input": "run/differences.csv"},
+        "slnn",
+        True,
+    ),
+    (
+        "replay",
+        {"params_file": SEA, "anchors": "dive/anchors.csv", "input": "dive/bag", "rate": 20},
         "slnn",
         True,
     ),
@@ -65,6 +71,7 @@ def test_launch(name, arguments, algorithm, plays, prefix, probe, srcloc, tmp_pa
 
     write_anchors(tmp_path)
     srcloc("simulate", tmp_path / "run", "--differences", "--in-turn", "--duration", 5)
+    srcloc("simulate", tmp_path / "dive", "--dive", "--duration", 100, "--rate", 0.5)
     rows = [(t, k, 1000 * r) for t, k, r in bursts(every_tenth(1, 3))]
     write_table(tmp_path / "my log.csv", ["t", "anchor", "mm"], rows)
     settings = "anchors: anchors.csv, algorithm: sr_ls, range_field: mm, range_scale: 0.001"
@@ -92,6 +99,9 @@ def test_launch(name, arguments, algorithm, plays, prefix, probe, srcloc, tmp_pa
             probe, reports, "health", lambda s: int(values(s)["poses"]) >= 20 * plays
         )
     assert values(status)["algorithm"] == algorithm
+    if arguments.get("params_file") == SEA:
+        assert values(status)["heading"].startswith("known")
+        assert int(values(status).get("dropped: no anchor position", 0)) <= 2
     assert status.name.startswith(arguments.get("namespace", "localizer"))
     assert (reports[-1].header.stamp.sec < 1000) == (plays or "use_sim_time" in arguments)
 

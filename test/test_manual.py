@@ -54,6 +54,12 @@ def test_the_example_of_time_differences(run):
     assert numbers(last.out.partition("track error")[2])[0] < 0.1
 
 
+def test_the_dive(run):
+    shutil.copytree(ROOT / "config", "config")
+    *_, last = map(run, blocks("docs/sea.md", "bash")[0].splitlines())
+    assert numbers(last.out.partition("track error")[2])[0] < 0.6
+
+
 def test_the_commands_that_made_the_site_pages_pictures(run):
     for file in ROOT.glob("docs/pictures/*.csv"):
         shutil.copy(file, ".")

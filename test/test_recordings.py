@@ -32,12 +32,14 @@ def test_the_scoreboard_of_time_differences(shared):
 
 
 UNMENDED = {
-    "sites/smoothed_ranges": "the model has no term for ranges that trail the tag",
+    "sites/smoothed_ranges": "its delay is found, but a tag that ignores its odometry fits as well",
     "tracks/short_baseline": "the model has no term for white noise that a set's ranges share",
 }
 
 
-@pytest.mark.parametrize("kind", ["estimates", "sites", "tracks", "starts", "inputs", "logs"])
+@pytest.mark.parametrize(
+    "kind", ["estimates", "sites", "tracks", "starts", "inputs", "logs", "vehicles"]
+)
 def test_the_faults(kind, shared):
     folders = (shared / "faults" / kind).iterdir()
     done = tool(shared, "faults.py", *(p for p in folders if f"{kind}/{p.name}" not in UNMENDED))

@@ -1,4 +1,4 @@
-"""What a vehicle at sea has: depths, a pressure sensor, and ranges that are stamped late."""
+"""What a vehicle at sea has: depths, a pressure sensor, and a known delay."""
 
 import numpy as np
 import pytest

@@ -94,7 +94,7 @@ def anchors_of(arguments: argparse.Namespace, settings: Settings) -> Anchors:
     try:
         recording = Recording(arguments.inputs, context)
         topics = recording.range_topics
-        for _ in recording.events() if recording.has_text else ():
+        for _ in recording.events() if recording.may_have_positions else ():
             pass
     except SettingsError:
         pass

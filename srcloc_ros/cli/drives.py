@@ -10,9 +10,9 @@ from srcloc_ros.errors import SettingsError, SrclocError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.files.anchors import Record, write_records
+from srcloc_ros.io.files.anchors import Record, anchor_path, read_records, write_records
 from srcloc_ros.io.recording import Recording
-from srcloc_ros.pipeline.anchors import Anchor
+from srcloc_ros.pipeline.anchors import Anchor, needs_fixed_anchors
 from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.settings import Settings
@@ -33,8 +33,13 @@ def refuse_unfit_input(arguments: argparse.Namespace, settings: Settings) -> Non
         raise SettingsError("each tag has its own bias: unset tags, and set tag_id")
     files = [path for path in arguments.inputs if not path.is_fifo()]
     has_differences = settings.has_no_clock
+    records = read_records(anchor_path(settings), partial=True) if settings.anchors else []
+    moving = {record["id"] for record in records if record.get("position_topic")}
     with contextlib.suppress(SrclocError):  # if it lasts, it is raised again with the anchors known
         has_differences |= Recording(files, Context(settings, None, Journal())).has_differences()
+        moving |= Recording(files, Context(settings, None, Journal())).moving_anchors()
+    if moving:
+        raise needs_fixed_anchors("this command", moving)
     if has_differences:
         raise SettingsError("this command needs ranges, and cannot work from time differences")
 
@@ -44,6 +49,8 @@ def sampled(fleet: Fleet, recording: Recording, truth: Truth | None) -> Drive:
     fleet.report_tracks(False)
     for _ in common.with_progress(recording, fleet):
         drive.take_latest()
+    if moving := fleet.members[None].moving.paths:
+        raise needs_fixed_anchors("this command", moving)
     if truth is None:
         common.require_poses(fleet)
     return drive

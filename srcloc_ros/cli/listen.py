@@ -10,11 +10,12 @@ from pathlib import Path
 from srcloc_ros.cli import common, outputs
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.atomic import refuse_overwriting
-from srcloc_ros.io.context import Context
+from srcloc_ros.io.context import BEFORE_ANCHORS, Context
 from srcloc_ros.io.events import flushed, results_of, timed_out
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.lines.log import TimedLines
 from srcloc_ros.io.lines.port import Port, StandardInput
+from srcloc_ros.io.messages.sensors import position_topics
 from srcloc_ros.pipeline.compiling import compile_now
 from srcloc_ros.pipeline.fleet import Fleet, Tag
 from srcloc_ros.pipeline.reporting.journal import Journal, Repeats, one_line
@@ -40,6 +41,9 @@ def run(arguments: argparse.Namespace) -> None:
     written = [arguments.out, arguments.track_out, arguments.record]
     refuse_overwriting(written, common.input_files(arguments, settings))
     context = Context(settings, load_anchors(settings) if settings.anchors else None, Journal())
+    if topics := position_topics(context):
+        cure = "run the node, or have each line give the anchor's x and y"
+        raise SettingsError(f"listen cannot hear the position_topic {topics[0]}: {cure}")
     port = (StandardInput if name == "-" else Port)(name, settings, context.journal)
     with contextlib.ExitStack() as files:
         origin = context.anchors.origin if context.anchors else settings.origin
@@ -96,6 +100,8 @@ class Listener:
             fleet = self._fleet_for_printed_anchors() if events else None
             for event in events if fleet else ():
                 self._report(results_of(fleet, event))  # type: ignore[arg-type]
+            if events and not fleet:
+                self._context.journal.drops[BEFORE_ANCHORS] += len(events)
         now = time.monotonic()
         self._line_at = now if lines else self._line_at
         if fleet := self._fleet:

@@ -15,6 +15,8 @@ from srcloc_ros.pipeline.reporting.journal import counted, one_line
 from srcloc_ros.pipeline.results import Pose, Result, Track
 from srcloc_ros.settings import Settings
 
+LEAST_TOLD_DELAY = 0.05  # s
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_file(parser, "--out", "write the poses: .csv, .tum or .mcap")
@@ -83,5 +85,15 @@ def _counts(localizer: Localizer) -> Iterator[str]:
     if localizer.settings.auto_calibrate:
         offset = f"offset {bias.mean_offset:+.3f} m, " * (not localizer.layout.free_offset)
         yield f"learnt bias: {offset}scale {bias.scale:+.2%}"
+    if bias.delay_std:
+        yield f"learnt delay: {bias.delay:+.3f} ± {bias.delay_std:.3f} s" + _delay_advice(localizer)
     if localizer.odometry.heard:
         yield f"heading at the end: {localizer.tracker.heading_state}"
+
+
+def _delay_advice(localizer: Localizer) -> str:
+    bias = localizer.estimator.bias
+    if abs(bias.delay) < max(3.0 * bias.delay_std, LEAST_TOLD_DELAY):
+        return ""
+    time_offset = localizer.settings.time_offset - bias.delay
+    return f"; to start from it, set time_offset to {time_offset:.2f}"

@@ -38,6 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.usage_error("--reach must be above zero, and --height finite")
     refuse_overwriting([arguments.out, arguments.plot], common.input_files(arguments, settings))
     anchors = load_anchors(settings)
+    anchors.require_fixed("plan")
     layout = Layout(anchors, settings)
     sigmas = np.array([anchor.sigma or settings.range_sigma for anchor in anchors])
     plan = Planner(layout, sigmas, height, arguments.reach).plan()

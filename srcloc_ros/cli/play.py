@@ -43,6 +43,12 @@ def run(arguments: argparse.Namespace) -> None:
     if files and Recording(files, Context(settings, anchors, Journal())).has_differences():
         settings = dataclasses.replace(settings, free_offset=True)
     context = Context(settings, anchors, Journal())
+    if files:
+        context.printed.moving = Recording(
+            files, Context(settings, anchors, Journal())
+        ).moving_anchors()
+    if arguments.simulate and anchors:
+        anchors.require_fixed("play --simulate")
     if arguments.simulate and settings.tags:
         raise SettingsError("--simulate has one tag: unset tags")
     if arguments.simulate and anchors is None:
@@ -54,10 +60,10 @@ def run(arguments: argparse.Namespace) -> None:
     from srcloc_ros.ros.player import playing
 
     topics = recording.plain_topics if recording else []
-    has_odometry = recording.has_odometry if recording else True
+    motion = recording.motion if recording else Kind.ODOMETRY
     with (
         contextlib.suppress(KeyboardInterrupt),
-        playing(context, topics, has_odometry, arguments.ros_args) as player,
+        playing(context, topics, motion, arguments.ros_args) as player,
     ):
         player.wait_for_subscriber(arguments.wait, common.say)
         while True:
@@ -77,7 +83,7 @@ def _simulated(context: Context) -> Iterator[Event]:
     if context.settings.has_no_clock:
         rows = ((time, Pair(a, b), value) for time, a, b, value in simulation.differences())
     ranges: Iterator[Event] = (
-        (time, None, Kind.RANGES, [(time, name, value, None, None)], None)
+        (time, None, Kind.RANGES, [(time, name, value, None, None, None)], None)
         for time, name, value in rows
     )
     odometry: Iterator[Event] = (

@@ -6,19 +6,31 @@ import dataclasses
 import heapq
 import json
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from srcloc_ros.errors import InputError
+from srcloc_ros.evaluation.dive import BOAT_TOPIC, Dive, SimulatedDive
 from srcloc_ros.evaluation.simulator import Scenario, Simulation, simulate
 from srcloc_ros.io.atomic import replacing
-from srcloc_ros.io.messages.filling import RANGE_TYPE, as_json, fill_placement, fill_range
-from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE
+from srcloc_ros.io.events import Kind
+from srcloc_ros.io.messages.filling import (
+    RANGE_TYPE,
+    as_json,
+    fill_placement,
+    fill_quaternion,
+    fill_range,
+    fill_stamp,
+    fill_xyz,
+)
+from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE, SEA_WATER_WEIGHT, SURFACE_PRESSURE
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, TEXT_TYPE
 from srcloc_ros.io.played import ODOMETRY_TOPIC
+from srcloc_ros.pipeline.reporting.journal import counted
 from srcloc_ros.pipeline.rotations import turned
 from srcloc_ros.pipeline.stream.differences import Pair
 
@@ -40,47 +52,87 @@ OPTIONS = {
     "lever_arm": "by which the antenna is ahead of the base, m",
     "loss": "share of ranges that never arrive",
 }
+DIVE_TOPICS = {
+    Kind.RANGES: (DEFAULT_TOPIC, RANGE_TYPE),
+    Kind.TWIST: ("dvl", "geometry_msgs/msg/TwistStamped"),
+    Kind.ORIENTATION: ("imu", "sensor_msgs/msg/Imu"),
+    Kind.HEIGHT: ("depth", "sensor_msgs/msg/FluidPressure"),
+    Kind.ANCHOR: (BOAT_TOPIC, "geometry_msgs/msg/PointStamped"),
+}
 RECIPE = "scenario.json"  # also marks the folder's files as ours to replace
 FILES = ("anchors.csv", "ranges.csv", "differences.csv", "odometry.csv", "truth.csv", "bag")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR")
-    parser.add_argument("--dimension", type=int, choices=(2, 3), default=Scenario.dimension)
+    parser.add_argument("--dimension", type=int, choices=(2, 3))
     parser.add_argument("--in-turn", action="store_true", help="range in turn, not in bursts")
     help_text = "write differences.csv in place of ranges.csv; with --in-turn, one pair at a time"
     parser.add_argument("--differences", action="store_true", help=help_text)
     for name, text in OPTIONS.items():
         flag, default = "--" + name.replace("_", "-"), getattr(Scenario, name)
         help_text = f"{text} (default {default})"
-        parser.add_argument(flag, type=type(default), default=default, metavar="N", help=help_text)
+        parser.add_argument(flag, type=type(default), metavar="N", help=help_text)
+    help_text = "an underwater vehicle, for config/acoustic.yaml; it has defaults of its own"
+    parser.add_argument("--dive", action="store_true", help=help_text)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    folder = arguments.folder
-    scenario = Scenario(
-        **{name: getattr(arguments, name) for name in (*OPTIONS, "dimension", "in_turn")}
-    )
+    folder, options = arguments.folder, vars(arguments)
+    given = {name: options[name] for name in (*OPTIONS, "dimension") if options[name] is not None}
+    if arguments.dive:
+        flags = {*given, *(name for name in ("in_turn", "differences") if options[name])}
+        for name in flags - {field.name for field in dataclasses.fields(Dive)}:
+            arguments.usage_error(f"--{name.replace('_', '-')} does not go with --dive")
+    scenario = Dive(**given) if arguments.dive else Scenario(**given, in_turn=arguments.in_turn)
     foreign = [
         name for name in FILES if (folder / name).exists() and not (folder / RECIPE).exists()
     ]
     if foreign:
         raise InputError(f"{folder / foreign[0]} is not from a simulation: choose another folder")
-    simulation, axes = simulate(scenario), "xyz"[: scenario.dimension]
-    anchors = ((anchor.id, *anchor.position) for anchor in simulation.anchors)
     with replacing(folder / RECIPE) as draft:
         draft.write_text(json.dumps(dataclasses.asdict(scenario), indent=1) + "\n")
+    if isinstance(scenario, Dive):
+        _write_dive(folder, SimulatedDive(scenario))
+    else:
+        _write_run(folder, scenario, arguments.differences)
+
+
+def _write_run(folder: Path, scenario: Scenario, differences: bool) -> None:
+    simulation, axes = simulate(scenario), "xyz"[: scenario.dimension]
+    anchors = ((anchor.id, *anchor.position) for anchor in simulation.anchors)
     _write_table(folder / "anchors.csv", ["id", *axes], anchors)
-    rows: list[Any] = list(simulation.differences() if arguments.differences else simulation.rows())
-    kind, other = ("differences", "ranges") if arguments.differences else ("ranges", "differences")
-    columns = ["reference", "difference"] if arguments.differences else ["range"]
+    rows: list[Any] = list(simulation.differences() if differences else simulation.rows())
+    kind, other = ("differences", "ranges") if differences else ("ranges", "differences")
+    columns = ["reference", "difference"] if differences else ["range"]
     _write_table(folder / f"{kind}.csv", ["t", "anchor", *columns], rows)
     (folder / f"{other}.csv").unlink(missing_ok=True)  # an earlier run's
     _write_table(folder / "odometry.csv", ["t", *"xyz", "yaw"], simulation.odometry.tolist())
     truth = np.column_stack([simulation.truth, simulation.yaws]).tolist()
     _write_table(folder / "truth.csv", ["t", *axes, "yaw"], truth)
-    _write_bag(folder / "bag", simulation, rows)
+    with _new_bag(folder / "bag") as bag:
+        _record_run(bag, simulation, rows)
     print(f"wrote {len(rows):,} {kind} to {len(simulation.anchors)} anchors in {folder}")
+
+
+def _write_dive(folder: Path, dive: SimulatedDive) -> None:
+    """Only a bag can hold its sensors."""
+    anchors = [
+        (
+            a.id,
+            *(a.position[:2] if a.is_placed else ("", "")),
+            -a.position[2],
+            a.position_topic or "",
+        )
+        for a in dive.anchors
+    ]
+    _write_table(folder / "anchors.csv", ["id", "x", "y", "depth", "position_topic"], anchors)
+    _write_table(folder / "truth.csv", ["t", *"xyz", "yaw"], dive.truth.tolist())
+    for name in ("ranges", "differences", "odometry"):  # an earlier run's
+        (folder / f"{name}.csv").unlink(missing_ok=True)
+    with _new_bag(folder / "bag") as bag:
+        _record_dive(bag, dive)
+    print(f"wrote a dive among {counted(len(dive.anchors), 'beacon')} in {folder}")
 
 
 def _write_table(path: Path, header: list[str], rows: Iterable[Iterable[object]]) -> None:
@@ -90,25 +142,48 @@ def _write_table(path: Path, header: list[str], rows: Iterable[Iterable[object]]
         writer.writerows([v if isinstance(v, str) else f"{v:.6f}" for v in row] for row in rows)
 
 
-def _write_bag(folder: Path, simulation: Simulation, measured: list[Any]) -> None:
+@contextmanager
+def _new_bag(folder: Path) -> Iterator[Any]:
     from srcloc_ros.io.bags.bag_writer import writing_bag
 
     with replacing(folder / "bag.mcap") as storage, replacing(folder / "metadata.yaml") as metadata:
         draft = storage.with_name("bag")
         with writing_bag(draft) as bag:
-            message, odometry = bag.blank(RANGE_TYPE), bag.blank(ODOMETRY_TYPE)
-            odometry.header.frame_id, odometry.child_frame_id = "odom", "base_link"
-            text = bag.blank(TEXT_TYPE)
-            rows = heapq.merge(simulation.odometry.tolist(), measured, key=lambda row: row[0])
-            for time, *values in rows:
-                if len(values) == 2:
-                    fill_range(message, time, *values)
-                    bag.write("/" + DEFAULT_TOPIC, time, message)
-                elif len(values) == 3:
-                    text.data = as_json((time, Pair(*values[:2]), values[2], None, None))
-                    bag.write("/" + DEFAULT_TOPIC, time, text)
-                else:
-                    fill_placement(odometry, time, values[:3], turned(values[3]))
-                    bag.write("/" + ODOMETRY_TOPIC, time, odometry)
+            yield bag
         shutil.move(next(draft.glob("*.mcap")), storage)
         shutil.move(draft / "metadata.yaml", metadata)
+
+
+def _record_run(bag: Any, simulation: Simulation, measured: list[Any]) -> None:
+    message, odometry = bag.blank(RANGE_TYPE), bag.blank(ODOMETRY_TYPE)
+    odometry.header.frame_id, odometry.child_frame_id = "odom", "base_link"
+    text = bag.blank(TEXT_TYPE)
+    rows = heapq.merge(simulation.odometry.tolist(), measured, key=lambda row: row[0])
+    for time, *values in rows:
+        if len(values) == 2:
+            fill_range(message, time, *values)
+            bag.write("/" + DEFAULT_TOPIC, time, message)
+        elif len(values) == 3:
+            text.data = as_json((time, Pair(*values[:2]), values[2], None, None, None))
+            bag.write("/" + DEFAULT_TOPIC, time, text)
+        else:
+            fill_placement(odometry, time, values[:3], turned(values[3]))
+            bag.write("/" + ODOMETRY_TOPIC, time, odometry)
+
+
+def _record_dive(bag: Any, dive: SimulatedDive) -> None:
+    messages = {kind: bag.blank(type_name) for kind, (_, type_name) in DIVE_TOPICS.items()}
+    for time, kind, value in dive.samples():
+        message = messages[kind]
+        fill_stamp(message.header.stamp, time)
+        if kind is Kind.RANGES:
+            fill_range(message, time, *value)
+        elif kind is Kind.TWIST:
+            fill_xyz(message.twist.linear, value[0])
+        elif kind is Kind.ORIENTATION:
+            fill_quaternion(message.orientation, value)
+        elif kind is Kind.HEIGHT:
+            message.fluid_pressure = SURFACE_PRESSURE - SEA_WATER_WEIGHT * value
+        else:
+            fill_xyz(message.point, value)
+        bag.write("/" + DIVE_TOPICS[kind][0], time, message)

@@ -36,6 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     if settings.height_topic is not None:
         raise SettingsError("one set has no height_topic: --set height_topic= --set tag_height=Z")
     anchors = load_anchors(settings)
+    anchors.require_fixed("solve")
     if len(arguments.ranges) != len(anchors):
         raise InputError(
             f"{len(arguments.ranges)} ranges for {len(anchors)} anchors: give one for each, "

@@ -1,22 +1,28 @@
 """What all the range sources of one run share, such as the tags that they follow."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from srcloc_ros.errors import InputError, SettingsError
+from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.pipeline.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
 from srcloc_ros.pipeline.fleet import Tag
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.stream.differences import Pair
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST
 
 MOST_SPELLINGS = 10_000
+BEFORE_ANCHORS = "before the anchors were known"  # a reason for a drop
+SAME_PLACE = 0.001  # m
 LONGEST_TAG = 40  # characters, so that a topic's name can hold it
 
-# The stamp, the anchor or a Pair of them, metres, sigma, and the tag.
-Range = tuple[float | None, Any, float, float | None, Tag]
+Position = tuple[float, ...]
+# The stamp, the anchor or a Pair of them, metres, sigma, the tag, and where the anchor has moved.
+Range = tuple[float | None, Any, float, float | None, Tag, Position | None]
 HeardTag = tuple[HeardId, ...]  # its id, and then the antenna if the driver tells several apart
 
 
@@ -81,6 +87,8 @@ class PrintedAnchors:
     def __init__(self) -> None:
         self.positions: dict[str, tuple[float, ...]] = {}
         self.changes = 0
+        self.moving: set[str] = set()
+        self.origin: Origin | None = None  # if the positions are geodetic, and none was given
         self._last: dict[str, tuple[float, ...]] = {}
 
     def note(self, name: str, position: tuple[float, ...]) -> None:
@@ -93,7 +101,7 @@ class PrintedAnchors:
     def anchors(self, origin: Sequence[float] | None) -> Anchors:
         if len({*self.positions.values()}) == 1 < len(self.positions):
             raise InputError("the device prints one position for all anchors: give an anchor file")
-        return Anchors(self.positions, origin)
+        return Anchors(self.positions, origin or self.origin)
 
 
 @dataclass
@@ -121,6 +129,45 @@ class Context:
             return None
         self.journal.latest.pop("anchors", None)
         return anchors
+
+    def carried(self, heard: HeardId | Pair, position: Position | None) -> Position | None | bool:
+        """Of a range that comes with its anchor's position: that, if the anchor moves; None while
+        it has not; and False if the range is to be dropped, since the position is missing."""
+        name, printed = str(heard.anchor if isinstance(heard, Pair) else heard), self.printed
+        if position is None or not all(abs(value) < LARGEST for value in position):
+            if name in printed.moving:
+                text = f"a range of {name}, which moves, comes without its position: dropped"
+                self.journal.drop("no anchor position", text)
+            return False if name in printed.moving else None
+        if name not in printed.positions:
+            printed.note(name, position)
+        has_moved = printed.positions.get(name, position) != position
+        if has_moved or (name in printed.positions and self._overrules_file(name, position)):
+            printed.moving.add(name)
+        return position if name in printed.moving else None
+
+    def _overrules_file(self, name: str, position: Position) -> bool:
+        if not (self.settings.anchors and self.anchors):
+            return False
+        if (index := self.anchors.matcher.find(name)) is None:
+            return False
+        listed = self.anchors.items[index]
+        gaps = (abs(a - b) for a, b in zip(listed.position, position, strict=False))
+        return listed.moves or (bool(self.settings.position_field) and max(gaps) > SAME_PLACE)
+
+    def in_map(self, latitude: float, longitude: float, altitude: float) -> Position | None:
+        """With no z if the altitude is NaN. A receiver with no fix gives zeros or NaN."""
+        if not (abs(latitude) <= 90 and abs(longitude) <= 360 and (latitude or longitude)):
+            return None
+        origin = (self.anchors and self.anchors.origin) or self.settings.origin
+        if origin is None and self.settings.anchors:
+            raise InputError("an anchor's position comes as latitude and longitude: set origin")
+        if origin is None:
+            first = latitude, longitude, altitude if math.isfinite(altitude) else 0.0
+            origin = self.printed.origin = self.printed.origin or first
+        has_z = math.isfinite(altitude)
+        local = to_map(latitude, longitude, altitude if has_z else origin[2], origin)
+        return tuple(local[: 2 + has_z].tolist())
 
     def knows(self, heard: HeardId) -> bool:
         return self.anchors is not None and self.anchors.matcher.find(heard) is not None

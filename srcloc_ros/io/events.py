@@ -20,6 +20,8 @@ class Kind(enum.Enum):
     HEIGHT = enum.auto()  # stamp, value
     ORIENTATION = enum.auto()  # stamp, quaternion
     ODOMETRY = enum.auto()  # stamp, (position, quaternion)
+    TWIST = enum.auto()  # stamp, (linear, angular)
+    ANCHOR = enum.auto()  # stamp, (the ids of the anchors that are there, position)
 
 
 # The time by which sources are merged, the arrival time if recorded, the kind, and its payload.
@@ -44,19 +46,25 @@ def by_tag(ranges: list[Range]) -> dict[Tag, list[Range]]:
 def deliver(localizer: Localizer, ranges: list[Range], arrival: float | None) -> list[RangeSet]:
     """Hand one tag's ranges over, and return the sets that they complete."""
     sets, add = [], localizer.intake.add
-    for stamp, anchor, distance, sigma, _ in ranges:
-        sets += add(stamp, anchor, distance, sigma, arrival)
+    for stamp, anchor, distance, sigma, _, position in ranges:
+        sets += add(stamp, anchor, distance, sigma, arrival, position)
     return sets
 
 
 def deliver_sensor(localizer: Localizer, kind: Kind, payload: Any, arrival: float | None) -> None:
+    """Among many tags there is no sensor but the anchors' own."""
     time = choose_time(payload[0], arrival, localizer.journal)
     if time is None:
         return
     if kind is Kind.HEIGHT:
         localizer.mounting.add_height(time, payload[1])
     elif kind is Kind.ORIENTATION:
-        localizer.mounting.add_orientation(time, payload[1])
+        localizer.take_orientation(time, payload[1])
+    elif kind is Kind.TWIST:
+        localizer.take_twist(time, *payload[1])
+    elif kind is Kind.ANCHOR:
+        for name in payload[1][0]:
+            localizer.moving.add(time, localizer.anchors.matcher.exact[name], payload[1][1])
     else:
         localizer.take_odometry(time, *payload[1])
 
@@ -65,8 +73,9 @@ def results_of(fleet: Fleet, event: Event) -> Iterator[tuple[Tag, Result]]:
     """What the node would have made of an event, its timeouts included."""
     time, arrival, kind, payload, _ = event
     if kind is not Kind.RANGES:
-        yield from timed_out(fleet, None, time)
-        deliver_sensor(fleet.members[None], kind, payload, arrival)
+        for tag, member in fleet.members.items():
+            yield from timed_out(fleet, tag, time)
+            deliver_sensor(member, kind, payload, arrival)
         return
     for tag, ranges in by_tag(payload).items():
         if time > fleet.heard_at.get(tag, time):

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from srcloc_ros.io.messages.filling import POSITION_KEY
 from srcloc_ros.io.messages.frames import is_tf
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
 from srcloc_ros.settings import Settings
@@ -23,6 +24,7 @@ def as_played(settings: Settings) -> Settings:
     """The settings for a node that listens to a player which was given the same ones."""
     unset = dict.fromkeys((*_READING, *_UNITS, "height_field", "port", "device", "line_pattern"))
     topics = {"topics": (DEFAULT_TOPIC,), "odometry_topic": odometry_topic(settings)}
+    unset["position_field"] = settings.position_field and POSITION_KEY
     return dataclasses.replace(settings, **unset, **topics, free_offset=settings.has_no_clock)  # type: ignore[arg-type]
 
 

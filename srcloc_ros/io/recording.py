@@ -1,6 +1,7 @@
 """Any number of bags, tables and device logs as one stream of events, merged by time."""
 
 import heapq
+import itertools
 import math
 import operator
 from collections.abc import Iterator, Sequence
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.bags.storage import is_bag
-from srcloc_ros.io.context import Context
+from srcloc_ros.io.context import BEFORE_ANCHORS, Context
 from srcloc_ros.io.events import Event, Kind, Source, flushed, predicted, results_of
 from srcloc_ros.io.files.paths import OdometryFile
 from srcloc_ros.io.lines.log import RangeLog, is_log
@@ -18,6 +19,8 @@ from srcloc_ros.pipeline.fleet import Fleet, Tag
 from srcloc_ros.pipeline.results import Result
 from srcloc_ros.pipeline.stream.differences import Pair
 
+FIRST_RANGES = 2000
+
 
 class Recording:
     def __init__(
@@ -26,11 +29,13 @@ class Recording:
         self._context, self._sources = context, list[Source]()
         self.range_topics: list[str] = []
         self.plain_topics: list[str] = []  # those of type sensor_msgs/Range
-        self.has_text = False  # which may give the anchors' positions
+        self.may_have_positions = bool(context.settings.position_field)  # of the anchors
         self._idle: list[str] = []
-        self._has_ranges, self.has_odometry = False, odometry is not None
+        self._has_ranges = False
+        self.motion: Kind | None = None  # odometry, or twists
         if odometry is not None:
-            self._sources.append(OdometryFile(odometry, context))
+            self._sources.append(file := OdometryFile(odometry, context))
+            self.motion = file.kind
         for path in dict.fromkeys(paths):
             try:
                 path.stat()
@@ -39,7 +44,7 @@ class Recording:
                 raise unreadable(path, error) from None
         if not self._has_ranges:
             raise InputError(f"found no range topic: set topics. {'; '.join(self._idle)}")
-        if (topic := context.settings.odometry_topic) and not self.has_odometry:
+        if (topic := context.settings.odometry_topic) and not self.motion:
             context.journal.warn("no topic", f"the input has no {topic}: going on without odometry")
 
     def events(self) -> Iterator[Event]:
@@ -62,12 +67,21 @@ class Recording:
                 last = event[0]
             if is_known:
                 yield from results_of(fleet, event)
+            elif event[2] is Kind.RANGES:
+                context.journal.drops[BEFORE_ANCHORS] += len(event[3])
         yield from flushed(fleet)
 
     def has_differences(self) -> bool:
         """It reads up to the first value, so ask a recording that is not needed afterwards."""
         heard = (event[3][0][1] for event in self.events() if event[2] is Kind.RANGES and event[3])
         return isinstance(next(heard, None), Pair)
+
+    def moving_anchors(self) -> set[str]:
+        """Those that come with a new position in the first ranges. It reads, as the last does."""
+        heard = (event for event in self.events() if event[2] is Kind.RANGES)
+        for _ in itertools.islice(heard, FIRST_RANGES * self.may_have_positions):
+            pass
+        return self._context.printed.moving
 
     def progress(self) -> float:
         return sum(source.progress() for source in self._sources) / len(self._sources)
@@ -76,7 +90,8 @@ class Recording:
         if not is_bag(path):
             text = is_log(path, context.settings)
             self._sources.append(RangeLog(path, context) if text else RangeTable(path, context))
-            self._has_ranges, self.has_text = True, self.has_text or text
+            self._has_ranges = True
+            self.may_have_positions |= text
             return
         from srcloc_ros.io.bags.range_bag import RangeBag  # a table need not wait for this import
 
@@ -84,8 +99,8 @@ class Recording:
         self.range_topics += bag.range_topics
         self.plain_topics += bag.plain_topics
         self._has_ranges |= bool(bag.range_topics)
-        self.has_odometry |= bag.has_odometry
-        self.has_text |= bag.has_text
+        self.motion = self.motion or bag.motion
+        self.may_have_positions |= bag.may_have_positions
         if bag.range_topics or bag.has_sensors:
             self._sources.append(bag)
         if not bag.range_topics:

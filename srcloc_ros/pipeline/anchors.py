@@ -29,6 +29,14 @@ class Anchor:
     scale: float = 0.0
     offset_std: float = math.inf  # as `srcloc calibrate` found them; inf if nobody has said
     scale_std: float = math.inf
+    position_topic: str | None = None  # for one that moves
+    is_placed: bool = True  # if not, x and y stand in until the first position comes
+    keeps_z: bool = False  # whatever its topic says, as for a transducer under a buoy's receiver
+
+    @property
+    def moves(self) -> bool:
+        """As far as its file says."""
+        return self.position_topic is not None or not self.is_placed
 
     def __post_init__(self) -> None:
         if not 0 < len(self.id) <= MAX_ID_LENGTH:
@@ -122,11 +130,20 @@ class Anchors:
             raise InputError("some anchors have z and some do not: give it for all or for none")
         self.positions = np.array([anchor.position for anchor in self.items], float)
 
+    def require_fixed(self, command: str) -> None:
+        if moving := [anchor.id for anchor in self.items if anchor.moves]:
+            raise needs_fixed_anchors(command, moving)
+
     def __len__(self) -> int:
         return len(self.items)
 
     def __iter__(self) -> Iterator[Anchor]:
         return iter(self.items)
+
+
+def needs_fixed_anchors(command: str, moving: Iterable[str]) -> InputError:
+    cause = f"{command} cannot work with anchors that move, as {min(moving)} does"
+    return InputError(f"{cause}: use only those that stay, with their x and y")
 
 
 def _coordinates(name: object, position: Sequence[float]) -> tuple[float, ...]:

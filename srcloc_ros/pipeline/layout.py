@@ -52,18 +52,35 @@ class Layout:
         self.xyz = np.zeros((len(anchors), 3))
         self.xyz[:, : given.shape[1]] = given
         self.positions = np.ascontiguousarray(self.xyz[:, : self.n + self.knows_height])
-        self.sites = self.xyz * [1.0, 1.0, self.positions.shape[1] == 3]  # z is 0 if ignored
-        self.centre = self.xyz[:, : self.n].mean(axis=0)
-        self.radius = float(np.sqrt(self.xyz[:, : self.n].var(axis=0).sum()))
+        self.sites = self.as_sites(self.xyz)
+        self.is_placed = np.array([anchor.is_placed for anchor in anchors])
+        self.moves = np.array([anchor.moves for anchor in anchors])
+        self._measure()
         self.lower, self.upper = (np.array(limits[: self.n]) for limits in settings.bounds)
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         self.likely_z = float(np.clip(0.0, *np.array(settings.bounds)[:, 2]))  # a floor's
         self.listed_bias = ListedBias.of(anchors)
-        _refuse_degrees(given)
+        _refuse_degrees(given[self.is_placed] if self.is_placed.any() else given)
         find_method(settings.algorithm, settings.backend, self.n, self.free_offset)
+
+    def as_sites(self, xyz: Array) -> Array:
+        """With z = 0 where it is ignored."""
+        return np.asarray(xyz * [1.0, 1.0, self.positions.shape[1] == 3])
+
+    def move(self, anchor: int, position: Array) -> None:
+        self.xyz[anchor], self.sites[anchor] = position, self.as_sites(position)
+        self.positions[anchor] = position[: self.positions.shape[1]]
+        self.is_placed[anchor] = self.moves[anchor] = True
+        self._measure()
+
+    def _measure(self) -> None:
+        placed = self.xyz[self.is_placed if self.is_placed.any() else slice(None), : self.n]
+        self.centre, self.radius = placed.mean(axis=0), float(np.sqrt(placed.var(axis=0).sum()))
 
     def refuse_if_unfit(self, settings: Settings) -> None:
         """Try the algorithm on exact ranges. That also has cvxpy build its program."""
+        if not self.is_placed.all():
+            return
         tag = (
             self.positions.mean(axis=0)
             - 0.1 * self.radius * np.arange(1, 4)[: self.positions.shape[1]]

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import time as clock
 from collections.abc import Sequence
+from numbers import Integral
 
 import numpy as np
 
@@ -14,14 +15,16 @@ from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
 from srcloc_ros.pipeline.hint import Hint, Memory
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.advice import Advice
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.reporting.journal import Journal, listed
 from srcloc_ros.pipeline.reporting.reporter import Reporter
 from srcloc_ros.pipeline.reporting.watch import Watch
 from srcloc_ros.pipeline.results import Result, Track
 from srcloc_ros.pipeline.rotations import as_quaternion
+from srcloc_ros.pipeline.stream.dead_reckoning import DeadReckoning
 from srcloc_ros.pipeline.stream.differences import Chain, Pair
 from srcloc_ros.pipeline.stream.intake import Intake
 from srcloc_ros.pipeline.stream.mounting import Mounting
+from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
 from srcloc_ros.pipeline.stream.odometry import Odometry
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import choose_time
@@ -51,6 +54,8 @@ class Localizer:
         self.journal = journal = journal or Journal()
         self.mounting = Mounting(settings, journal)
         self.odometry = Odometry(self.mounting.offset, journal)
+        self.reckoning = DeadReckoning(self.odometry, self.mounting, journal)
+        self.moving = MovingAnchors(journal)
         self.tracker = Tracker(self.odometry, self.mounting, journal)
         self._tuning = tuning
         self._build(anchors if isinstance(anchors, Anchors) else Anchors(anchors))
@@ -70,8 +75,10 @@ class Localizer:
     def _build(self, anchors: Anchors, free_offset: bool = False) -> None:
         settings, journal = self.settings, self.journal
         self.layout = layout = Layout(anchors, settings, free_offset)
+        self.moving.use(layout)
         self._chain = Chain(layout.sites) if layout.free_offset else None
-        self.anchors, self.intake = anchors, Intake(anchors, layout.n + 1, settings, journal)
+        self.anchors = anchors
+        self.intake = Intake(anchors, layout.n + 1, settings, journal, self.moving)
         self.estimator = Estimator(layout, settings, self._tuning)
         self.reporter = Reporter(layout, settings, self.mounting.offset, journal)
         self._advice, self.watch = Advice(layout, journal), Watch(layout, settings, journal)
@@ -120,13 +127,33 @@ class Localizer:
         if (time := choose_time(stamp, None, self.journal)) is not None:
             self.take_odometry(time, place, turn)
 
+    def add_twist(self, stamp: float, linear: Sequence[float], angular: Sequence[float]) -> None:
+        """Take the base's velocity and turn rates, in its own axes, in place of odometry.
+
+        The attitude is that of `add_orientation`, or else follows from the rates. Give a velocity
+        of NaN while there is none, as when bottom lock is lost.
+        """
+        try:
+            (u, v, w), (p, q, r) = map(float, linear), map(float, angular)
+        except (TypeError, ValueError):
+            raise InputError("a twist needs a linear and an angular x, y, z") from None
+        self.take_twist(parsed("stamp", as_time, stamp), (u, v, w), (p, q, r))
+
+    def move_anchor(self, stamp: float, anchor: HeardId, position: Sequence[float]) -> None:
+        """Say where an anchor is at this time. From then on its ranges need a recent position."""
+        index = self.anchors.matcher.find(anchor) if isinstance(anchor, str | Integral) else None
+        if index is None:
+            raise InputError(f"there is no anchor {anchor!r:.40}, only {listed(self.anchors.ids)}")
+        place = parsed("position", as_place, position)
+        self.moving.add(parsed("stamp", as_time, stamp), index, place)
+
     def add_orientation(self, stamp: float, orientation: float | Sequence[float]) -> None:
         """Take the base's orientation in the map: a yaw, or x, y, z, w."""
         try:
             turn = as_quaternion(orientation)
         except (TypeError, ValueError):
             raise InputError("an orientation is a yaw, or x, y, z, w") from None
-        self.mounting.add_orientation(parsed("stamp", as_time, stamp), turn)
+        self.take_orientation(parsed("stamp", as_time, stamp), turn)
 
     def add_height(self, stamp: float, z: float) -> None:
         """Take the antenna's z, in place of `tag_height`."""
@@ -139,6 +166,16 @@ class Localizer:
     ) -> None:
         """Internal: as `add_odometry`, with values that are known to have the right shape."""
         self.odometry.add(time, position, turn)
+        self.tracker.tie_hint()
+
+    def take_orientation(self, time: float, turn: tuple[float, ...]) -> None:
+        """Internal: as `add_orientation`, likewise."""
+        self.mounting.add_orientation(time, turn)
+        self.reckoning.follow_compass(time)
+
+    def take_twist(self, time: float, linear: Sequence[float], angular: Sequence[float]) -> None:
+        """Internal: as `add_twist`, likewise."""
+        self.reckoning.add(time, linear, angular)
         self.tracker.tie_hint()
 
     def flush(self) -> list[Result]:
@@ -222,6 +259,8 @@ class Localizer:
             self._last_track = self._last_predicted = -math.inf
         if self._chain is not None:
             range_set = self._chain.arrivals(range_set, last.estimate.outcome if last else None)
+        if self.moving.paths:
+            range_set = self.moving.placed(range_set)
         height = self.mounting.height_at(time)
         if height is None:
             source = self.settings.height_topic or "add_height"
@@ -234,7 +273,7 @@ class Localizer:
             located.estimate.outcome,
             located.orientation,
         )
-        self.watch.take(range_set.readings, outcome, self.estimator)
+        self.watch.take(range_set, outcome, self.estimator)
         if self.watch.hopeless:
             self.tracker.withhold()
             self.journal.miss(self.watch.hopeless)

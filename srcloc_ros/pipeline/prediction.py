@@ -59,6 +59,7 @@ def follow(
         across, across
     )
     level = noise.slip * distance + (wander / 3.0 + drift / 4.0) * distance**2
+    level += noise.acceleration[0] * abs(now.blind - then.blind)
     vertical = noise.acceleration[2] * abs(time - last.time) ** 3 / 3.0
     is_3d = noise.acceleration[2] > 0.0
     return dataclasses.replace(

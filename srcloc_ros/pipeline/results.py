@@ -102,6 +102,8 @@ class Bias(NamedTuple):
     own: dict[int, float] = {}  # by anchor, beyond `offset`
     misplaced: int = -1  # the anchor that is not where it is listed, if any
     shift: tuple[float, ...] = ()  # from there to where it seems to be
+    delay: float = 0.0  # s by which they are stamped late, beyond `time_offset`
+    delay_std: float = 0.0  # 0 while there is no odometry to tell
 
     @property
     def mean_offset(self) -> float:

@@ -35,6 +35,12 @@ def turned(angle: float, quaternion: Quaternion = (0.0, 0.0, 0.0, 1.0)) -> Quate
     return product((0.0, 0.0, math.sin(0.5 * angle), math.cos(0.5 * angle)), quaternion)
 
 
+def about_vector(turn: Array) -> Quaternion:
+    """The turn about a vector, by its length."""
+    angle = float(np.linalg.norm(turn))
+    return *(0.5 * np.sinc(angle / math.tau) * turn).tolist(), math.cos(0.5 * angle)
+
+
 def product(first: Quaternion, second: Quaternion) -> Quaternion:
     """The turn `second`, and then `first`."""
     (a, b, c, d), (x, y, z, w) = first, second

@@ -88,14 +88,16 @@ class Tracker:
     def tie_hint(self) -> None:
         if self._hint is not None and self._odometry.heard:
             self._hint = self._hint.tied_to(self._odometry, self._mounting.offset)
+            if self._odometry.has_compass and self._hint.yaw is None and self._hint.seen_at:
+                self._hint = self._hint._replace(yaw=self._hint.seen_at[1])
 
     def step(self, range_set: RangeSet, height: float) -> Located:
         time, has_odometry = range_set.time, self._odometry.heard
         steps = self._odometry.steps(range_set) if has_odometry else None
         here = self._odometry.at(time) if has_odometry else None
-        hint = self._hint and self._hint.moved_to(here)
+        hint = self._hint and self._hint.moved_to(self._odometry.at(range_set.readings[-1].time))
         estimate = self._estimator.step(
-            range_set, height, steps, hint and self._place_of(hint, height)
+            range_set, height, steps, hint and self._place_of(hint, height), self._course(range_set)
         )
         outcome = estimate.outcome
         if hint is not None and outcome.heard:
@@ -107,6 +109,14 @@ class Tracker:
             yaw_offset = self.heading.yaw_offset if follows else None
             self._basis = _Basis(outcome, here, yaw_offset, orientation.quaternion is not None)
         return Located(time, height, estimate, orientation)
+
+    def _course(self, range_set: RangeSet) -> complex | None:
+        """The level velocity over a set, where a compass gives it before any track does."""
+        end = range_set.readings[-1].time
+        if not self._odometry.has_compass or self._odometry.at(end) is None:
+            return None
+        span = max(end - range_set.readings[0].time, VELOCITY_SPAN)
+        return self.heading.yaw_offset * self._odometry.rate_at(end, span)[0]
 
     def report(self, outcome: Outcome, orientation: Orientation) -> Track:
         turn_rate: float | None = 0.0
@@ -123,7 +133,7 @@ class Tracker:
             return None
         last, then, yaw_offset, knows_yaw = basis
         noise = self._estimator.process_noise(abs(time - last.time))
-        if now is None or then is None or yaw_offset is None:
+        if now is None or then is None or yaw_offset is None or now.stretch != then.stretch:
             outcome = prediction.coast(last, time, noise)
         else:
             rate = self._odometry.rate_at(time, VELOCITY_SPAN)
@@ -132,7 +142,8 @@ class Tracker:
             outcome.position[2] = height
 
         orientation, yaw = UNKNOWN, None
-        if heard := self._mounting.orientation_at(time):
+        heard = self._mounting.orientation_at(time)
+        if heard and not (self._odometry.has_compass and now):
             orientation, yaw = Orientation(heard), yaw_of(heard)
         elif now is not None:
             angle = cmath.phase(self.heading.yaw_offset if yaw_offset is None else yaw_offset)
@@ -203,6 +214,7 @@ class Tracker:
         if self.yaw_hint is not None and here is not None:
             self._estimator.hint_yaw_offset(self.yaw_hint - here.yaw, outcome)
             self.yaw_hint = None
-        if heard := self._mounting.orientation_at(outcome.time):
+        heard = self._mounting.orientation_at(outcome.time)
+        if heard and not (self._odometry.has_compass and here):
             return self.heading.from_sensor(heard, outcome)
         return self.heading.from_odometry(here, outcome) if self._odometry.heard else UNKNOWN

@@ -17,20 +17,20 @@ class Warnings:
     """Those of one journal."""
 
     def __init__(self, node: Node, journal: Journal, prefix: str = "") -> None:
-        self._journal, self._at = journal, dict[str, float]()
+        self.journal, self._at = journal, dict[str, float]()
         self.repeats = Repeats(lambda text: node.get_logger().warning(one_line(prefix) + text))
 
     def log(self, now: float) -> None:
-        for kind, text in self._journal.take():
+        for kind, text in self.journal.take():
             self._at[kind] = now
             self.repeats.say(kind, text, now)
 
     def fresh(self, now: float) -> list[str]:
-        latest = self._journal.latest.items()
+        latest = self.journal.latest.items()
         return [text for kind, text in latest if now - self._at.get(kind, now) < FRESH]
 
     def values(self, now: float) -> dict[str, Any]:
-        journal = self._journal
+        journal = self.journal
         values: dict[str, Any] = {f"dropped: {why}": count for why, count in journal.drops.items()}
         for kind, text in journal.latest.items():
             age = now - self._at.get(kind, now)

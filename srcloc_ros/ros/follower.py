@@ -60,5 +60,5 @@ class Follower:
     def tick(self, now: float) -> None:
         if self.localizer.intake.has_timed_out(self._silence.seconds(now)):
             self.pending += self.localizer.intake.flush()
-        self.outputs.tick(self.health.recent_pose(now))
+        self.outputs.tick(self.health.recent_pose(now), self.localizer.layout)
         self.localizer.reports_track = self.outputs.wants_track

@@ -5,7 +5,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from srcloc_ros.io.context import Range
+from srcloc_ros.io.context import BEFORE_ANCHORS, Range
 from srcloc_ros.io.events import by_tag
 from srcloc_ros.pipeline.fleet import Fleet, Tag, topic_prefix
 from srcloc_ros.pipeline.localizer import Localizer
@@ -31,7 +31,7 @@ class Followers:
         on_set: Any,
     ) -> None:
         self._node, self._clocks, self._inputs, self._on_set = node, clocks, inputs, on_set
-        self._warnings = warnings
+        self._warnings, self._journal = warnings, warnings.journal
         self._named: list[Tag] = [tag for tag in settings.tags or [None] if tag != "*"]
         self._outputs = {tag: Outputs(node, settings, topic_prefix(tag)) for tag in self._named}
         self.by_tag: dict[Tag, Follower] = {}
@@ -45,6 +45,8 @@ class Followers:
 
     def take(self, ranges: list[Range], arrival: float | None) -> None:
         now, fleet = time.monotonic(), self.fleet
+        if fleet is None:
+            self._journal.drops[BEFORE_ANCHORS] += len(ranges)
         for tag, own in by_tag(ranges).items():
             if fleet is not None and (localizer := fleet.hear(tag, now)):
                 follower = self.by_tag.get(tag)
@@ -81,7 +83,7 @@ class Followers:
         if tag not in self._outputs:
             self._outputs[tag] = Outputs(self._node, fleet.settings, topic_prefix(tag))
         outputs, now = self._outputs[tag], time.monotonic()
-        outputs.use_site(fleet.layout, fleet.anchors.origin)
+        outputs.use_site(localizer.layout, fleet.anchors.origin)
 
         def silence(now: float, patience: float) -> str | None:
             if tag is None:

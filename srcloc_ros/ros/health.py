@@ -63,6 +63,7 @@ class Health:
             "certified_share": f"{journal.certified / max(poses, 1):.3f}",
             "range_offset": f"{bias.mean_offset:.4f}",
             "range_scale_error": f"{bias.scale:.5f}",
+            "range_delay": f"{bias.delay:.3f}",
             "noise_factor": f"{bias.noise:.2f}",
             "heading": localizer.tracker.heading_state,
             **self._warnings.values(now),

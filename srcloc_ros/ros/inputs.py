@@ -17,7 +17,12 @@ from srcloc_ros.io.lines.port import Port
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.filling import RANGE_TYPE
 from srcloc_ros.io.messages.frames import LATCH_TIME, TF_TYPE, FrameTree, is_tf
-from srcloc_ros.io.messages.sensors import height_reader, orientation_reader
+from srcloc_ros.io.messages.sensors import (
+    anchor_reader,
+    height_reader,
+    orientation_reader,
+    position_topics,
+)
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, Owner, TopicReader, chosen_topics
 from srcloc_ros.pipeline.reporting.journal import Journal, Notice, listed
 from srcloc_ros.ros.clocks import Clocks
@@ -39,7 +44,7 @@ class Inputs:
         self._feeds: dict[str, Feed] = {}
         self._queue: deque[str | Notice] = deque(maxlen=LONGEST_QUEUE)
         self._port: tuple[str, TimedLines, Journal] | None = None
-        self._line_at = -1e9
+        self._line_at, self._position_topics = -1e9, set[str]()
         self._tree: FrameTree | None = None
         self.has_odometry = False
 
@@ -65,10 +70,17 @@ class Inputs:
             )
             for topic, owner in topics.items()
         }
-        self._listen(Kind.HEIGHT, settings.height_topic, lambda name: height_reader(name, settings))
-        self._listen(Kind.ORIENTATION, settings.orientation_topic, orientation_reader)
+        if name := settings.height_topic:
+            self._listen_as(Kind.HEIGHT, name, functools.partial(height_reader, name, settings))
+        if name := settings.orientation_topic:
+            self._listen_as(Kind.ORIENTATION, name, functools.partial(orientation_reader, name))
+        for topic in self._position_topics - {*position_topics(context)}:
+            self._inbox.close(Kind.ANCHOR.name, topic)
+        self._position_topics = {*position_topics(context)}
+        for topic in self._position_topics:
+            self._listen_as(Kind.ANCHOR, topic, functools.partial(anchor_reader, topic, context))
         if settings.odometry_topic and not is_tf(settings.odometry_topic):
-            self._listen_to_odometry(context)
+            self._listen_to_odometry(settings.odometry_topic, context)
         if settings.port:
             if self._port is None:
                 port = Port(settings.port, settings, journal := Journal(), self._clocks.now)
@@ -97,30 +109,28 @@ class Inputs:
         advice = "check the driver" if published else "start the driver, or set topics"
         return f"nothing heard on {self.names()}" + f": {advice}" * bool(feeds)
 
-    def _listen_to_odometry(self, context: Context) -> None:
+    def _listen_to_odometry(self, topic: str, context: Context) -> None:
         settings = context.settings
         tree = self._tree = self._tree or FrameTree(settings.frame_id, settings.base_frame_id)
         if has_tf2_msgs():
             handler = lambda message, _: tree.hear_static(message)  # noqa: E731
             self._inbox.listen("mounts", "/tf_static", lambda _: handler, TF_TYPE, LATCHED)
-        reader_for = functools.partial(
-            tree.odometry_reader, journal=context.journal, wait=LATCH_TIME
-        )
-        self._listen(Kind.ODOMETRY, settings.odometry_topic, reader_for)
 
-    def _listen(self, kind: Kind, topic: str | None, reader_for: Callable[[str], Any]) -> None:
-        def handler_for(name: str, _: str) -> Handler:
-            read = reader_for(name)
+        def handler_for(type_name: str) -> Handler:
+            return self._handler(*tree.motion_reader(topic, type_name, context.journal, LATCH_TIME))
 
-            def handle(message: Any, received: float) -> None:
-                self.has_odometry |= kind is Kind.ODOMETRY
-                if payload := read(message):
-                    self._on_sensor(kind, payload, self._clocks.arrival(received, payload[0]))
+        self._inbox.listen("motion", topic, handler_for)
 
-            return handle
+    def _listen_as(self, kind: Kind, topic: str, new_reader: Callable[[], Any]) -> None:
+        self._inbox.listen(kind.name, topic, lambda _: self._handler(kind, new_reader()))
 
-        if topic is not None:
-            self._inbox.listen(kind.name, topic, functools.partial(handler_for, topic))
+    def _handler(self, kind: Kind, read: Callable[[Any], Any]) -> Handler:
+        def handle(message: Any, received: float) -> None:
+            self.has_odometry |= kind in (Kind.ODOMETRY, Kind.TWIST)
+            if payload := read(message):
+                self._on_sensor(kind, payload, self._clocks.arrival(received, payload[0]))
+
+        return handle
 
     def _read_port(self, port: Port, journal: Journal) -> None:
         """In its own thread, so that a line's stamp does not wait for a solve."""

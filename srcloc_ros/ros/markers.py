@@ -17,8 +17,8 @@ BLUE, WHITE, GREEN, RED = (0.2, 0.5, 1.0), (1.0, 1.0, 1.0), (0.2, 0.8, 0.3), (1.
 
 class Markers:
     def __init__(self, layout: Layout, frame_id: str) -> None:
-        self._layout, self._frame_id = layout, frame_id
-        self._size = 0.04 * layout.radius
+        self.layout, self._frame_id = layout, frame_id
+        self._size = 0.04 * (layout.radius or 1.0)
         self._positions = dict(zip(layout.ids, layout.xyz, strict=True))
         self._anchors: list[Any] = []
 
@@ -35,7 +35,7 @@ class Markers:
 
     def _draw_anchors(self) -> list[Any]:
         spheres = self._marker("anchors", Marker.SPHERE_LIST, BLUE)
-        spheres.points = [_point(position) for position in self._layout.xyz]
+        spheres.points = [_point(position) for position in self.layout.xyz]
         markers = [spheres]
         for number, (name, position) in enumerate(self._positions.items()):
             label = self._marker("names", Marker.TEXT_VIEW_FACING, WHITE)

@@ -45,7 +45,8 @@ class LocalizerNode:
         self._node, self._log, self._stopping = node, node.get_logger(), stopping
         parameters, journal = Parameters(node, argv), Journal()
         settings, self._journal = parameters.settings, journal
-        may_be_printed = settings.anchors is None and (settings.port or settings.topics)
+        has_source = settings.port or settings.topics or settings.position_field
+        may_be_printed = settings.anchors is None and has_source
         self._context = Context(
             settings, None if may_be_printed else load_anchors(settings), journal
         )
@@ -198,7 +199,7 @@ class LocalizerNode:
         self._followers.take(ranges, arrival)
 
     def _take_sensor(self, kind: Kind, payload: Any, arrival: float | None) -> None:
-        if follower := self._followers.by_tag.get(None):
+        for follower in self._followers.by_tag.values():
             deliver_sensor(follower.localizer, kind, payload, arrival)
 
     def _take_tf_odometry(self, payload: Any, received: float) -> None:

@@ -48,7 +48,7 @@ class Outputs:
         self._tightness = DiagnosticArray(header=self._pose.header, status=[self._status])
 
     def use_site(self, layout: Layout, origin: Origin | None) -> None:
-        self._markers, self._origin = Markers(layout, self._frame_id), origin
+        self._origin = origin
         has_datum = self._has_datum or bool(layout.xyz[:, 2].any())
         self._has_altitude = has_datum and layout.positions.shape[1] == 3
         if origin and self._fixes is None:
@@ -59,9 +59,11 @@ class Outputs:
         for publisher in filter(None, own):
             self._node.destroy_publisher(publisher)
 
-    def tick(self, pose: Pose | None) -> None:
+    def tick(self, pose: Pose | None, layout: Layout) -> None:
         self.wants_track = bool(self._odometries.get_subscription_count())
-        if self._markers is not None and self._marker_arrays.get_subscription_count():
+        if self._marker_arrays.get_subscription_count():
+            if self._markers is None or self._markers.layout is not layout or layout.moves.any():
+                self._markers = Markers(layout, self._frame_id)
             self._marker_arrays.publish(self._markers.draw(pose))
 
     def publish_pose(self, pose: Pose, algorithm: str) -> None:

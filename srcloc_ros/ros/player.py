@@ -1,11 +1,13 @@
 """Publishes a recording in its own rhythm: plain messages in metres, and /clock."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from geometry_msgs.msg import PointStamped, QuaternionStamped
+import numpy as np
+from geometry_msgs.msg import PointStamped, QuaternionStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
@@ -22,6 +24,7 @@ from srcloc_ros.io.messages.filling import (
     fill_quaternion,
     fill_range,
     fill_stamp,
+    fill_xyz,
 )
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
 from srcloc_ros.io.played import odometry_topic
@@ -40,15 +43,17 @@ LONGEST_HURRY = 0.1  # s of delay that is made up for by playing faster
 class Player:
     """Every range goes out on `range`. One whose topic is of type Range goes out there too.
 
-    With `tags` or time differences they are JSON text, since a Range cannot hold those.
+    With `tags`, time differences or the anchors' positions they are JSON text, since a Range
+    cannot hold those.
     """
 
     def __init__(
-        self, node: Node, context: Context, plain_topics: Sequence[str], has_odometry: bool
+        self, node: Node, context: Context, plain_topics: Sequence[str], motion: Kind | None
     ) -> None:
         self._node, self._context, settings = node, context, context.settings
         self._publishers: dict[str, Any] = {}
-        self._as_text = bool(settings.tags) or settings.has_no_clock
+        self._has_positions = bool(settings.position_field or context.printed.moving)
+        self._as_text = bool(settings.tags) or settings.has_no_clock or self._has_positions
         self._ranges = self._advertise(DEFAULT_TOPIC, String if self._as_text else Range)
         plain_topics = [] if self._as_text else plain_topics
         self._own = {topic: self._advertise(topic, Range) for topic in plain_topics}
@@ -64,7 +69,13 @@ class Player:
             settings.orientation_topic, QuaternionStamped
         )
         topic = odometry_topic(settings)
-        self._odometries: Any = topic and has_odometry and self._advertise(topic, Odometry)
+        motion_type = TwistStamped if motion is Kind.TWIST else Odometry
+        self._odometries: Any = topic and motion and self._advertise(topic, motion_type)
+        self._positions = {
+            anchor.id: self._advertise(anchor.position_topic, PointStamped)
+            for anchor in context.anchors or ()
+            if anchor.position_topic
+        }
         self._clock = node.create_publisher(Clock, "/clock", 10)
         self._range, self._tick = Range(), Clock()
         self._clock_sent_at, self._time = 0.0, 0.0
@@ -120,15 +131,24 @@ class Player:
 
     def _publish_ranges(self, ranges: list[Any], arrival: float | None, plain: Any) -> None:
         message, anchors = self._range, self._context.anchors
-        for stamp, heard, distance, sigma, tag in ranges:
+        for stamp, heard, distance, sigma, tag, position in ranges:
             at = choose_time(stamp, arrival, self._context.journal)
             if at is None:
                 continue
             index = anchors.matcher.find(heard) if anchors else None
             name = anchors.ids[index] if anchors and index is not None else str(heard)
             self.published += 1
+            if self._has_positions and position is None:
+                position = self._context.printed.positions.get(str(heard), (math.nan, math.nan))
             if self._as_text:
-                item = at, heard if isinstance(heard, Pair) else name, distance, sigma, tag
+                item = (
+                    at,
+                    heard if isinstance(heard, Pair) else name,
+                    distance,
+                    sigma,
+                    tag,
+                    position,
+                )
                 self._ranges.publish(String(data=as_json(item)))
                 continue
             fill_range(message, at, name, distance, sigma)
@@ -151,6 +171,13 @@ class Player:
             )
             fill_placement(message, 0.0, [float(part) for part in value[0]], value[1])
             message.header.frame_id = "odom"
+        elif kind is Kind.TWIST:
+            message, publisher = TwistStamped(), self._odometries
+            fill_xyz(message.twist.linear, np.array(value[0], float))
+            fill_xyz(message.twist.angular, np.array(value[1], float))
+        elif kind is Kind.ANCHOR:
+            message, publisher = PointStamped(), self._positions[value[0][0]]
+            fill_xyz(message.point, np.array([*value[1], math.nan][:3]))
         else:
             message, publisher = QuaternionStamped(), self._orientations
             fill_quaternion(message.quaternion, value)
@@ -176,7 +203,7 @@ def _copy_of(recorded: Any) -> Any:
 
 @contextmanager
 def playing(
-    context: Context, plain_topics: Sequence[str], has_odometry: bool, argv: Sequence[str]
+    context: Context, plain_topics: Sequence[str], motion: Kind | None, argv: Sequence[str]
 ) -> Iterator[Player]:
     with ros_node("player", argv, start_parameter_services=False) as node:
-        yield Player(node, context, plain_topics, has_odometry)
+        yield Player(node, context, plain_topics, motion)

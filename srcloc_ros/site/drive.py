@@ -12,7 +12,8 @@ from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.reporting.diagnosis import Cause, Diagnosis
-from srcloc_ros.pipeline.reporting.evidence import Sets
+from srcloc_ros.pipeline.reporting.evidence import Kept, Sets
+from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import Reading
 from srcloc_ros.site.cells import Sightings, Ties
 from srcloc_ros.site.fit import SiteProblem
@@ -76,7 +77,9 @@ class Drive:
         readings, first = [*map(Reading._make, table)], np.unique(sets, return_index=True)[1]
         spans = zip(first, [*first[1:], len(sets)], strict=True)
         evidence = Sets.of(
-            [(readings[a:b], seen.origins[a, 2]) for a, b in spans], layout.sites, layout.n
+            [Kept(RangeSet(0.0, readings[a:b], None), seen.origins[a, 2]) for a, b in spans],
+            layout.sites,
+            layout.n,
         )
         if self._truth is not None:
             evidence = evidence._replace(known=seen.origins[first])

@@ -52,7 +52,7 @@ def _drifts(bag: Bag, channel: Channel) -> bool:
 
 def odometry_readers(
     bag: Bag, topic: str | None, context: Context
-) -> dict[Channel, Callable[[Any], Any]]:
+) -> dict[Channel, tuple[Kind, Callable[[Any], Any]]]:
     """Those of `topic`; with none, of the transforms."""
     channels = bag.find(topic) if topic else bag.find("/tf") or bag.find("tf")
     tree = FrameTree(context.settings.frame_id, context.settings.base_frame_id)
@@ -61,12 +61,12 @@ def odometry_readers(
     own = bag.find(channels[0].topic + "_static") if is_tf else static * bool(channels)
     for _, _, message in bag.messages(own) if own else ():
         tree.hear_static(message)
-    return {
-        c: tree.hear if is_tf else tree.odometry_reader(c.topic, context.journal) for c in channels
-    }
+    if is_tf:
+        return dict.fromkeys(channels, (Kind.ODOMETRY, tree.hear))
+    return {c: tree.motion_reader(c.topic, c.type_name, context.journal) for c in channels}
 
 
-def odometry_events(path: Path, context: Context) -> Iterator[Event]:
+def odometry_events(path: Path, context: Context) -> tuple[Kind, Iterator[Event]]:
     """From `odometry_topic`, else the only odometry topic, else the transforms."""
     bag, topic = Bag(path, context.journal), context.settings.odometry_topic
     likely = {channel.topic for channel in bag.channels if channel.type_name == ODOMETRY_TYPE}
@@ -74,5 +74,11 @@ def odometry_events(path: Path, context: Context) -> Iterator[Event]:
     readers = odometry_readers(bag, topic, context)
     if not readers:
         raise InputError(f"set odometry_topic to the odometry's topic: {bag.describe_topics()}")
-    heard = ((time, readers[channel](message)) for channel, time, message in bag.messages(readers))
-    return ((time, time, Kind.ODOMETRY, payload, None) for time, payload in heard if payload)
+
+    def events() -> Iterator[Event]:
+        for channel, time, message in bag.messages(readers):
+            kind, read = readers[channel]
+            if payload := read(message):
+                yield time, time, kind, payload, None
+
+    return next(iter(readers.values()))[0], events()

@@ -15,8 +15,13 @@ from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.lines.log import holds_ranges
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.filling import RANGE_TYPE
-from srcloc_ros.io.messages.mapping import built_in
-from srcloc_ros.io.messages.sensors import height_reader, orientation_reader
+from srcloc_ros.io.messages.mapping import Mapping, built_in
+from srcloc_ros.io.messages.sensors import (
+    anchor_reader,
+    height_reader,
+    orientation_reader,
+    position_topics,
+)
 from srcloc_ros.io.messages.topics import (
     TEXT_TYPE,
     Owner,
@@ -51,8 +56,11 @@ class RangeBag:
             self._sensors[channel].append((Kind.ORIENTATION, orientation_reader(channel.topic)))
         wanted = reads_odometry and (settings.odometry_topic or settings.publish_tf)
         odometry = odometry_readers(self._bag, settings.odometry_topic, context) if wanted else {}
-        for channel, read in odometry.items():
-            self._sensors[channel].append((Kind.ODOMETRY, read))
+        for channel, reader in odometry.items():
+            self._sensors[channel].append(reader)
+        for topic in position_topics(context):
+            for channel in self._find(topic):
+                self._sensors[channel].append((Kind.ANCHOR, anchor_reader(topic, context)))
         topics, echoes = chosen_topics(context), Echoes(context.journal)
         self._unchosen = not topics
         owners = (
@@ -66,8 +74,12 @@ class RangeBag:
         }
         self.range_topics = sorted({channel.topic for channel in owners})
         self.plain_topics = sorted({c.topic for c in owners if c.type_name == RANGE_TYPE})
-        self.has_text = any(channel.type_name == TEXT_TYPE for channel in owners)
-        self.has_sensors, self.has_odometry = bool(self._sensors), bool(odometry)
+        self.may_have_positions = any(
+            c.type_name == TEXT_TYPE or (built_in(c.type_name) or Mapping()).position
+            for c in owners
+        )
+        self.has_sensors = bool(self._sensors)
+        self.motion = next((kind for kind, _ in odometry.values()), None)
         self.describe_topics, self._wanted = self._bag.describe_topics, {*owners, *self._sensors}
         self._total = max(sum(self._bag.counts[channel] for channel in self._wanted), 1)
 

@@ -1,6 +1,7 @@
 """Anchor files: tables or YAML, in metres or in latitude and longitude."""
 
 import csv
+import dataclasses
 import difflib
 import math
 import os
@@ -41,6 +42,7 @@ _KNOWN = {
     *_NUMBERS,
     "depth",
     "topic",
+    "position_topic",
     *(alias for aliases in _ALIASES.values() for alias in aliases),
 }
 _LIKE_A_COORDINATE = re.compile(
@@ -51,22 +53,37 @@ _NO_COORDINATE = re.compile(r"std|sigma|err|var|cov|rot|ori|quat")
 
 def load_anchors(settings: Settings) -> Anchors:
     path = anchor_path(settings)
-    located = list(_located_records(path))
+    located = list(_located_records(path, partial=bool(settings.position_field)))
     origin = settings.origin
     anchors = []
     for where, record in located:
         try:
             if "lat" in record or "lon" in record:
                 origin = origin or _first_origin(record)
-            anchors.append(_anchor(record, origin))
+            anchors.append(_anchor(record, origin, _may_move(record, settings)))
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
+    anchors = _in_one_dimension(anchors)
     try:
         used = _DEVIATIONS[: 2 if settings.dimension == 2 and not settings.knows_height else 3]
         vague = [r["id"] for _, r in located if math.inf in map(r.get, used)]
         return Anchors(anchors, origin, vague, _ignored_coordinates(path, [r for _, r in located]))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _may_move(record: Record, settings: Settings) -> bool:
+    return bool(record.get("position_topic") or settings.position_field)
+
+
+def _in_one_dimension(anchors: list[Anchor]) -> list[Anchor]:
+    """One that has no position yet has a z if the others do."""
+    if all(len(anchor.position) == 3 for anchor in anchors if anchor.is_placed):
+        return anchors
+    return [
+        a if a.is_placed or a.keeps_z else dataclasses.replace(a, position=a.position[:2])
+        for a in anchors
+    ]
 
 
 def _ignored_coordinates(path: Path, records: Sequence[Record]) -> str | None:
@@ -153,6 +170,8 @@ def _canonical(names: list[str], where: object) -> list[str]:
         if name in _KNOWN and names.count(name) > 1:
             raise InputError(f"{where}: {name} is given twice")
         guesses = difflib.get_close_matches(name, ("sigma", "offset", "scale", "topic"), 1, 0.8)
+        if difflib.get_close_matches(name, ["position_topic"], 1, 0.85):
+            guesses = ["position_topic"]
         if guesses and guesses[0] not in (*names, *re.split("[_.]", name)):
             raise InputError(f"{where}: {name} is not a known column: did you mean {guesses[0]}?")
     return names
@@ -163,7 +182,12 @@ def _table_records(path: Path, partial: bool) -> Iterator[tuple[str, Record]]:
     names = _canonical(table.names, path) if table.header else ["id", "x", "y", "z"][: table.width]
     if "id" not in names and names[0] in UNNAMED:
         names[0] = "id"
-    has_position = partial or {"x", "y"} <= set(names) or {"lat", "lon"} <= set(names)
+    has_position = (
+        partial
+        or "position_topic" in names
+        or {"x", "y"} <= set(names)
+        or {"lat", "lon"} <= set(names)
+    )
     if "id" not in names or not has_position or len(names) != table.width:
         raise InputError(
             f"{path} needs the columns id,x,y[,z] or id,lat,lon[,alt], "
@@ -243,8 +267,11 @@ def _geodetic(record: Record) -> tuple[float, ...]:
     return latitude, longitude, record["alt"] if "alt" in record else record.get("z", 0.0)
 
 
-def _anchor(record: Record, origin: Sequence[float] | None) -> Anchor:
-    if "x" in record and "y" in record:
+def _anchor(record: Record, origin: Sequence[float] | None, may_move: bool = False) -> Anchor:
+    is_placed = not may_move or bool({"x", "y", "lat", "lon"} & record.keys())
+    if not is_placed:
+        position: tuple[float, ...] = (0.0, 0.0, record.get("z", 0.0))
+    elif "x" in record and "y" in record:
         position = tuple(record[axis] for axis in "xyz" if axis in record)
     elif "lat" in record and origin is not None:
         has_altitude = "alt" in record or "z" in record
@@ -257,5 +284,16 @@ def _anchor(record: Record, origin: Sequence[float] | None) -> Anchor:
     if abs(scale - 1.0) < MAX_SCALE:
         scale -= 1.0  # 1.02 can only mean what 0.02 does
     name, offset = record.get("id", ""), record.get("offset", 0.0)
-    stated = (abs(record.get(key, math.inf)) for key in ("offset_std", "scale_std"))
-    return Anchor(name, position, record.get("topic"), record.get("sigma"), offset, scale, *stated)
+    return Anchor(
+        name,
+        position,
+        record.get("topic"),
+        record.get("sigma"),
+        offset,
+        scale,
+        offset_std=abs(record.get("offset_std", math.inf)),
+        scale_std=abs(record.get("scale_std", math.inf)),
+        position_topic=record.get("position_topic") or None,
+        is_placed=is_placed,
+        keeps_z=not is_placed and "z" in record,
+    )

@@ -100,11 +100,11 @@ def _true_rows(table: Table) -> tuple[Iterator[list[float]], bool]:
 
 class OdometryFile:
     def __init__(self, path: Path, context: Context) -> None:
-        self._progress = lambda: 1.0
+        self.kind, self._progress = Kind.ODOMETRY, lambda: 1.0
         if is_bag(path):
             from srcloc_ros.io.bags.pose_bag import odometry_events
 
-            self._events = odometry_events(path, context)
+            self.kind, self._events = odometry_events(path, context)
         else:
             table = Table(path, _KNOWN, context.journal)
             self._events, self._progress = _odometry_rows(table), table.progress

@@ -10,6 +10,7 @@ from srcloc_ros.io.context import Context, Range
 from srcloc_ros.io.lines.splitter import LONGEST_LINE
 from srcloc_ros.io.messages.extractor import Extractor
 from srcloc_ros.io.messages.fields import MessageFields, suggest_settings
+from srcloc_ros.io.messages.filling import POSITION_KEY
 from srcloc_ros.io.messages.mapping import Mapping
 from srcloc_ros.io.tables.columns import ID_NAMES, RANGE_NAMES, TAG_NAMES, TIME_NAMES
 
@@ -26,6 +27,8 @@ class JsonRecords:
             time="|".join(TIME_NAMES),
             tag=["|".join(TAG_NAMES)],
             sigma="sigma",
+            position=[POSITION_KEY],
+            position_is_stored=False,
         )
         self._mapping = usual.overridden(context.settings)
         self._extract: Extractor | None = None

@@ -46,7 +46,7 @@ class TimedLines:
         stamp, ranges, starts = self.reader.read(text)
         if stamp is not None:
             self._stamp, self._fine = stamp, self._fine or stamp % 1.0 != 0.0
-        for k, (own, anchor, value, sigma, tag) in enumerate(ranges):
+        for k, (own, anchor, _, _, tag, _) in enumerate(ranges):
             if own is not None:
                 yield self._stamp or own, self._stamp, Kind.RANGES, [ranges[k]], None
                 continue
@@ -56,7 +56,7 @@ class TimedLines:
                 self._begin_round()
             self._heard.update([tag, (tag, anchor)])
             self._starts, time = False, max(self._began, self._stamp or -math.inf)
-            yield time, None, Kind.RANGES, [(time, anchor, value, sigma, tag)], None
+            yield time, None, Kind.RANGES, [(time, *ranges[k][1:])], None
         self._starts |= len(ranges) in starts
 
     def _begin_round(self) -> None:

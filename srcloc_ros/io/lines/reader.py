@@ -1,9 +1,10 @@
 """The ranges in a device's text. Logs, serial ports and text topics all come through here."""
 
+import math
 import re
 from typing import NamedTuple
 
-from srcloc_ros.io.context import Context, Range
+from srcloc_ros.io.context import Context, Position, Range
 from srcloc_ros.io.lines.formats import Format, formats_for
 from srcloc_ros.io.lines.json_records import JsonRecords
 from srcloc_ros.io.lines.splitter import Splitter
@@ -117,18 +118,29 @@ class LineReader:
             stamp = float(cell) * scale if stamp is None else stamp
         if "id" not in groups:
             return [
-                (stamp, anchor, value * unit, None, tag) for anchor, value in self._listed(groups)
+                (stamp, anchor, value * unit, None, tag, None)
+                for anchor, value in self._listed(groups)
             ]
         anchor = (groups["id"] or "").strip()
-        if groups.get("x") and groups.get("y"):
-            context.printed.note(anchor, tuple(float(groups[k]) for k in "xyz" if groups.get(k)))
+        moved = self._moved(anchor, groups) if {"x", "y"} <= groups.keys() else None
+        if isinstance(moved, bool):
+            return []
         cell = groups.get("range") or ""
         value = parse_number(cell, None) if "," in cell or not cell else float(cell)
         value = int(groups["hex_range"], 16) if groups.get("hex_range") else value
         heard: HeardId | Pair = context.from_hexadecimal(anchor) if kind.hex_ids else anchor
         if reference := groups.get(settings.reference_field or "reference"):
             heard = Pair(anchor, reference.strip())
-        return [(stamp, heard, value * unit, None, tag)]
+        return [(stamp, heard, value * unit, None, tag, moved)]
+
+    def _moved(self, anchor: str, groups: dict[str, str]) -> Position | None | bool:
+        """As `Context.carried`. The kits that we know print the positions that they were told."""
+        x, y, z = (parse_number(groups.get(axis) or "", ".") for axis in "xyz")
+        position = (x, y) if math.isnan(z) else (x, y, z)
+        if self._context.settings.line_pattern:
+            return self._context.carried(anchor, position)
+        self._context.printed.note(anchor, position)
+        return None
 
     def _listed(self, groups: dict[str, str]) -> list[tuple[HeardId, float]]:
         cells = _CELL.findall(groups.get("ranges") or groups.get("hex_ranges") or "")

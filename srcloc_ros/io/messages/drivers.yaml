@@ -1,5 +1,6 @@
 # Where each known message type keeps its ranges. `a|b` takes whichever field the type has.
 # Every type uses header.stamp if it has one, and otherwise the arrival time.
+# A type with a `position` needs no anchor file, and one that is given overrules it.
 # A key is package/Type; `*` matches any text, for forks that rename things; case is ignored.
 
 sensor_msgs/Range:
@@ -33,10 +34,12 @@ sensor_msgs/Range:
   id: measurements[].id
   hex_ids: true
   range: ["measurements[].dist"]
+  position: ["measurements[].location"]
 localizer_dwm1001/Anchor:
   id: id
   hex_ids: true
   range: [distanceFromTag|distance_from_tag]
+  position: [x, y, z]
 
 pozyx_ros_examples/DeviceRange:
   range: [distance]
@@ -46,6 +49,7 @@ pozyx_drivers/AnchorInfo:
   id: id
   range: [distance]
   valid: status
+  position: [position]
 pozyx_msgs/Ranges:
   id: ranges[].remote_network_id
   range: ["ranges[].distance"]
@@ -91,6 +95,8 @@ uwb_driver/UwbRange:
   range: [distance]
   valid: range_status==0
   tag: [requester_id, antenna]
+  position: [responder_location]
+  unknown_position: 99999
 
 px4_msgs/SensorUwb:
   id: mac_dest
@@ -101,6 +107,7 @@ px4_msgs/RangingBeacon:
   id: beacon_id
   range: [range]
   sigma: range_accuracy
+  position: [lat, lon, alt]
 
 seatrac_interfaces/ModemRec:
   id: src_id

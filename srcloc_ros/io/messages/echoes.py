@@ -30,7 +30,7 @@ class Echoes:
         return [item for item in ranges if not self._is_echo(item, source, arrival)]
 
     def _is_echo(self, item: Range, source: Source, arrival: float) -> bool:
-        stamp, anchor, value, _, tag = item
+        stamp, anchor, value, _, tag, _ = item
         recent = self._recent.get((tag, str(anchor)))
         if recent is None:
             if len(self._recent) > MOST_REMEMBERED:

@@ -9,6 +9,7 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context, Range
 from srcloc_ros.io.messages.fields import Fields, Getter
 from srcloc_ros.io.messages.mapping import Mapping
+from srcloc_ros.io.messages.positions import PositionFields
 from srcloc_ros.io.messages.slots import Slots, anchors_in_names
 from srcloc_ros.pipeline.anchors import HeardId
 from srcloc_ros.pipeline.stream.differences import Pair
@@ -49,6 +50,7 @@ class Extractor:
             for path in (mapping.time, mapping.valid)
         )
         time = time or ("header.stamp" if fields.has("header.stamp") else None)
+        self._positions = PositionFields(fields, mapping, context)
         # The order is that of _take's arguments.
         getters = [
             time and fields.time(time, context.settings.time_scale),
@@ -59,6 +61,7 @@ class Extractor:
                 for path in (mapping.variance, mapping.sigma, mapping.minimum, mapping.maximum)
             ),
             mapping.reference and fields.text(mapping.reference),
+            *self._positions.getters,
             *(fields.text(path) for path in mapping.tag if path in given or fields.has(path)),
         ]
         self._getters = [(k, getter) for k, getter in enumerate(getters) if callable(getter)]
@@ -78,6 +81,7 @@ class Extractor:
                     time(record),
                     anchor(record),
                     self._ranges(record) * self._mapping.unit,
+                    None,
                     None,
                     None,
                 )
@@ -137,6 +141,9 @@ class Extractor:
         minimum: Any,
         maximum: Any,
         reference: Any,
+        x: Any,
+        y: Any,
+        z: Any,
         *tag: Any,
     ) -> None:
         mapping, journal = self._mapping, self._context.journal
@@ -154,9 +161,11 @@ class Extractor:
             return
         if variance is not None and variance > 0.0:
             sigma = math.sqrt(variance)
-        found.append(
-            (stamp, anchor, value * mapping.unit, sigma and float(sigma) * mapping.unit, name)
-        )
+        sigma, moved = sigma and float(sigma) * mapping.unit, None
+        if self._positions.getters[0]:
+            moved = self._context.carried(anchor, self._positions.position(x, y, z))
+        if not isinstance(moved, bool):
+            found.append((stamp, anchor, value * mapping.unit, sigma, name, moved))
 
     def _anchor(self, heard: Any) -> HeardId:
         if heard is not None:

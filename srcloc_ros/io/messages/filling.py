@@ -15,6 +15,7 @@ from srcloc_ros.pipeline.stream.differences import Pair
 from srcloc_ros.values import LARGEST
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
+POSITION_KEY = "anchor_position"  # in JSON
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
 TILT_VARIANCE = 1e-3  # rad². PX4 takes the height to be no better than the roll and the pitch
 _UNMEASURED = UNMEASURED_VARIANCE * np.eye(6)
@@ -46,9 +47,12 @@ def fill_range(
 
 
 def as_json(item: Range) -> str:
-    """What a `Range` message cannot hold: a tag, a reference, or an arrival time's digits."""
-    stamp, heard, value, sigma, tag = item
-    record = {"t": stamp, "sigma": sigma or 0} | ({} if tag is None else {"tag": tag})
+    """What a `Range` message cannot hold: a tag, a second anchor, a position, or all digits."""
+    stamp, heard, value, sigma, tag, position = item
+    record: dict[str, Any] = {"t": stamp, "sigma": sigma or 0} | (
+        {} if tag is None else {"tag": tag}
+    )
+    record |= {} if position is None else {POSITION_KEY: [*position, math.nan][:3]}
     if isinstance(heard, Pair):
         return json.dumps(record | heard._asdict() | {"difference": value})
     return json.dumps(record | {"anchor": heard, "range": value})

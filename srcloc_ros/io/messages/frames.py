@@ -6,8 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from srcloc_ros.io.events import Kind
 from srcloc_ros.io.messages.filling import IDENTITY, stamp_seconds
-from srcloc_ros.io.messages.sensors import odometry_reader, xyz, xyzw
+from srcloc_ros.io.messages.sensors import (
+    frame_of,
+    is_twist,
+    odometry_reader,
+    twist_reader,
+    xyz,
+    xyzw,
+)
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.rotations import Quaternion, normalized, product, rotation_matrix
@@ -65,9 +73,29 @@ class FrameTree:
             (-x, -y, -z, w), orientation
         )
 
-    def odometry_reader(
-        self, topic: str, journal: Journal, wait: float = 0.0
-    ) -> Callable[[Any], Any]:
+    def motion_reader(
+        self, topic: str, type_name: str, journal: Journal, wait: float = 0.0
+    ) -> tuple[Kind, Callable[[Any], Any]]:
+        """For `odometry_topic`, whichever kind it carries."""
+        if is_twist(type_name):
+            return Kind.TWIST, self._twist_reader(topic)
+        return Kind.ODOMETRY, self._odometry_reader(topic, journal, wait)
+
+    def _twist_reader(self, topic: str) -> Callable[[Any], Any]:
+        """A twist is in the axes of its frame. If nothing links that to the base, they are one."""
+        read = twist_reader(topic)
+
+        def read_base(message: Any) -> Any:
+            stamp, (linear, angular) = payload = read(message)
+            frame = frame_of(message)
+            if frame in ("", self._base) or (mount := self.base_in(frame)) is None:
+                return payload
+            axes = rotation_matrix(mount[1])
+            return stamp, ((linear + np.cross(angular, mount[0])) @ axes, angular @ axes)
+
+        return read_base
+
+    def _odometry_reader(self, topic: str, journal: Journal, wait: float) -> Callable[[Any], Any]:
         """Odometry is of its `child_frame_id`, which the static transforms take to the base."""
         read, first = odometry_reader(topic), list[float]()
 

@@ -26,6 +26,9 @@ class Mapping:
     sigma: str | None = None
     minimum: str | None = None
     maximum: str | None = None
+    position: Sequence[str] = ()  # the anchor's: one point, or its coordinates
+    position_is_stored: bool = True  # in the kit, so that an anchor file overrules it
+    unknown_position: float | None = None  # the x that stands for none
     unit: float = 1.0  # to metres
     failures: Sequence[float] = ()  # values that stand for a failed ranging
     hex_ids: bool = False  # the ids are hexadecimal text with no 0x
@@ -50,6 +53,7 @@ class Mapping:
             time=settings.time_field or mapping.time,
             valid=settings.valid_field or mapping.valid,
             tag=[settings.tag_field] if settings.tag_field else mapping.tag,
+            position=settings.position_field or mapping.position,
             unit=mapping.unit if settings.range_scale == 1.0 else settings.range_scale,
         )
 

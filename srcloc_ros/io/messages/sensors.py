@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from srcloc_ros.errors import InputError
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.messages.fields import MessageFields
 from srcloc_ros.io.messages.filling import stamp_seconds
 from srcloc_ros.jit import Array
@@ -22,6 +23,8 @@ _HEIGHT_PATHS = (
     "|fluid_pressure"
 )
 _ORIENTATION_PATHS = "orientation|pose.pose.orientation|pose.orientation|quaternion"
+_LINEAR_PATHS = "twist.twist.linear|twist.linear|linear|velocity"
+NO_VELOCITY = 100.0  # (m/s)²: a variance that stands for no measurement
 _POSITION_PATHS = "pose.pose.position|pose.position|point|transform.translation|position"
 
 
@@ -61,11 +64,60 @@ def odometry_reader(topic: str) -> Callable[[Any], Any]:
     return _sensor_reader(topic, "pose.pose|pose", pose, "use nav_msgs/Odometry or a pose")
 
 
+def is_twist(type_name: str) -> bool:
+    name = type_name.rpartition("/")[2].lower()
+    return "twist" in name or "dvl" in name
+
+
+def twist_reader(topic: str) -> Callable[[Any], Any]:
+    """The velocity is NaN where the message says that it has none."""
+    read = _sensor_reader(topic, _LINEAR_PATHS, xyz, "use odometry, a pose or a twist")
+
+    def read_both(message: Any) -> Any:
+        stamp, linear = read(message)
+        twist, variance = message, 0.0
+        while not hasattr(twist, "angular") and hasattr(twist, "twist"):
+            twist, variance = twist.twist, getattr(twist, "covariance", [0.0])[0]
+        has_lock = getattr(message, "velocity_valid", True) and 0.0 <= variance < NO_VELOCITY
+        angular = xyz(twist.angular) if hasattr(twist, "angular") else (0.0,) * 3
+        return stamp, (linear if has_lock else (math.nan,) * 3, angular)
+
+    return read_both
+
+
+def anchor_reader(topic: str, context: Context) -> Callable[[Any], Any]:
+    """For a `position_topic`. It gives nothing for a receiver with no fix."""
+    anchors = [anchor for anchor in context.anchors or () if anchor.position_topic == topic]
+    read, names = position_reader(topic), [anchor.id for anchor in anchors]
+    width = 2 if any(anchor.keeps_z for anchor in anchors) else 3
+
+    def read_in_map(message: Any) -> Any:
+        stamp, position = read(message)
+        if hasattr(message, "latitude"):
+            position = message.status.status >= 0 and context.in_map(*position)
+        elif (frame := frame_of(message)) not in ("", context.settings.frame_id):
+            text = f"{topic} is in the frame {frame}, and is taken as it is"
+            context.journal.warn("anchor frame", f"{text}: give it in {context.settings.frame_id}")
+        return position and (stamp, (names, position[:width]))
+
+    return read_in_map
+
+
+def position_topics(context: Context) -> list[str]:
+    return sorted({a.position_topic for a in context.anchors or () if a.position_topic})
+
+
+def frame_of(message: Any) -> str:
+    return str(message.header.frame_id.lstrip("/")) if hasattr(message, "header") else ""
+
+
 def position_reader(topic: str) -> Callable[[Any], Any]:
     """A NavSatFix gives its latitude, longitude and altitude."""
     read = _sensor_reader(topic, _POSITION_PATHS, xyz, "use a pose, odometry or NavSatFix")
 
     def read_either(message: Any) -> Any:
+        if hasattr(message, "x"):
+            return None, xyz(message)
         if not hasattr(message, "latitude"):
             return read(message)
         position = message.latitude, message.longitude, message.altitude

@@ -31,6 +31,7 @@ class TableFields:
     def __init__(self, table: Table, settings: Settings) -> None:
         self._table, self._codes = table, settings.time_format
         self._converts_units = settings.range_scale == 1.0
+        self._positions = settings.position_field or ()
 
     def has(self, path: str) -> bool:
         return self._columns(path) is not None
@@ -47,7 +48,7 @@ class TableFields:
 
     def number(self, path: str) -> Getter:
         columns, number = self._required(path), self._table.number
-        units = self._table.units if self._converts_units else {}
+        units = self._table.units if self._converts_units or path in self._positions else {}
         if isinstance(columns, list):
             return lambda row: [number(row[k]) * units.get(k, 1.0) for k in columns]
         unit = units.get(columns, 1.0)
@@ -166,6 +167,7 @@ class RangeTable:
             range=given.range or found.range,
             tag=given.tag or found.tag,
             valid=given.valid,
+            position=given.position,
             unit=given.unit,
         )
         if not mapping.range:

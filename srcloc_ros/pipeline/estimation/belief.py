@@ -51,6 +51,7 @@ class Shared:
     residuals: int  # from which the next two were learnt
     autocovariance: float
     residual_variance: float
+    is_punctual: bool  # a hypothesis of a delay has found none
     lone_anchor: int  # the last that was heard,
     lone_since: float  # and since when no other has been
     # The plane that the anchors last heard lie in, if they do.
@@ -86,6 +87,7 @@ class Hypothesis:
     anchor_offset_std: float  # sigmas
     misplaced: int  # the anchor that ANCHOR_SHIFT belongs to
     unlisted: bool  # it takes the anchor file's calibration to be wrong
+    late: bool  # it takes the ranges to be stamped with a DELAY
     # Its yaw offset.
     hinted: bool  # it is a hint's, and the ranges have not yet borne that out
     learning: float  # m of odometry since it was last unknown
@@ -99,7 +101,7 @@ class Hypothesis:
 class Beacon:
     """What is known of one anchor."""
 
-    position: Triple
+    position: Triple  # as listed
     listed_variance: float  # of its own offset, as the anchor file has it
     undoing_offset: float  # its own offset, if the file's is wrong
     link: int
@@ -126,7 +128,8 @@ class Measurement:
     anchor: int
     range: float  # NaN if it is out of use
     sigma: float
-    site: Triple  # the anchor's position; in 2D, z is its rise over the tag
+    position: Triple  # the anchor's, at that time
+    site: Triple  # the same; but in 2D, z is its rise over the tag
     link: int  # NONE if the filter does not take it
     new_link: bool
     correlation: float  # of its multipath with that of the link's last range

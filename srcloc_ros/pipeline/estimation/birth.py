@@ -5,15 +5,16 @@ import math
 from srcloc_ros.jit import Array, Matrix, entry, kernel
 
 from .belief import COMBINED, NONE, SLOTS, Belief, Hypothesis, Measurement, Measurements
-from .hypotheses import log_odds, weakest
+from .hypotheses import log_odds, twin_of, weakest
 from .imm import restart_modes
-from .kalman import add_scaled, copy, reset, update
+from .kalman import add_scaled, reset, update
 from .links import start_link
 from .measurement.range import linearize, ranging_of, residual
 from .place import bound_cost, guess_cost
 from .robust_fit import Prior, fit, log_likelihood, log_prior, residual_at
 from .state import (
     ANCHOR_SHIFT,
+    DELAY,
     MEAN,
     OFFSET,
     POSITION,
@@ -112,8 +113,10 @@ def _start_bias(belief: Belief, slot: int, prior: Prior, offset: float) -> None:
                 gaussian, ANCHOR_SHIFT + k, 0.0, variance * (SHIFT_HEIGHT_SHARE if k == 2 else 1.0)
             )
     set_yaw_offset(belief, slot, math.nan, 0.0)
-    if shared.best != NONE:  # the yaw offset holds, whatever the bias
+    belief.hypotheses[slot].late = shared.best != NONE and belief.hypotheses[shared.best].late
+    if shared.best != NONE:  # the yaw offset and the delay hold, whatever the bias
         best = belief.banks[shared.best, COMBINED]
+        reset(gaussian, DELAY, best[MEAN, DELAY], best[DELAY, DELAY])
         variance = best[YAW_OFFSET, YAW_OFFSET] + best[YAW_OFFSET + 1, YAW_OFFSET + 1]
         for k in range(YAW_OFFSET, YAW_OFFSET + 2):
             reset(gaussian, k, best[MEAN, k], variance)
@@ -131,12 +134,11 @@ def _start_motion(belief: Belief, gaussian: Array, position: Array, prior: Prior
             position[k],
             variance or tuning.birth_reach * prior.spread * away,
         )
-        reset(
-            gaussian,
-            VELOCITY + k,
-            0.0,
-            tuning.first_speed_std**2 * (CLIMB_SHARE if k == 2 else 1.0),
-        )
+        if k == 2:
+            reset(gaussian, VELOCITY + k, 0.0, CLIMB_SHARE * tuning.first_speed_std**2)
+        else:
+            speed_std = prior.speed_std or tuning.first_speed_std
+            reset(gaussian, VELOCITY + k, prior.velocity[k], speed_std**2)
 
 
 @kernel
@@ -184,8 +186,7 @@ def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, o
     )
     gaussian = belief.banks[slot, COMBINED]
     if prior.inherited:
-        hypotheses[slot] = hypotheses[shared.best]  # type: ignore[index]
-        copy(gaussian, belief.banks[shared.best, COMBINED], shared.size)
+        twin_of(belief, shared.best, slot, 0.0)
     new = hypotheses[slot]
     is_usual = prior.anchor_offset_std >= tuning.anchor_offset_std
     _describe(new, prior, tuning.offset_std * shared.sigma * shared.noise_level * is_usual)
@@ -232,7 +233,7 @@ def _start_fit(
                 ].undoing_offset
     for k in range(len(start)):
         x[POSITION + k] = start[k]
-        x[VELOCITY + k] = 0.0
+        x[VELOCITY + k] = prior.velocity[k]
     x[OFFSET] = prior.offset_mean
     x[SCALE] = prior.scale_mean
     if belief.site.free_offset:
@@ -248,7 +249,11 @@ def propose(belief: Belief, measurements: Measurements, starts: Matrix, prior: P
     best, best_gaussian = belief.hypotheses[shared.best], belief.banks[shared.best, COMBINED]
     if prior.inherited:
         _inherit(prior, best, best_gaussian)
-    travel = TRAVEL_BLUR * shared.speed * (measurements[-1].time - measurements[0].time)
+    travel = (
+        TRAVEL_BLUR
+        * (prior.speed_std or shared.speed)
+        * (measurements[-1].time - measurements[0].time)
+    )
     blur = math.hypot(travel, SCALE_BLUR * belief.site.radius * prior.scale_std)
     prior.spread = math.hypot(shared.sigma * shared.noise_level, blur)
     to_beat = log_likelihood(belief, measurements, best_gaussian[MEAN], prior.spread)

@@ -8,7 +8,7 @@ from srcloc_ros.pipeline.results import IMPOSSIBLE, KEPT, OUTLIER, UNUSED, Outco
 
 from .belief import COMBINED, NONE, Belief, Measurements, Site
 from .measurement.range import line_of_sight, ranging_of, residual, unbiased
-from .state import ANCHOR_SHIFT, MEAN, OFFSET, SCALE, VELOCITY, multipath_state, triple
+from .state import ANCHOR_SHIFT, DELAY, MEAN, OFFSET, SCALE, VELOCITY, multipath_state, triple
 from .tuning import OUTLYING, PLAIN_OFFSET, WILD, Tuning
 
 
@@ -37,15 +37,14 @@ def _correct_range(belief: Belief, time: float, into: Corrected, i: int) -> floa
     best, gaussian = belief.hypotheses[shared.best], belief.banks[shared.best, COMBINED]
     x, direction = gaussian[MEAN], triple()
     as_measured = ranging_of(measurement, best, measurement.time - shared.time, math.inf)
-    at_set = ranging_of(measurement, best, time - shared.time, math.inf)
+    at_set = ranging_of(measurement, best, time - shared.time + x[DELAY], math.inf)
     error = residual(direction, x, as_measured)
     distance = line_of_sight(direction, x, at_set, False)
 
     sigma = measurement.sigma * shared.noise_level
     variance = sigma**2
     for k in range(into.anchors.shape[1]):
-        listed = belief.beacons[measurement.anchor].position[k]
-        into.anchors[i, k] = listed + as_measured.shifted * x[ANCHOR_SHIFT + k]
+        into.anchors[i, k] = measurement.position[k] + as_measured.shifted * x[ANCHOR_SHIFT + k]
         variance += ((measurement.time - time) * direction[k]) ** 2 * gaussian[
             VELOCITY + k, VELOCITY + k
         ]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from srcloc_ros.jit import Array, Vector, entry, kernel
+from srcloc_ros.jit import Array, Matrix, Vector, entry, kernel
 from srcloc_ros.pipeline.results import Outcome
 from srcloc_ros.pipeline.stream.odometry import Steps
 from srcloc_ros.pipeline.stream.timeline import Reading
@@ -42,13 +42,18 @@ def _adapt(belief: Belief, measurements: Measurements, outcome: Outcome) -> None
 
 @entry
 def take_set(
-    belief: Belief, readings: Sequence[Reading], steps: Steps, outcome: Outcome, into: Corrected
+    belief: Belief,
+    readings: Sequence[Reading],
+    moved: Matrix,
+    steps: Steps,
+    outcome: Outcome,
+    into: Corrected,
 ) -> None:
     """Predict and update with `readings`, unless there are none; then reduce and correct."""
     shared, site, measurements = belief.shared, belief.site, into.measurements
     if len(readings):
         shared.sets += 1
-        outcome.heard = measure(belief, readings, outcome.height, measurements)
+        outcome.heard = measure(belief, readings, moved, outcome.height, measurements)
         advance(belief, measurements, steps, outcome.round_time)
     nearest = math.inf
     for measurement in measurements:

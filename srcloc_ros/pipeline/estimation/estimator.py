@@ -24,10 +24,10 @@ from .belief import COMBINED, NONE, Belief, Measurement
 from .carry_over import carried_over
 from .correction import Corrected
 from .cycle import conclude, take_set
-from .first_belief import first_belief
+from .first_belief import first_belief, site_of
 from .hints import hint_yaw_offset
 from .search import PROPOSE, Search
-from .state import ANCHOR_SHIFT, MEAN, OFFSET, SCALE, YAW_DRIFT, anchor_offset_state
+from .state import ANCHOR_SHIFT, DELAY, MEAN, OFFSET, SCALE, YAW_DRIFT, anchor_offset_state
 from .tuning import HINT_YAW_VARIANCE, KNOWN_YAW_VARIANCE, SEARCH_PAUSE, Tuning
 from .yaw import is_steered
 
@@ -35,11 +35,12 @@ _TAKE_SET, _CONCLUDE, _HINT_YAW = Direct(take_set), Direct(conclude), Direct(hin
 ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_YAW, PROPOSE
 _READING, _OUTCOME, _STEP = dtype_of(Reading), dtype_of(Outcome), dtype_of(Step)
 _NO_READINGS, _NO_STEPS = table(Reading, 0), np.full(1, math.nan, _STEP)
+_NONE_MOVED = np.zeros((0, 3))
 
 
 class Estimator:
     def __init__(self, layout: Layout, settings: Settings, tuning: Tuning) -> None:
-        self._layout = layout
+        self._layout, self._settings = layout, settings
         self._tuning = tuning
         self._sigma, self._learns_bias = settings.range_sigma, settings.auto_calibrate
         self._search = Search(layout, settings.auto_calibrate, tuning)
@@ -57,9 +58,15 @@ class Estimator:
         self._workspace = workspace
 
     def step(
-        self, range_set: RangeSet, height: float, steps: list[Step] | None, hint: Hint | None = None
+        self,
+        range_set: RangeSet,
+        height: float,
+        steps: list[Step] | None,
+        hint: Hint | None = None,
+        course: complex | None = None,
     ) -> Estimate:
-        """`steps` are the odometry's, one up to each range."""
+        """`steps` are the odometry's, one up to each range. `course` is a compass's velocity."""
+        self._search.course = course
         if range_set.time <= self._time:
             self._drop_hypotheses()
         self._time = range_set.time
@@ -68,6 +75,8 @@ class Estimator:
         into = self._workspace(len(range_set.readings))
         readings = np.fromiter(range_set.readings, _READING, len(range_set.readings))
         odometry = np.array(steps, _STEP) if steps else _NO_STEPS
+        if range_set.positions is not None:
+            self._follow_site()
         found, memory = self._take(range_set, height, readings, odometry, into)
 
         unknowns, measurements, took_hint = self._layout.unknowns, into.measurements, False
@@ -164,11 +173,18 @@ class Estimator:
             own={anchor: x[anchor_offset_state(links[anchor])] for anchor in linked},
             misplaced=self.belief.hypotheses[best]["misplaced"],
             shift=tuple(x[ANCHOR_SHIFT : ANCHOR_SHIFT + 3]),
+            delay=x[DELAY],
+            delay_std=math.sqrt(self.belief.banks[best, COMBINED, DELAY, DELAY]),
         )
 
     def _adopt(self, belief: Belief) -> None:
         self.belief: Any = belief
         self._packed = Belief._make(map(as_bytes, belief))
+
+    def _follow_site(self) -> None:
+        """Its centre and size go with the anchors that move."""
+        now = site_of(self._layout, self._settings)
+        self.belief.site["centre"], self.belief.site["radius"] = now["centre"], now["radius"]
 
     def _drop_hypotheses(self) -> None:
         shared = self.belief.shared
@@ -193,7 +209,8 @@ class Estimator:
         outcome["height"] = height
         outcome["round_time"] = range_set.round_time or math.inf
         outcome["heard"] = heard
-        _TAKE_SET.call(self._packed, readings, steps, memory, into)
+        moved = _NONE_MOVED if range_set.positions is None else range_set.positions
+        _TAKE_SET.call(self._packed, readings, moved, steps, memory, into)
         return Outcome(*outcome.item()), memory
 
     def _propose(self, measurements: Any, found: Outcome, round_time: float | None) -> bool:

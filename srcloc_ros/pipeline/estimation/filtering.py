@@ -10,6 +10,7 @@ from . import imm
 from .adaptation import learn_noise_level
 from .belief import COMBINED, NONE, SLOTS, Belief, Measurements
 from .consistency import add_motion, hold_linearization, keep_scale_unobservable
+from .delay import review_delay
 from .hypotheses import is_unbiased
 from .kalman import add_noise
 from .links import start_link
@@ -140,6 +141,8 @@ def _tempering(belief: Belief) -> float:
 def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time: float) -> None:
     shared, tuning, site = belief.shared, belief.tuning, belief.site
     passed = _elapse(belief, measurements, steps, round_time)
+    if passed.has_odometry:
+        review_delay(belief, round_time)
     sigma = shared.sigma * shared.noise_level
     tempering = _tempering(belief)
     # The guess against lying far out counts again at each new place, but not for waiting.

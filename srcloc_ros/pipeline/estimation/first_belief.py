@@ -35,13 +35,12 @@ def _modes(n: int, tuning: Tuning) -> list[Mode]:
     return [still, walking, agile, *[flying] * (n == 3), poor_odometry]
 
 
-def _site(layout: Layout, settings: Settings) -> Any:
-    low, high = layout.sites.min(axis=0), layout.sites.max(axis=0)
+def site_of(layout: Layout, settings: Settings) -> Any:
+    sites = layout.sites[layout.is_placed] if layout.is_placed.any() else layout.sites
+    low, high = sites.min(axis=0), sites.max(axis=0)
     lower, upper = settings.bounds
     radius = float(np.linalg.norm((high - low)[: layout.n])) / 2
-    if (
-        len(layout.ids) < layout.unknowns
-    ):  # so few say nothing of the site's size, but the start does
+    if len(sites) < layout.unknowns:  # so few say nothing of the site's size; the start does
         radius = max(radius, math.dist((settings.initial_position or low)[:2], low[:2]))
     # Most users put z = 0 on the floor, and anchors that are all above head height on the ceiling.
     guesses = settings.z_min is None and settings.z_max is None
@@ -91,6 +90,6 @@ def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
         modes=np.array(modes, dtype_of(Mode)),  # type: ignore[arg-type]
         beacons=beacons,
         shared=shared,
-        site=_site(layout, settings),
+        site=site_of(layout, settings),
         tuning=record(Tuning, **dataclasses.asdict(tuning)),
     )

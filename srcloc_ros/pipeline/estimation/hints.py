@@ -3,8 +3,7 @@
 from srcloc_ros.jit import entry
 
 from .belief import COMBINED, NONE, SLOTS, Belief
-from .hypotheses import weakest
-from .kalman import copy
+from .hypotheses import twin_of, weakest
 from .tuning import HINT_COST, HINT_YAW_VARIANCE, KNOWN_YAW_VARIANCE
 from .yaw import set_yaw_offset, yaw_source, yaw_variance
 
@@ -22,8 +21,6 @@ def hint_yaw_offset(belief: Belief, angle: float) -> None:
             twin = slot
     is_learnt = yaw_variance(banks[source, COMBINED]) < KNOWN_YAW_VARIANCE
     is_learnt &= not hypotheses[source].hinted
-    hypotheses[twin] = hypotheses[source]  # type: ignore[index]
-    hypotheses[twin].log_weight -= HINT_COST * is_learnt
-    copy(banks[twin, COMBINED], banks[source, COMBINED], shared.size)
+    twin_of(belief, source, twin, HINT_COST * is_learnt)
     set_yaw_offset(belief, twin, angle, HINT_YAW_VARIANCE)
     hypotheses[twin].hinted = True

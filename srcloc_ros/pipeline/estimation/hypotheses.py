@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from srcloc_ros.jit import Array, kernel
 
 from .belief import COMBINED, NONE, SLOTS, Belief, Hypothesis, Shared
+from .kalman import copy
 from .state import MEAN, OFFSET, POSITION, SCALE, VELOCITY, YAW_OFFSET
 from .tuning import LEAST_SCALE, OFFSET_MERGE_WEIGHT, UNBIASED_BENEFIT, UNBIASED_SHARE, Tuning
 
@@ -34,6 +35,14 @@ def weakest(hypotheses: Sequence[Hypothesis], shared: Shared) -> int:
         if slot != shared.best and not odds >= least:
             found, least = slot, odds
     return found
+
+
+@kernel
+def twin_of(belief: Belief, source: int, slot: int, cost: float) -> None:
+    """Copy a hypothesis, with its combined estimate. The caller restarts the modes."""
+    belief.hypotheses[slot] = belief.hypotheses[source]  # type: ignore[index]
+    belief.hypotheses[slot].log_weight -= cost
+    copy(belief.banks[slot, COMBINED], belief.banks[source, COMBINED], belief.shared.size)
 
 
 @kernel
@@ -86,6 +95,7 @@ def _merge_into(belief: Belief, slot: int) -> None:
         twin = belief.hypotheses[other]
         is_alike = twin.anchor_offset_std == survivor.anchor_offset_std
         is_alike &= twin.misplaced == survivor.misplaced and twin.unlisted == survivor.unlisted
+        is_alike &= twin.late == survivor.late
         if other == slot or twin.weight or not (twin.alive and is_alike):
             continue
         if _distance(banks[slot, COMBINED], banks[other, COMBINED]) < belief.tuning.merge_distance:

@@ -59,8 +59,13 @@ def _find_link(beacons: Sequence[Beacon], shared: Shared, best: Array) -> int:
 
 
 @kernel
-def measure(belief: Belief, readings: Sequence[Reading], height: float, into: Measurements) -> int:
-    """Fill `into`, and return how many anchors gave a range that is in use."""
+def measure(
+    belief: Belief, readings: Sequence[Reading], moved: Array, height: float, into: Measurements
+) -> int:
+    """Fill `into`, and return how many anchors gave a range that is in use.
+
+    `moved` has the anchor's position for each reading, or no rows if no anchor moves.
+    """
     shared, site, beacons = belief.shared, belief.site, belief.beacons
     best = belief.banks[shared.best, COMBINED]
     can_tell_stale = shared.best != NONE and site.robust and not site.free_offset
@@ -81,7 +86,8 @@ def measure(belief: Belief, readings: Sequence[Reading], height: float, into: Me
         measurement.link = NONE
         squared = 0.0 if can_tell_stale else math.nan
         for k in range(3):
-            measurement.site[k] = beacon.position[k] - (height if k >= site.n else 0.0)
+            measurement.position[k] = moved[i, k] if len(moved) else beacon.position[k]
+            measurement.site[k] = measurement.position[k] - (height if k >= site.n else 0.0)
             squared += (best[MEAN, POSITION + k] - measurement.site[k]) ** 2
         if math.isnan(reading.range):
             continue

@@ -33,6 +33,8 @@ class Prior:
     unlisted: bool
     position: Triple  # a hint's,
     position_std: Triple  # and its width; 0 along an axis that no hint speaks of
+    velocity: Triple  # by dead reckoning,
+    speed_std: float  # and its width; 0 if there is none
     yaw_offset: float
     yaw_variance: float  # 0 if it gives none
     spread: float  # m, of a good range about a fit that knows neither its multipath nor the motion

@@ -17,6 +17,8 @@ from .birth import propose
 from .robust_fit import Prior
 from .state import MEAN, OFFSET
 from .tuning import (
+    COMPASS_STD,
+    CREEP,
     FITS_NOTHING,
     HINT_FIT,
     HINT_ODDS,
@@ -76,12 +78,13 @@ class Search:
         self._solver = shared_solver("slnn", "auto", True, layout.n, layout.free_offset)
         self._usual = _usual_prior(tuning)
         self._searches = 0
+        self.course: complex | None = None  # the level velocity in this set, if a compass gives it
         listed = layout.listed_bias
         self._is_listed = bool(listed.undoing_offsets.any() or listed.undoing_scale)
 
         unbiased = _unbiased_prior(tuning, learns_bias)
         self._first = [unbiased]
-        self._hinted = {} if learns_bias else unbiased  # if there is nothing to inherit
+        self._hinted = [unbiased, {}] if learns_bias else [unbiased]  # with nothing to inherit
         if self._learns_offset:
             # What calibrate wrote is one account beside these; what a user wrote is under all.
             beside = {"unlisted": listed.offset_std > 0.0}
@@ -102,7 +105,7 @@ class Search:
             "scale_std": SAVED_SHARE * self._tuning.scale_std,
             "log_odds": SAVED_ODDS,
         }
-        self._first, self._hinted = [saved, *self._first], saved
+        self._first, self._hinted = [saved, *self._first], [saved]
 
     def try_hint(self, belief: Any, measurements: Any, found: Outcome, hint: Hint) -> bool:
         """Start a hypothesis at the hint, unless the ranges do not fit it."""
@@ -112,13 +115,18 @@ class Search:
             "position": hint.position * [1.0, 1.0, has_z],
             "position_std": [hint.std, hint.std, z_std * has_z],
         }
-        bias: Fields = {"inherited": True} if found.tracking else self._hinted
-        prior = bias | place | {"log_odds": HINT_ODDS, "confirmed": True}
+        prior: Fields = place | {"log_odds": HINT_ODDS, "confirmed": True}
         # With so few ranges, a hypothesis of unknown heading beside it could wander anywhere.
         if hint.yaw is not None and hint.seen_at and found.heard <= self._layout.unknowns:
             prior["yaw_offset"] = hint.yaw - hint.seen_at[1]
             prior["yaw_variance"] = hint.yaw_std**2 / self._tuning.inflation
-        return self._propose(belief, measurements, found, **prior) >= HINT_FIT * len(measurements)
+        biases: list[Fields] = [{"inherited": True}]
+        if not found.tracking or (
+            found.heard <= self._layout.unknowns and belief.shared["sets"] == 1
+        ):
+            biases = self._hinted
+        fits = [self._propose(belief, measurements, found, **bias | prior) for bias in biases]
+        return max(fits) >= HINT_FIT * len(measurements)
 
     def start(self, belief: Any, measurements: Any, found: Outcome) -> None:
         """With no hypothesis, every prior gets its say. Raises SolveError if no place fits."""
@@ -151,6 +159,15 @@ class Search:
             }
             self._propose(*given, log_odds=-tuning.unmatched_cost, **unmatched)
 
+    def _by_compass(self, found: Outcome) -> Fields:
+        if self.course is None:
+            return {}
+        motion: Fields = {
+            "velocity": [self.course.real, self.course.imag, 0.0],
+            "speed_std": CREEP + COMPASS_STD * abs(self.course),
+        }
+        return motion if found.tracking else motion | {"yaw_variance": COMPASS_STD**2}
+
     def _propose_huge(self, belief: Any, measurements: Any, found: Outcome, odds: float) -> None:
         """A huge offset explains any tag far from its anchors, so it is the last resort."""
         excess = np.nanmedian(measurements["range"]) - self._layout.radius
@@ -161,7 +178,7 @@ class Search:
     def _propose(self, belief: Any, measurements: Any, found: Outcome, **fields: Any) -> float:
         layout, listed = self._layout, self._layout.listed_bias
         sigma = belief.shared["sigma"] * belief.shared["noise_level"]
-        prior = record(Prior, **self._usual | fields)
+        prior = record(Prior, **self._usual | self._by_compass(found) | fields)
         prior["offset_mean"] *= sigma
         prior["offset_std"] *= sigma
         offsets = prior["offset_mean"]
@@ -179,6 +196,6 @@ class Search:
         if "position" in fields:
             starts = np.array([prior["position"][: layout.n]])
         else:
-            anchors = layout.positions[measurements["anchor"]]
+            anchors = measurements["position"][:, : layout.positions.shape[1]].copy()
             starts = candidates(self._solver, anchors, ranges, sigma, found.height)
         return float(PROPOSE.call(belief, measurements, starts, prior))

@@ -15,6 +15,7 @@ BLOCKS = {
     "scale": 1,
     "yaw_offset": 2,  # from the odometry's frame to the map, as a complex number
     "yaw_drift": 1,  # its steady change, rad/m
+    "delay": 1,  # s by which the ranges are stamped later than the odometry
     "anchor_shift": 3,  # m, of the one anchor that a hypothesis may take for misplaced
 }
 LINK_BLOCKS = ("multipath", "anchor_offset")  # for each link, from the tag to one anchor
@@ -27,6 +28,7 @@ OFFSET = _STARTS["offset"]
 SCALE = _STARTS["scale"]
 YAW_OFFSET = _STARTS["yaw_offset"]
 YAW_DRIFT = _STARTS["yaw_drift"]
+DELAY = _STARTS["delay"]
 ANCHOR_SHIFT = _STARTS["anchor_shift"]
 MEAN = -1
 

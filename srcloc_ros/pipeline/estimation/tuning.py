@@ -91,10 +91,11 @@ class Tuning:
     poor_slip: float = 1e-3  # and for poor ones; while they skid, the other modes take over
     good_yaw_noise: float = 2e-5  # rad² per m, or per rad of turning
     poor_yaw_noise: float = 5e-3
-    yaw_drift_std: float = (
-        0.02  # rad over the layout's radius, from uneven wheels or a gyro's bias,
-    )
+    yaw_drift_std: float = 0.02  # rad over the layout's radius, from uneven wheels or a gyro,
     max_yaw_drift_std: float = 0.005  # and at most this per m
+    delay_std: float = 0.4  # s by which ranges may be stamped late, for a driver's buffers,
+    delay_rounds: float = 0.3  # and this share of a round, for the ranging itself
+    delay_cost: float = 3.0  # of there being any such delay
 
 
 TUNING = Tuning()
@@ -187,6 +188,8 @@ DISCREDITED = 0.02  # the chance that the tag follows its odometry, below which 
 TRUSTED = 30.0  # the odds that odometry works, which must outweigh the cost of learning its yaw
 LEARNING_DISTANCE = 1.0  # m for which a yaw offset that is being learnt is left alone
 HINT_YAW_VARIANCE = 0.035  # rad²: once inflated, the 15° that RViz's initial pose has
+COMPASS_STD = 0.1  # rad by which a compass may be off
 WHEEL_VARIANCE = 0.03**2  # of the wheels' size, where the yaw offset is hinted
 HINT_COST = 2.0  # of a hint, against what has been learnt
+RESOLVED_DELAY, NO_DELAY = 0.04, 2.0  # of its prior's width, and so many of those from zero
 KNOWN_YAW_VARIANCE = 0.35**2  # rad²: a yaw offset that is less certain counts as unknown

@@ -83,7 +83,7 @@ class Diagnosis:
         }
         for unit, factor in LENGTHS.items():
             text = f"the anchors' coordinates look like {unit}: multiply them by {factor:g}"
-            changes[text] = sets._replace(sites=factor * sets.sites)
+            changes[text] = sets._replace(sites=factor * sets.sites, travel=factor * sets.travel)
         if erratic and not sets.free_offset and sets.known is None and len(sets.ranges) > 1:
             text = "each set's ranges are off by an amount of its own, as arrival times are"
             changes[f"{text}: set free_offset to true"] = sets._replace(free_offset=True)
@@ -129,7 +129,8 @@ class Diagnosis:
         return np.sort(sets.heard[np.argsort(-totals)[:SUSPECTS]])
 
     def _swaps(self) -> Iterator[Cause]:
-        for first, second in itertools.combinations(self._suspects().tolist(), 2):
+        fixed = [anchor for anchor in self._suspects().tolist() if not self._layout.moves[anchor]]
+        for first, second in itertools.combinations(fixed, 2):
             sites, ids = self._sets.sites.copy(), self._layout.ids
             sites[[first, second]] = sites[[second, first]]
             swapped = self._sets._replace(sites=sites)
@@ -150,7 +151,7 @@ class Diagnosis:
             text += " or wrong coordinates, or run srcloc calibrate"
             if others.worth > 0.7 * sets.worth:
                 yield Cause("misfit", text, without, 1.5 * CONVINCING)
-            if sets.free_offset:
+            if sets.free_offset or layout.moves[anchor]:
                 continue
             yield self._own_offset(anchor, without, own)
             sites = sets.sites.copy()

@@ -9,13 +9,20 @@ import numpy as np
 from srcloc_ros.jit import Array, Index
 from srcloc_ros.pipeline.estimation.measurement.range import biased, unbiased
 from srcloc_ros.pipeline.estimation.tuning import TUNING
-from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.solvers.kernels.fixes import POSITION
 from srcloc_ros.solvers.solver import shared_solver
 
 STEPS = 4
 WORTH = 14  # independent errors that any number of sets count as, since errors repeat
+ANY_OFFSET = 2.5  # log odds against a delay of any size, such as a transponder's turn-around
 PLACE = 0.02  # the change in a range, as a share of it, that makes a new place
+
+
+class Kept(NamedTuple):
+    range_set: RangeSet
+    height: float
+    velocity: Array = np.zeros(3)  # the tag's
 
 
 class Sets(NamedTuple):
@@ -31,19 +38,29 @@ class Sets(NamedTuple):
     offset: float = 0.0  # where the search for the offset starts
     free_offset: bool = False
     known: Array | None = None  # the tag's true positions
+    travel: Array = np.zeros(3)  # of each range's anchor from its site, as the moving tag sees it
 
     @classmethod
-    def of(cls, sets: Sequence[tuple[Sequence[Reading], float]], sites: Array, n: int) -> "Sets":
-        """From readings and heights."""
-        table = np.full((len(sets), max(len(readings) for readings, _ in sets), 4), math.nan)
-        for row, (readings, _) in zip(table, sets, strict=True):
-            row[: len(readings)] = readings
-        anchors, heights = np.nan_to_num(table[..., 1]), np.array([height for _, height in sets])
+    def of(cls, sets: Sequence[Kept], sites: Array, n: int) -> "Sets":
+        table = np.full(
+            (len(sets), max(len(kept.range_set.readings) for kept in sets), 4), math.nan
+        )
+        travel = np.zeros((*table.shape[:2], 3))
+        for row, moved, ((time, readings, _, positions), _, velocity) in zip(
+            table, travel, sets, strict=True
+        ):
+            count = len(readings)
+            row[:count] = readings
+            moved[:count] = np.outer(time - row[:count, 0], velocity)
+            if positions is not None:
+                moved[:count] += positions - sites[[reading.anchor for reading in readings]]
+        anchors, heights = np.nan_to_num(table[..., 1]), np.array([kept.height for kept in sets])
         sigma = float(np.nanmedian(table[..., 3]))
         index, ranges = anchors.astype(np.intp), table[..., 2]
         own = [ranges[(index == k) & (ranges > 0)] for k in np.unique(index[ranges > 0])]
         change = np.median([np.median(np.abs(r / np.median(r) - 1.0)) for r in own] or [0.0])
-        return cls(index, ranges, heights, sites, n, sigma, 1.0 + float(change) / PLACE)
+        places = 1.0 + float(change) / PLACE
+        return cls(index, ranges, heights, sites.copy(), n, sigma, places, travel=travel)
 
     @property
     def heard(self) -> Index:
@@ -75,7 +92,7 @@ def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
     floor = (0.5 * sets.sigma) ** 2
     lags = _first_lags(sets) if sets.free_offset else np.zeros((len(used), 1))
     for step in range(steps := steps + 3 * sets.free_offset):
-        sites = sets.sites[sets.anchors] + moves[..., None] * terms[2:]
+        sites = sets.sites[sets.anchors] + sets.travel + moves[..., None] * terms[2:]
         positions = _locate(sets, sites, unbiased(sets.ranges, lags + terms[0], terms[1]))
         gaps = np.nan_to_num(positions[:, None] - sites) * used[..., None]
         distances = np.linalg.norm(gaps, axis=2)
@@ -102,6 +119,7 @@ def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
             )
             terms[1] = np.clip(terms[1], -0.2, 0.2)
     unusual = math.log1p((terms[0] / TUNING.offset_std / sets.sigma) ** 2) * (not sets.free_offset)
+    unusual = min(unusual, ANY_OFFSET) if terms[0] > 0.0 else unusual
     unusual += 2.0 * math.log1p((terms[1] / TUNING.scale_std) ** 2 / 4.0)
     cost, error = (
         0.5 * math.log(variance) + unusual / sets.worth,

@@ -10,9 +10,10 @@ from srcloc_ros.pipeline.estimation.estimator import Estimator
 from srcloc_ros.pipeline.estimation.tuning import MOSTLY
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.diagnosis import Diagnosis
-from srcloc_ros.pipeline.reporting.evidence import Sets, weigh
+from srcloc_ros.pipeline.reporting.evidence import Kept, Sets, weigh
 from srcloc_ros.pipeline.reporting.journal import Journal, Notice, listed
 from srcloc_ros.pipeline.results import Bias, Outcome
+from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import Reading
 from srcloc_ros.settings import Settings
 
@@ -29,25 +30,25 @@ class Watch:
 
     def __init__(self, layout: Layout, settings: Settings, journal: Journal) -> None:
         self._layout, self._settings, self._journal = layout, settings, journal
-        self._kept = deque[tuple[Sequence[Reading], float]](maxlen=KEPT_SETS)
+        self._kept = deque[Kept](maxlen=KEPT_SETS)
         self._run = deque[Sequence[Reading]](maxlen=RUN)
         self._count = self._heard = self._outliers = self._due = 0
         self._verdict: Notice | None = None
         self.hopeless: str | None = None
-        is_flat = np.ptp(layout.xyz[:, 2]) < settings.range_sigma
+        is_flat = np.ptp(layout.xyz[:, 2]) < settings.range_sigma and layout.is_placed.all()
         self._level = (
             layout.n == 3 and is_flat and np.isinf([layout.lower[2], layout.upper[2]]).all()
         )
 
-    def take(self, readings: Sequence[Reading], outcome: Outcome, estimator: Estimator) -> None:
+    def take(self, range_set: RangeSet, outcome: Outcome, estimator: Estimator) -> None:
         if outcome.heard <= self._layout.unknowns:
             return
         count, self._count = self._count, self._count + 1
-        self._run.append(readings)
+        self._run.append(range_set.readings)
         self._heard += outcome.heard
         self._outliers += outcome.outliers if outcome.tracking else outcome.heard
         if count % min(1 + count // KEPT_SETS, WIDEST_STRIDE) == 0:
-            self._kept.append((readings, outcome.height))
+            self._kept.append(Kept(range_set, outcome.height, outcome.velocity))
         if count >= self._due:
             self.review(estimator.bias, units_only=count < ENOUGH)
         elif count % REMINDER == 0:

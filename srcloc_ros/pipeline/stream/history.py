@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 Value = TypeVar("Value")
 
 OLDEST = 2.0  # s, or ten of the sensor's intervals if that is longer
+REACH_INTERVALS = 3.0
 KEPT = 4000
 
 
@@ -41,6 +42,25 @@ class History(Generic[Value]):
         after = min(max(bisect.bisect(self.times, time), 1), len(self.times) - 1)
         seconds = self.times[after] - self.times[after - 1]
         return change(self.values[after - 1], self.values[after]) / seconds
+
+    def around(self, time: float, least_reach: float) -> tuple[Value, Value, float] | None:
+        """Two values, and how far from the first to the second the time lies. That may be a little
+        beyond them. None if no value is near it."""
+        times = self.times
+        if len(times) < 2:
+            return None
+        after = min(max(bisect.bisect(times, time), 1), len(times) - 1)
+        start, end = times[after - 1], times[after]
+        if min(abs(time - start), abs(time - end)) > self.reach(least_reach):
+            return None
+        first = after - 1
+        if time > end:  # over a longer base, or jitter in the stamps would be magnified
+            first = min(max(bisect.bisect(times, 2.0 * end - time) - 1, 0), first)
+        return self.values[first], self.values[after], (time - times[first]) / (end - times[first])
+
+    def reach(self, least: float) -> float:
+        """The seconds for which a value says something."""
+        return max(least, REACH_INTERVALS * self.interval)
 
     def nearest(self, time: float) -> Value | None:
         times = self.times

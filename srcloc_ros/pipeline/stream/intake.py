@@ -1,12 +1,14 @@
 """From ranges as drivers report them to sets: find the anchor, check the value, synchronize."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.pipeline.anchors import Anchors, HeardId
 from srcloc_ros.pipeline.reporting.journal import Journal, listed
 from srcloc_ros.pipeline.stream.differences import Difference, Pair
+from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
 from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, RangeSet, Synchronizer
 from srcloc_ros.pipeline.stream.timeline import JumpGuard, Reading, choose_time
 from srcloc_ros.settings import Settings
@@ -17,7 +19,15 @@ COMMON = 0.3  # of all values
 
 
 class Intake:
-    def __init__(self, anchors: Anchors, enough: int, settings: Settings, journal: Journal) -> None:
+    def __init__(
+        self,
+        anchors: Anchors,
+        enough: int,
+        settings: Settings,
+        journal: Journal,
+        moving: MovingAnchors,
+    ) -> None:
+        self._moving = moving
         self._anchors, self._journal, self._find = anchors, journal, anchors.matcher.find
         self._sigmas = [anchor.sigma or settings.range_sigma for anchor in anchors]
         self._time_offset = settings.time_offset
@@ -42,7 +52,9 @@ class Intake:
         distance: float,
         sigma: float | None = None,
         arrival: float | None = None,
+        position: Sequence[float] | None = None,
     ) -> list[RangeSet]:
+        """`position` is the anchor's, if it moves and says so with each range."""
         self.total += 1
         index, reference = self._exact.get(heard), None  # type: ignore[arg-type]
         if index is None or self.has_differences:
@@ -54,6 +66,8 @@ class Intake:
         if time is None:
             return []
         time += self._time_offset
+        if position is not None:
+            self._moving.add(time, index, position)
         self.heard[index] += 1
         if sigma is None or not 1e-9 < sigma < LARGEST:
             sigma = self._sigmas[index]
@@ -113,6 +127,8 @@ class Intake:
         (offset, factor), ends = self._biases[given.anchor], (given.anchor, given.reference)
         value = (given.range - offset + self._biases[given.reference][0]) / factor
         baseline = math.dist(*(self._anchors.items[end].position for end in ends))
+        if any(self._anchors.ids[end] in self._moving.paths for end in ends):
+            baseline = LARGEST
         self.heard[given.reference] += 1
         if not abs(value) <= baseline + BEYOND_BASELINE * given.sigma:
             self._journal.drop("over the baseline" if math.isfinite(value) else "not finite")

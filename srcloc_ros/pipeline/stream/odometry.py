@@ -1,6 +1,5 @@
 """Odometry as one unbroken path of the antenna, and the part of it that belongs to a set."""
 
-import bisect
 import cmath
 import math
 from collections.abc import Sequence
@@ -15,7 +14,7 @@ from srcloc_ros.values import LARGEST
 
 # No vehicle leaves its course by more than this, plus this per second: metres, or radians.
 JUMP, JUMP_RATE = 0.3, 6.0
-LONGEST_LAG, LAG_INTERVALS = 0.5, 3.0  # s, or intervals, for which the path is extrapolated
+LONGEST_LAG = 0.5  # s for which the path is extrapolated, unless the odometry is slower
 
 
 class Point(NamedTuple):
@@ -27,6 +26,8 @@ class Point(NamedTuple):
     distance: float  # m so far
     turning: float  # rad so far
     orientation: Quaternion
+    blind: float = 0.0  # s³ so far: the square of the time without a velocity, integrated
+    stretch: int = 0  # the way from one stretch to the next is unknown
 
 
 class Step(NamedTuple):
@@ -37,16 +38,19 @@ class Step(NamedTuple):
     climb_change: float  # m/s by which the vertical speed differs from the last step's
     distance: float
     turning: float
+    blind: float = 0.0  # times an acceleration's density, the variance that a lost velocity adds
+    has_compass: float = 0.0  # 1 if the heading does not drift with the distance
 
 
 Steps = Sequence[Step]
-_NO_STEP = Step(*[math.nan] * 5)
+_NO_STEP = Step(*[math.nan] * len(Step._fields))
 
 
 class Odometry:
     def __init__(self, offset: Array | None, journal: Journal) -> None:
         self._offset, self._journal = offset, journal
         self._points = History[Point]()
+        self.has_compass = False  # its frame has the map's axes, to some degrees
         self._angle, self._shift = 0.0, 0j  # from the driver's frame to the unbroken one
         self._raw = (0j, 0.0, 0j, 0.0)  # the last position and yaw as given, and their rates
         self._reached: Point | None = None  # by the last range
@@ -71,7 +75,15 @@ class Odometry:
             1.0, -self._angle
         ), point.yaw - self._angle
 
-    def add(self, time: float, position: Sequence[float], orientation: Quaternion) -> None:
+    def add(
+        self,
+        time: float,
+        position: Sequence[float],
+        orientation: Quaternion,
+        blind: float = 0.0,
+        stretch: int = 0,
+    ) -> None:
+        """Dead reckoning numbers its stretches from 1, and never jumps within one."""
         unit, points = normalized(orientation), self._points
         if unit is None or not all(abs(value) < LARGEST for value in position):
             text = "odometry is not finite, or its orientation is no unit quaternion: ignored"
@@ -82,42 +94,38 @@ class Odometry:
         if self._offset is not None:
             arm = (rotation_matrix(unit) @ self._offset).tolist()
             level, z = level + complex(arm[0], arm[1]), z + arm[2]
-        if points.times:
-            self._bridge_a_jump(time, level, yaw)
-        else:
+        if not points.times:
             self._raw, self._reached = (level, yaw, 0j, 0.0), None
+        elif not stretch:
+            self._bridge_a_jump(time, level, yaw)
         level, yaw = cmath.rect(1.0, self._angle) * level + self._shift, yaw + self._angle
         last = points.values[-1] if points.times else Point(level, z, yaw, 0.0, 0.0, unit)
         turn = math.remainder(yaw - last.yaw, math.tau)
         totals = last.distance + abs(level - last.antenna), last.turning + abs(turn)
         return points.add(
-            time, Point(level, z, last.yaw + turn, *totals, turned(self._angle, unit))
+            time,
+            Point(level, z, last.yaw + turn, *totals, turned(self._angle, unit), blind, stretch),
         )
 
     def at(self, time: float) -> Point | None:
         """Interpolated, or extrapolated a little. None if there is no odometry near that time."""
-        times, points = self._points.times, self._points.values
-        if len(times) < 2:
+        around = self._points.around(time, LONGEST_LAG)
+        if around is None or around[0].stretch != around[1].stretch:
             return None
-        after = min(max(bisect.bisect(times, time), 1), len(times) - 1)
-        start, end = times[after - 1], times[after]
-        reach = max(LONGEST_LAG, LAG_INTERVALS * self._points.interval)
-        if min(abs(time - start), abs(time - end)) > reach:
-            return None
-        first = after - 1
-        if time > end:  # over a longer base, or jitter in the stamps would be magnified
-            first = min(max(bisect.bisect(times, 2.0 * end - time) - 1, 0), first)
-        a, b, share = points[first], points[after], (time - times[first]) / (end - times[first])
+        a, b, share = around
         z, yaw, distance, turning = (
             p + share * (q - p) for p, q in zip(a[1:5], b[1:5], strict=True)
         )
         level = a.antenna + share * (b.antenna - a.antenna)
-        return Point(level, z, yaw, distance, turning, turned(yaw - b.yaw, b.orientation))
+        blind = a.blind + share * (b.blind - a.blind)
+        return Point(
+            level, z, yaw, distance, turning, turned(yaw - b.yaw, b.orientation), blind, b.stretch
+        )
 
     def rate_at(self, time: float, span: float) -> tuple[complex, float]:
         """The antenna's level and vertical velocity, over so many seconds up to `time`."""
         now, before = self.at(time), self.at(time - span)
-        if now is None or before is None:
+        if now is None or before is None or before.stretch != now.stretch:
             return 0j, 0.0
         return (now.antenna - before.antenna) / span, (now.z - before.z) / span
 
@@ -133,7 +141,7 @@ class Odometry:
             before, step = self._reached, _NO_STEP
             if time > self._reached_at:
                 now = self._reached = self.at(time)
-                if before and now:
+                if before and now and before.stretch == now.stretch:
                     step = self._step(before, now, time - self._reached_at)
                 else:
                     self._climb = None
@@ -148,7 +156,8 @@ class Odometry:
             max(end.distance - start.distance, 0.0),
             max(end.turning - start.turning, 0.0),
         )
-        return Step(level.real, level.imag, change, distance, turning)
+        blind = max(end.blind - start.blind, 0.0)
+        return Step(level.real, level.imag, change, distance, turning, blind, self.has_compass)
 
     def _bridge_a_jump(self, time: float, level: complex, yaw: float) -> None:
         """After a reset, move the unbroken frame so that the path goes on as it was going."""

@@ -6,6 +6,7 @@ import operator
 from collections import deque
 from typing import NamedTuple
 
+from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.stream.timeline import Reading
 
@@ -25,6 +26,7 @@ class RangeSet(NamedTuple):
     time: float  # the mean of its readings' times
     readings: list[Reading]  # in order of time; one anchor may have several
     round_time: float | None  # as known when the set left
+    positions: Array | None = None  # of each reading's anchor, where any anchor moves
 
 
 _TIME = operator.itemgetter(0)

@@ -1,4 +1,7 @@
-"""range = (1 + scale) × distance + offset + anchor's offset + multipath + white noise"""
+"""range = (1 + scale) × distance + offset + anchor's offset + multipath + white noise
+
+The distance is from where the anchor was to where the tag was, a delay before the range's stamp.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -8,6 +11,7 @@ from srcloc_ros.jit import Array, kernel, portable
 from ..belief import NONE, Hypothesis, Measurement
 from ..state import (
     ANCHOR_SHIFT,
+    DELAY,
     OFFSET,
     POSITION,
     SCALE,
@@ -34,7 +38,7 @@ class Ranging(NamedTuple):
     value: float
     anchor: tuple[float, float, float]
     link: int
-    lag: float  # s from the state's time to the range's
+    lag: float  # s from the state's time to the range's stamp
     shifted: bool  # its anchor is the misplaced one
     resting: bool  # the Jacobian is taken at `held`, and not at the estimate
     held: tuple[float, float, float]
@@ -59,9 +63,9 @@ def ranging_of(
 @kernel
 def line_of_sight(direction: Array, x: Array, ranging: Ranging, held: bool) -> float:
     """The distance from the anchor to the tag, or to the held point. Fills the unit `direction`."""
-    squared = 1e-18
+    squared, ahead = 1e-18, ranging.lag - x[DELAY]
     for k in range(3):
-        tag = ranging.held[k] if held else x[POSITION + k] + ranging.lag * x[VELOCITY + k]
+        tag = ranging.held[k] if held else x[POSITION + k] + ahead * x[VELOCITY + k]
         direction[k] = tag - ranging.anchor[k] - ranging.shifted * x[ANCHOR_SHIFT + k]
         squared += direction[k] ** 2
     distance = math.sqrt(squared)
@@ -86,10 +90,12 @@ def linearize(jacobian: Array, x: Array, ranging: Ranging) -> float:
     direction = triple()
     error = residual(direction, x, ranging)
     distance = line_of_sight(direction, x, ranging, ranging.resting)
+    jacobian[DELAY] = 0.0
     for k in range(3):
         slope = (1.0 + x[SCALE]) * direction[k]
         jacobian[POSITION + k] = slope
-        jacobian[VELOCITY + k] = slope * ranging.lag
+        jacobian[VELOCITY + k] = slope * (ranging.lag - x[DELAY])
+        jacobian[DELAY] -= slope * x[VELOCITY + k]
         jacobian[ANCHOR_SHIFT + k] = -slope * ranging.shifted
     jacobian[OFFSET] = 1.0
     jacobian[SCALE] = distance

@@ -22,13 +22,14 @@ def drift_yaw(gaussian: Array, mode: Mode, step: Step, size: int) -> None:
     """z' = z exp(i × drift × distance), with F to the first order in that small angle."""
     real = gaussian[MEAN, _REAL]
     imaginary = gaussian[MEAN, _IMAGINARY]
-    angle = gaussian[MEAN, YAW_DRIFT] * step.distance
-    shear(gaussian, _REAL, YAW_DRIFT, -imaginary * step.distance, size)
-    shear(gaussian, _IMAGINARY, YAW_DRIFT, real * step.distance, size)
+    distance = 0.0 if step.has_compass else step.distance  # a compass errs by heading alone
+    angle = gaussian[MEAN, YAW_DRIFT] * distance
+    shear(gaussian, _REAL, YAW_DRIFT, -imaginary * distance, size)
+    shear(gaussian, _IMAGINARY, YAW_DRIFT, real * distance, size)
     gaussian[MEAN, _REAL] = real * math.cos(angle) - imaginary * math.sin(angle)
     gaussian[MEAN, _IMAGINARY] = real * math.sin(angle) + imaginary * math.cos(angle)
 
-    noise = min(mode.yaw_noise * (step.distance + step.turning), 1.0)  # none while it stands still
+    noise = min(mode.yaw_noise * (distance + step.turning), 1.0)  # none while it stands still
     add_noise(gaussian, _REAL, _REAL, noise * (imaginary**2 + WHEEL_NOISE_SHARE))
     add_noise(gaussian, _IMAGINARY, _IMAGINARY, noise * (real**2 + WHEEL_NOISE_SHARE))
     add_noise(gaussian, _REAL, _IMAGINARY, -noise * real * imaginary)
@@ -37,7 +38,7 @@ def drift_yaw(gaussian: Array, mode: Mode, step: Step, size: int) -> None:
 @kernel
 def follow(gaussian: Array, mode: Mode, step: Step, seconds: float, size: int) -> None:
     """v' = z Δo / Δt, and p' = p + v' Δt."""
-    slip = mode.slip * (step.distance + CREEP * seconds)
+    slip = mode.slip * (step.distance + CREEP * seconds) + mode.acceleration * step.blind
     for axis, by_real, by_imaginary in ((0, step.x, -step.y), (1, step.y, step.x)):
         position = POSITION + axis
         velocity = VELOCITY + axis
