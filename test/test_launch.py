@@ -63,6 +63,14 @@ def test_every_installed_launch_file_has_a_case(prefix):
     assert installed == {f"{case[0]}.launch.xml" for case in CASES}
 
 
+def test_colcon_test_checks_the_installed_programs(prefix):
+    workspace = prefix.parents[1]
+    command = [sys.executable, "-m", "colcon", "test", "--return-code-on-test-failure"]
+    assert subprocess.run(command, cwd=workspace).returncode == 0
+    results = (workspace / "build/srcloc_ros/pytest.xml").read_text()
+    assert 'skipped="0" tests="2"' in results
+
+
 @pytest.mark.parametrize(("name", "arguments", "algorithm", "plays"), CASES)
 def test_launch(name, arguments, algorithm, plays, prefix, probe, srcloc, tmp_path):
     from live import values, wait_for_status
