@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from harness.process import BIN, Process
 from srcloc_ros.evaluation.paper.report import markdown_table
 from srcloc_ros.evaluation.simulator import Simulation
 
@@ -34,6 +35,18 @@ def megabytes(pid: int, field: str = "VmRSS") -> float:
 def processor_time(pid: int) -> float:
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def command(*words: object) -> tuple[float, float]:
+    """The seconds and the peak megabytes that `srcloc` takes."""
+    began, peak = time.perf_counter(), 0.0
+    with Process(BIN / "srcloc", *words) as process:
+        while process.popen.poll() is None:
+            peak = max(peak, megabytes(process.popen.pid, "VmHWM"))
+            time.sleep(0.02)
+        if process.popen.returncode:
+            raise RuntimeError(process.output)
+    return time.perf_counter() - began, peak
 
 
 def write_anchors(simulation: Simulation, folder: Path | str) -> Path:

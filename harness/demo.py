@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from harness.process import BIN, Process, keep_to_loopback, localizer
-from srcloc_ros.evaluation.plots import plot_path
+from srcloc_ros.evaluation.plots import Run, plot_path
 from srcloc_ros.evaluation.scoring import Scorer, Truth
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.files.paths import read_truth
@@ -75,7 +75,7 @@ def _run_live(anchors: Path, bag: Path) -> tuple[list[Heard], list[Heard]]:
     def heard(message: Any) -> Heard:
         covariance = np.reshape(message.pose.covariance, (6, 6))
         orientation = xyzw(message.pose.pose.orientation) if covariance[5, 5] < 1.0 else None
-        return Heard(seconds(message), position(message), covariance, orientation)
+        return Heard(seconds(message), position(message), covariance[:3, :3], orientation)
 
     keep_to_loopback()
     print("starting the node (its first start compiles)", flush=True)
@@ -105,11 +105,11 @@ def _report(
     settings = Settings(anchors=str(anchors))
     layout = Layout(load_anchors(settings), settings)
     for topic, items in (("pose", poses), ("odometry", tracks)):
-        scorer = Scorer(truth, layout.n)
+        scorer = Scorer(layout.n)
         for item in items:
-            scorer.add(item.time, item.position)
-        print(f"/{topic} error: {scorer.describe()}")
-    plot_path(picture, layout, poses, tracks, truth)
+            scorer.add(item)
+        print(f"/{topic} error: {scorer.describe(truth)}")
+    plot_path(picture, layout, Run(poses, tracks, truth=truth))
 
 
 if __name__ == "__main__":

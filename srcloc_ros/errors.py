@@ -15,3 +15,7 @@ class InputError(SrclocError):
 
 class SolveError(SrclocError):
     """A range set gives no position."""
+
+
+class LimitError(SrclocError):
+    """A run went through, and missed a limit that it was held to."""

@@ -1,11 +1,15 @@
 """The manual's commands and programs run, and print what it shows."""
 
+import os
 import re
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
+
+from harness.process import BIN
 
 ROOT = Path(__file__).parents[1]
 NUMBER = r"\d[\d,]*(?:\.\d+)?"
@@ -52,6 +56,17 @@ def test_the_readmes_commands_for_ones_own_files(run):
 def test_the_example_of_time_differences(run):
     *_, last = map(run, blocks("docs/differences.md", "bash")[0].splitlines())
     assert numbers(last.out.partition("track error")[2])[0] < 0.1
+
+
+def test_the_pytest_that_guards_a_bag(run, monkeypatch):
+    monkeypatch.setenv("PATH", str(BIN), prepend=os.pathsep)
+    names = {}
+    exec(blocks("docs/testing.md", "python")[0], names)
+    run("srcloc simulate run --duration 20")
+    names["test_the_warehouse_bag"]()
+    run("srcloc simulate run --duration 20 --sigma 0.5")
+    with pytest.raises(subprocess.CalledProcessError, match="exit status 3"):
+        names["test_the_warehouse_bag"]()
 
 
 def test_the_dive(run):

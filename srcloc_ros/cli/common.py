@@ -117,13 +117,16 @@ def open_recording(
     return new_fleet(anchors, settings, context.journal), recording
 
 
-def truth_of(arguments: argparse.Namespace, fleet: Fleet) -> Truth | None:
+def truth_of(arguments: argparse.Namespace, fleet: Fleet, tag: Tag = None) -> Truth | None:
     if arguments.truth is None:
         return None
-    rows, origin = read_truth(arguments.truth, fleet.settings, fleet.journal, fleet.anchors.origin)
+    settings, tag = fleet.settings, tag or fleet.settings.tag_id
+    rows, origin, yaws = read_truth(
+        arguments.truth, settings, fleet.journal, fleet.anchors.origin, tag
+    )
     if origin and not fleet.anchors.origin:
         raise SettingsError("the truth has lat and lon, and the anchors do not: set origin")
-    return Truth(rows)
+    return Truth(rows, yaws)
 
 
 def with_progress(recording: Recording, fleet: Fleet) -> Iterator[tuple[Tag, Result]]:

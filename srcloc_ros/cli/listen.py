@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
                 record(lines)
                 listener.take(lines)
         fleet = listener.finish()
-    for line in listener.out.summary(fleet):
+    for line in outputs.summary(fleet):
         common.say(line)
 
 

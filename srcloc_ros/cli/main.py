@@ -1,4 +1,4 @@
-"""`srcloc`. Exit status: 0 done, 1 no result, 2 wrong usage."""
+"""`srcloc`. Exit status: 0 done, 1 no result, 2 wrong usage, 3 a limit missed."""
 
 import argparse
 import math
@@ -23,7 +23,7 @@ from srcloc_ros.cli import (
     survey,
 )
 from srcloc_ros.cli.common import say, say_compiling
-from srcloc_ros.errors import SrclocError
+from srcloc_ros.errors import LimitError, SrclocError
 from srcloc_ros.jit.cache import on_compilation
 
 COMMANDS = (listen, replay, solve, play, simulate, plan, survey, calibrate, compile, paper)
@@ -45,8 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             arguments.run(arguments)
         sys.stdout.flush()
     except SrclocError as error:
+        sys.stdout.flush()
         say(str(error))
-        return 1
+        return 3 if isinstance(error, LimitError) else 1
     except KeyboardInterrupt:
         say("interrupted: unfinished files were not written")
         return INTERRUPTED

@@ -1,12 +1,10 @@
 """What `replay` and `listen` do with their results: files, and the few lines at the end."""
 
 import argparse
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 
 from srcloc_ros.cli import common
-from srcloc_ros.evaluation.scoring import Scorer, Truth
 from srcloc_ros.io.files.poses import Write, writing_poses
 from srcloc_ros.io.geodesy import Origin
 from srcloc_ros.pipeline.fleet import Fleet, Tag
@@ -33,7 +31,6 @@ class Outputs:
     ) -> None:
         self.of_poses: list[Write] = []
         self.of_tracks: list[Write] = []
-        self._scorers: dict[tuple[Tag, str], Scorer] = {}
         if arguments.out:
             self.of_poses.append(
                 files.enter_context(writing_poses(arguments.out, Pose, settings, origin))
@@ -42,30 +39,19 @@ class Outputs:
             writing = writing_poses(arguments.track_out, Track, settings, origin)
             self.of_tracks.append(files.enter_context(writing))
 
-    def score_against(self, truth: Truth, n: int) -> None:
-        scorers = self._scorers = defaultdict(lambda: Scorer(truth, n))
-        self.of_poses.append(lambda pose, tag: scorers[tag, "fix"].add(pose.time, pose.position))
-        self.of_tracks.append(
-            lambda track, tag: scorers[tag, "track"].add(track.time, track.position)
-        )
-
     def take(self, tag: Tag, result: Result) -> None:
         for write in self.of_poses if result.pose else ():
             write(result.pose, tag)
         for write in self.of_tracks if result.track else ():
             write(result.track, tag)
 
-    def summary(self, fleet: Fleet) -> Iterator[str]:
-        if fleet.settings.tags and fleet.journal.drops:
-            yield f"ranges dropped: {fleet.journal.describe_drops()}"
-        for tag, localizer in fleet.members.items():
-            scores = [
-                f"{kind} error: {self._scorers[tag, kind].describe()}"
-                for kind in ("fix", "track")
-                if (tag, kind) in self._scorers
-            ]
-            for line in (*_counts(localizer), *scores):
-                yield one_line(line if tag is None else f"tag {tag}: {line}")
+
+def summary(fleet: Fleet, more: Callable[[Tag], Iterable[str]] = lambda tag: ()) -> Iterator[str]:
+    if fleet.settings.tags and fleet.journal.drops:
+        yield f"ranges dropped: {fleet.journal.describe_drops()}"
+    for tag, localizer in fleet.members.items():
+        for line in (*_counts(localizer), *more(tag)):
+            yield one_line(line if tag is None else f"tag {tag}: {line}")
 
 
 def _counts(localizer: Localizer) -> Iterator[str]:

@@ -99,7 +99,7 @@ def _from_path(
 ) -> Surveyed:
     listed_ids, given, origin = given_positions(records, settings.origin)
     context = Context(settings, None, Journal())
-    rows, path_origin = read_truth(arguments.truth, settings, context.journal, origin)
+    rows, path_origin, _ = read_truth(arguments.truth, settings, context.journal, origin)
     if any(settings.antenna_offset or ()):
         rows = with_lever_arm(rows, arguments.truth, context)
     recording = Recording(arguments.inputs, context)

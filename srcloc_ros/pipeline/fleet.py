@@ -1,10 +1,12 @@
 """A Localizer for each tag. They share nothing, so each works as it would alone."""
 
 import re
+from collections import defaultdict
 
 from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.reporting.availability import Availability
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.settings import Settings
 
@@ -24,6 +26,13 @@ class Fleet:
         self.members: dict[Tag, Localizer] = {} if settings.tags else {None: first}
         self.heard_at: dict[Tag, float] = {}
         self._reports_track = True
+        self.availability: dict[Tag, Availability] | None = None
+
+    def keep_availability(self) -> None:
+        """It outlasts a tag that is forgotten."""
+        self.availability = defaultdict(Availability)
+        for tag, member in self.members.items():
+            member.availability = self.availability[tag]
 
     def report_tracks(self, wanted: bool) -> None:
         self._reports_track = wanted
@@ -43,6 +52,7 @@ class Fleet:
                 return None
             localizer = self.members[tag] = Localizer(self.anchors, self.settings)
             localizer.reports_track = self._reports_track
+            localizer.availability = None if self.availability is None else self.availability[tag]
         self.heard_at[tag] = now
         return localizer
 

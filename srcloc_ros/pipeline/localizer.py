@@ -15,6 +15,7 @@ from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
 from srcloc_ros.pipeline.hint import Hint, Memory
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.advice import Advice
+from srcloc_ros.pipeline.reporting.availability import Availability
 from srcloc_ros.pipeline.reporting.journal import Journal, listed
 from srcloc_ros.pipeline.reporting.reporter import Reporter
 from srcloc_ros.pipeline.reporting.watch import Watch
@@ -60,6 +61,7 @@ class Localizer:
         self._tuning = tuning
         self._build(anchors if isinstance(anchors, Anchors) else Anchors(anchors))
         self.reports_track = True  # the filter runs either way
+        self.availability: Availability | None = None  # for a caller that wants it kept
         self.latest: Located | None = None
         self._last_track = self._last_predicted = -math.inf
         yaw = settings.initial_yaw
@@ -250,6 +252,12 @@ class Localizer:
 
     def locate(self, range_set: RangeSet) -> Result:
         """Solve one of the intake's sets. A caller that cannot keep up may skip some."""
+        result = self._locate(range_set)
+        if self.availability:
+            self.availability.take(range_set.time, bool(result.pose), range_set.round_time)
+        return result
+
+    def _locate(self, range_set: RangeSet) -> Result:
         if self.intake.has_differences and self._chain is None:  # the settings did not say so
             intake = self.intake
             self._build(self.anchors, True)

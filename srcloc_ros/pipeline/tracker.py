@@ -18,9 +18,9 @@ from srcloc_ros.pipeline.reporting.heading import UNKNOWN, Heading, Orientation,
 from srcloc_ros.pipeline.reporting.journal import Journal, point
 from srcloc_ros.pipeline.reporting.reporter import Reporter
 from srcloc_ros.pipeline.results import Estimate, Outcome, Track
-from srcloc_ros.pipeline.rotations import turned, yaw_of
+from srcloc_ros.pipeline.rotations import Quaternion, turned, yaw_of
 from srcloc_ros.pipeline.stream.mounting import Mounting
-from srcloc_ros.pipeline.stream.odometry import Odometry, Point
+from srcloc_ros.pipeline.stream.odometry import Odometry, Point, Step
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 
 VELOCITY_SPAN = 0.1  # s of odometry that give a predicted track its velocity
@@ -34,6 +34,9 @@ class Located(NamedTuple):
     height: float
     estimate: Estimate
     orientation: Orientation
+    range_set: RangeSet
+    steps: list[Step] | None
+    point: Point | None  # the odometry's, unless another sensor gave the orientation
 
 
 class Predicted(NamedTuple):
@@ -108,7 +111,8 @@ class Tracker:
             follows = outcome.driven > 0.5 and here is not None
             yaw_offset = self.heading.yaw_offset if follows else None
             self._basis = _Basis(outcome, here, yaw_offset, orientation.quaternion is not None)
-        return Located(time, height, estimate, orientation)
+        own = None if self._sensed(time, here) else here
+        return Located(time, height, estimate, orientation, range_set, steps, own)
 
     def _course(self, range_set: RangeSet) -> complex | None:
         """The level velocity over a set, where a compass gives it before any track does."""
@@ -119,12 +123,18 @@ class Tracker:
         return self.heading.yaw_offset * self._odometry.rate_at(end, span)[0]
 
     def report(self, outcome: Outcome, orientation: Orientation) -> Track:
-        turn_rate: float | None = 0.0
-        if self._mounting.offset is not None:  # only an antenna on a lever arm needs it
-            turn_rate = self._mounting.turn_rate_at(outcome.time)
-        if turn_rate is None:
-            turn_rate = self._odometry.turn_rate_at(outcome.time)
-        return self._reporter.track(outcome, orientation, turn_rate)
+        return self._reporter.track(outcome, orientation, self.turn_rate(outcome.time))
+
+    def turn_rate(self, time: float) -> float:
+        if self._mounting.offset is None:  # only an antenna on a lever arm needs it
+            return 0.0
+        rate = self._mounting.turn_rate_at(time)
+        return self._odometry.turn_rate_at(time) if rate is None else rate
+
+    def _sensed(self, time: float, point: Point | None) -> Quaternion | None:
+        """Another sensor's orientation, unless it is a compass whose error is being learnt."""
+        is_learnt = self._odometry.has_compass and point is not None
+        return None if is_learnt else self._mounting.orientation_at(time)
 
     def predict(self, time: float) -> Predicted | None:
         now = self._odometry.at(time)
@@ -142,8 +152,7 @@ class Tracker:
             outcome.position[2] = height
 
         orientation, yaw = UNKNOWN, None
-        heard = self._mounting.orientation_at(time)
-        if heard and not (self._odometry.has_compass and now):
+        if heard := self._sensed(time, now):
             orientation, yaw = Orientation(heard), yaw_of(heard)
         elif now is not None:
             angle = cmath.phase(self.heading.yaw_offset if yaw_offset is None else yaw_offset)
@@ -214,7 +223,6 @@ class Tracker:
         if self.yaw_hint is not None and here is not None:
             self._estimator.hint_yaw_offset(self.yaw_hint - here.yaw, outcome)
             self.yaw_hint = None
-        heard = self._mounting.orientation_at(outcome.time)
-        if heard and not (self._odometry.has_compass and here):
+        if heard := self._sensed(outcome.time, here):
             return self.heading.from_sensor(heard, outcome)
         return self.heading.from_odometry(here, outcome) if self._odometry.heard else UNKNOWN

@@ -42,7 +42,7 @@ class Drive:
         """Call it after each set."""
         if self._localizer.latest is None:
             return
-        time, height, (measurements, outcome, *_), orientation = self._localizer.latest
+        time, height, (measurements, outcome, *_), orientation, *_ = self._localizer.latest
         position, point = outcome.position, self._localizer.odometry.at(time)
         if self._truth is not None:
             position = self._localizer.reporter.lever_arm(orientation)[0]

@@ -10,7 +10,7 @@ from srcloc_ros.io.bags.salvage import Channel
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree
-from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE, position_reader
+from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE, position_reader, true_yaw
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.stream.timeline import choose_time
 
@@ -23,7 +23,7 @@ _POSITIONS = (
 def true_positions(
     path: Path, topic: str | None, journal: Journal
 ) -> tuple[Iterator[list[float]], bool]:
-    """Rows of a time and a position, and whether that is latitude, longitude and altitude."""
+    """Rows of a time, a position and a yaw, and whether that position is geodetic."""
     bag = Bag(path, journal)
     likely = [c for c in bag.channels if c.type_name.rpartition("/")[2] in _POSITIONS]
     channels = bag.find(topic) if topic else likely
@@ -40,7 +40,7 @@ def true_positions(
             stamp, position = read(message)
             time = choose_time(stamp, arrival, journal)
             if time is not None and getattr(getattr(message, "status", None), "status", 0) != -1:
-                yield [time, *position]
+                yield [time, *position, true_yaw(message)]
 
     return rows(), channels[0].type_name.endswith("NavSatFix")
 

@@ -13,11 +13,13 @@ from srcloc_ros.io.bags.storage import is_bag
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.geodesy import Origin, to_map
-from srcloc_ros.io.tables.columns import TIME_NAMES
+from srcloc_ros.io.tables.cells import from_text_cell
+from srcloc_ros.io.tables.columns import TAG_NAMES, TIME_NAMES
 from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.anchors import IdMatcher
 from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import normalized, rotation_matrix, turned
+from srcloc_ros.pipeline.rotations import normalized, rotation_matrix, turned, yaw_of
 from srcloc_ros.pipeline.stream.odometry import JUMP_RATE
 from srcloc_ros.settings import Settings
 
@@ -33,29 +35,38 @@ FEW_SPINS = 5  # rows, as resets explain
 class TruePath(NamedTuple):
     rows: Array  # t, x, y and perhaps z, in time order
     origin: Origin | None  # of the map, if the file has latitude and longitude
+    yaws: Array  # for each row; NaN where the file has none
 
 
 def read_truth(
-    path: Path, settings: Settings, journal: Journal, origin: Origin | None = None
+    path: Path,
+    settings: Settings,
+    journal: Journal,
+    origin: Origin | None = None,
+    tag: str | None = None,
 ) -> TruePath:
-    """Rows with no position are gaps, and left out. The default origin is the first position."""
+    """Rows with no position are gaps, and left out. The default origin is the first position.
+
+    With a `tag`, a table that has a column of tags gives only its rows.
+    """
     if is_bag(path):
         from srcloc_ros.io.bags.pose_bag import true_positions
 
         values, geodetic = true_positions(path, settings.truth_topic, journal)
     else:
-        values, geodetic = _true_rows(Table(path, _KNOWN, journal))
+        values, geodetic = _true_rows(Table(path, _KNOWN, journal), tag)
     kept, width = array("d"), 0
     for row in values:
-        if math.isfinite(sum(row[:3] if geodetic else row)):
+        if math.isfinite(sum(row[:3] if geodetic else row[:-1])):
             kept.extend(row)
             width = len(row)
     if not kept:
-        raise InputError(f"{path} holds no position")
+        raise InputError(f"{path} holds no position" + f" of tag {tag}" * bool(tag))
     rows = np.array(kept).reshape(-1, width)
     rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    rows, yaws, width = rows[:, :-1], rows[:, -1], width - 1
     if not geodetic:
-        return TruePath(rows, None)
+        return TruePath(rows, None, yaws)
     if width > 3 and (known := np.isfinite(rows[:, 3])).any():  # NaN is an unknown altitude
         rows[:, 3] = np.interp(rows[:, 0], rows[known, 0], rows[known, 3])
     else:
@@ -65,7 +76,7 @@ def read_truth(
     origin = origin or settings.origin or (*rows[0, 1:].tolist(), 0.0)[:3]
     local = to_map(rows[:, 1], rows[:, 2], rows[:, 3] if width > 3 else origin[2], origin)
     rows[:, 1:] = local.T[:, : width - 1]
-    return TruePath(rows, origin)
+    return TruePath(rows, origin, yaws)
 
 
 def with_lever_arm(rows: Array, path: Path, context: Context) -> Array:
@@ -85,7 +96,8 @@ def with_lever_arm(rows: Array, path: Path, context: Context) -> Array:
     return moved
 
 
-def _true_rows(table: Table) -> tuple[Iterator[list[float]], bool]:
+def _true_rows(table: Table, tag: str | None) -> tuple[Iterator[list[float]], bool]:
+    """Each row ends in its yaw."""
     time, axes = table.find(*TIME_NAMES), [table.find(*names) for names in _AXES]
     if not table.header and table.width in (3, 4, 8):
         time, axes = 0, [1, 2, 3 if table.width > 3 else None]
@@ -95,7 +107,25 @@ def _true_rows(table: Table) -> tuple[Iterator[list[float]], bool]:
         wanted = "t,x,y[,z] or t,lat,lon[,alt]"
         raise InputError(f"{table.path} needs the columns {wanted}, but {table.describe_columns()}")
     read_time, columns = table.time_reader(time), [k for k in axes if k is not None]
-    return table.read(lambda row: [read_time(row), *table.numbers(row, columns)]), geodetic
+    turn, in_degrees = _turn_columns(table)
+    tags, matcher = table.find(*TAG_NAMES), IdMatcher([tag] if tag else [])
+
+    def read(row: Row) -> list[float]:
+        is_other = tag and tags is not None and matcher.find(from_text_cell(row[tags])) is None
+        values = [] if None in turn else table.numbers(row, turn)  # type: ignore[arg-type]
+        yaw = yaw_of(tuple(values)) if len(values) == 4 else (*values, math.nan)[0]
+        yaw = math.radians(yaw) if in_degrees else yaw
+        return [math.nan if is_other else read_time(row), *table.numbers(row, columns), yaw]
+
+    return table.read(read), geodetic
+
+
+def _turn_columns(table: Table) -> tuple[list[int | None], bool]:
+    """Those of a quaternion, or else that of a yaw; and whether that is in degrees."""
+    parts, yaw = [table.find(*names) for names in _QUATERNION], table.find("yaw", "theta")
+    if not table.header and table.width == 8:
+        parts = [4, 5, 6, 7]
+    return ([yaw], yaw is not None and yaw in table.units) if None in parts else (parts, False)
 
 
 class OdometryFile:
@@ -118,14 +148,13 @@ class OdometryFile:
 
 def _odometry_rows(table: Table) -> Iterator[Event]:
     time, axes = table.find(*TIME_NAMES), [table.find(*names) for names in _AXES]
-    parts, yaw = [table.find(*names) for names in _QUATERNION], table.find("yaw", "theta")
     if not table.header and table.width == 8:
-        time, axes, parts = 0, [1, 2, 3], [4, 5, 6, 7]
-    turn = [yaw] if None in parts else parts
+        time, axes = 0, [1, 2, 3]
+    turn, degrees = _turn_columns(table)
     if time is None or None in axes[:2] + turn:
         wanted = "t,x,y[,z] and yaw or qx,qy,qz,qw"
         raise InputError(f"{table.path} needs the columns {wanted}, but {table.describe_columns()}")
-    read_time, degrees = table.time_reader(time), yaw is not None and yaw in table.units
+    read_time = table.time_reader(time)
     places, turns = ([k for k in columns if k is not None] for columns in (axes, turn))
 
     before, spins = (math.nan, math.nan), 0

@@ -13,6 +13,7 @@ from srcloc_ros.io.messages.filling import stamp_seconds
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.hint import YAW_STD, Hint
 from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE
+from srcloc_ros.pipeline.rotations import normalized, yaw_of
 from srcloc_ros.settings import HINT_STD, Settings
 from srcloc_ros.values import LARGEST, as_place, parsed
 
@@ -124,6 +125,15 @@ def position_reader(topic: str) -> Callable[[Any], Any]:
         return stamp_seconds(message.header.stamp), position
 
     return read_either
+
+
+def true_yaw(message: Any) -> float:
+    """Of a pose, odometry or transform. NaN for any other message."""
+    while hasattr(message, "pose"):
+        message = message.pose
+    turn = getattr(getattr(message, "transform", None), "rotation", None)
+    turn = getattr(message, "orientation", turn)
+    return yaw_of(unit) if turn and (unit := normalized(xyzw(turn))) else math.nan
 
 
 def as_hint(message: Any, yaw: float, arm: Array | None) -> Hint:

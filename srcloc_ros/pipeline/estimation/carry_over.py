@@ -1,4 +1,4 @@
-"""A belief among other anchors: the track, the heading, and what was learnt of those that stay."""
+"""A belief that goes on elsewhere: among other anchors, or backwards in time."""
 
 from typing import Any
 
@@ -7,11 +7,14 @@ import numpy as np
 from srcloc_ros.pipeline.layout import Layout
 
 from .belief import NONE
-from .state import MEAN, padded_size, state_size
+from .state import DELAY, MEAN, VELOCITY, YAW_DRIFT, padded_size, state_size
 
 
 def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
-    """`new` is a first belief, which is filled. None if no anchor, or not the task, is the same."""
+    """The track, the heading, and what was learnt of the anchors that stay.
+
+    `new` is a first belief, which is filled. None if no anchor, or not the task, is the same.
+    """
     indices = {anchor: index for index, anchor in enumerate(layout.anchors)}
     kept = {k: indices[anchor] for k, anchor in enumerate(old_layout.anchors) if anchor in indices}
     is_same_task = old_layout.task == layout.task and old_layout.knows_height == layout.knows_height
@@ -29,3 +32,14 @@ def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
     old.shared["links"], old.shared["size"] = len(linked), padded_size(len(linked))
     old.hypotheses["misplaced"] = [kept.get(k, NONE) for k in old.hypotheses["misplaced"].tolist()]
     return old._replace(banks=new.banks, beacons=new.beacons, site=new.site)
+
+
+def turned_back(belief: Any) -> Any:
+    """A copy in which time runs the other way."""
+    new = belief._make(part.copy() for part in belief)
+    odd = [*range(VELOCITY, VELOCITY + 3), YAW_DRIFT, DELAY]
+    new.banks[..., odd, :] *= -1.0
+    new.banks[..., :, odd] *= -1.0
+    new.shared["time"] = new.shared["lone_since"] = -belief.shared["time"]
+    new.beacons["last_range"] = np.nan
+    return new

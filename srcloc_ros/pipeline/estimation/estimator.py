@@ -21,7 +21,7 @@ from srcloc_ros.solvers.kernels.fixes import SETTLED
 from srcloc_ros.solvers.solver import shared_solver
 
 from .belief import COMBINED, NONE, Belief, Measurement
-from .carry_over import carried_over
+from .carry_over import carried_over, turned_back
 from .correction import Corrected
 from .cycle import conclude, take_set
 from .first_belief import first_belief, site_of
@@ -64,6 +64,7 @@ class Estimator:
         steps: list[Step] | None,
         hint: Hint | None = None,
         course: complex | None = None,
+        solves: bool = True,
     ) -> Estimate:
         """`steps` are the odometry's, one up to each range. `course` is a compass's velocity."""
         self._search.course = course
@@ -91,7 +92,7 @@ class Estimator:
             ):
                 self.belief.shared["side_doubt"], took_hint = 0.5 * (not hint.knows_z), True
                 found, memory = self._take(*again)
-            if found.kept < unknowns or (found.heard == unknowns and found.outliers):
+            if not solves or found.kept < unknowns or (found.heard == unknowns and found.outliers):
                 return Estimate(measurements, found, took_hint=took_hint)
             fix = self.solver.record(*into[:3], height, into.hints, SETTLED)
         except SolveError as error:
@@ -114,6 +115,13 @@ class Estimator:
         self._adopt(belief)
         self._time = self._checked_at = self._searched_at = earlier._time
         return True
+
+    def reversed(self) -> "Estimator":
+        """One that goes on from this belief, for the same sets with their times negated."""
+        other = Estimator(self._layout, self._settings, self._tuning)
+        other._adopt(turned_back(self.belief))
+        other._searched_at = other._checked_at = -self._time
+        return other
 
     def recall(self, bias: Bias) -> None:
         """Start from an earlier run's bias. The ranges can overrule it."""

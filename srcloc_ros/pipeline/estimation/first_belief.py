@@ -71,6 +71,7 @@ def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
     )
     shared = record(
         Shared,
+        time=-math.inf,
         size=padded_size(0),
         modes=len(modes) - 1,
         best=NONE,

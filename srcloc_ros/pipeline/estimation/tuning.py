@@ -175,6 +175,9 @@ FLAT = 0.5  # anchors that lie so close to one plane cannot tell its sides apart
 LONE_ROUNDS = 3.0  # for which one anchor alone may be heard before the bearing is doubted
 CROSSING = 2.0  # × the track's standard deviation: so near to that plane, the tag may cross it
 
+# Smoothing.
+DISAGREEMENT = 25.0  # between the forward and the backward run: squared, in standard deviations
+
 # Time differences.
 HIDDEN_NIS = 2.0  # added to the site's, where a free offset hides errors from the residuals
 DEPTH_ERROR = 5.0  # × (distance / radius)²: that of a far tag's distance

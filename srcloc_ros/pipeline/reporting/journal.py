@@ -14,6 +14,14 @@ SYMPTOMS = frozenset(
     {"ambiguous", "unchecked", "uncertified", "out of bounds", "coasting", "track lost", "stale"}
     | {"heading", "odometry misfit", "odometry scale", "odometry axes", "orientation axes"}
 )
+# Every reason for which a range is dropped.
+DROPS = (
+    *("outlier", "impossible", "stale", "zero", "negative", "not finite", "too large"),
+    *("flagged invalid", "outside limits", "unreadable", "undecodable", "over the baseline"),
+    *("unknown id", "own reference", "other tag", "bad tag", "too many tags", "duplicate"),
+    *("late", "superseded", "future stamp", "bad stamp", "no clock", "skipped"),
+    *("no anchor position", "before the anchors were known"),
+)
 
 
 class Notice(NamedTuple):

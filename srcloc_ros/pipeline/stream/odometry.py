@@ -43,7 +43,7 @@ class Step(NamedTuple):
 
 
 Steps = Sequence[Step]
-_NO_STEP = Step(*[math.nan] * len(Step._fields))
+NO_STEP = Step(*[math.nan] * len(Step._fields))
 
 
 class Odometry:
@@ -138,7 +138,7 @@ class Odometry:
         if range_set.readings[-1].time < self._reached_at - LONGEST_LAG:  # time has gone back
             self._reached, self._reached_at = None, -math.inf
         for time, *_ in range_set.readings:
-            before, step = self._reached, _NO_STEP
+            before, step = self._reached, NO_STEP
             if time > self._reached_at:
                 now = self._reached = self.at(time)
                 if before and now and before.stretch == now.stretch:
