@@ -12,6 +12,7 @@ from srcloc_ros.solvers.methods import BACKENDS, METHODS
 from srcloc_ros.solvers.solver import DEFAULT_SIGMA
 from srcloc_ros.values import (
     as_dimension,
+    as_factor,
     as_not_negative,
     as_number,
     as_pattern,
@@ -119,7 +120,7 @@ class Settings:
     )
     range_scale: float = _setting(
         1.0,
-        as_positive,
+        as_factor,
         "Ranges to metres; the sound speed for travel times. 1 keeps a built-in type's own unit",
     )
     time_scale: float = _setting(1.0, as_positive, "Numeric stamps to seconds")

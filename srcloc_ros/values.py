@@ -11,6 +11,7 @@ from srcloc_ros.errors import SettingsError
 
 LARGEST = 1e9  # metres: no coordinate, range or noise is meant to be larger
 LATEST_STAMP = 1e11  # s
+SPEEDS = {"radio": 299_792_458.0, "sound in air": 343.0, "sound in water": 1500.0}  # m/s
 
 
 def as_text(value: Any) -> str:
@@ -31,6 +32,12 @@ def as_number(value: Any) -> float:
 def as_positive(value: Any) -> float:
     if as_number(value) < 1e-12:
         raise ValueError("a number above zero")
+    return as_number(value)
+
+
+def as_factor(value: Any) -> float:
+    if abs(as_number(value)) < 1e-12:
+        raise ValueError("a number other than zero")
     return as_number(value)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.geodesy import Origin, to_map
+from srcloc_ros.io.messages.arrivals import Arrivals
 from srcloc_ros.pipeline.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
 from srcloc_ros.pipeline.fleet import Tag
 from srcloc_ros.pipeline.layout import Layout
@@ -115,7 +116,7 @@ class Context:
     def __post_init__(self) -> None:
         self.tags = TagFilter(self.settings, self.journal)
         self.printed = PrintedAnchors()
-        self._changes_seen = 0
+        self._changes_seen, self._arrivals = 0, dict[Tag, Arrivals]()
 
     def newly_printed(self) -> Anchors | None:
         """The anchors, if they come from the device, have changed, and are enough for a fix."""
@@ -129,6 +130,16 @@ class Context:
             return None
         self.journal.latest.pop("anchors", None)
         return anchors
+
+    def in_metres(self, value: Any, unit: float, tag: Tag) -> float | None:
+        """None for an arrival time that is of no use."""
+        if not self.settings.free_offset:
+            return float(value) * unit
+        if tag not in self._arrivals:
+            if len(self._arrivals) > MOST_SPELLINGS:
+                self._arrivals.clear()
+            self._arrivals[tag] = Arrivals(self.settings.range_sigma, self.journal)
+        return self._arrivals[tag].in_metres(value, unit)
 
     def carried(self, heard: HeardId | Pair, position: Position | None) -> Position | None | bool:
         """Of a range that comes with its anchor's position: that, if the anchor moves; None while

@@ -85,11 +85,11 @@ def results_of(fleet: Fleet, event: Event) -> Iterator[tuple[Tag, Result]]:
                 yield tag, localizer.locate(range_set)
 
 
-def timed_out(fleet: Fleet, tag: Tag, now: float) -> list[tuple[Tag, Result]]:
+def timed_out(fleet: Fleet, tag: Tag, now: float) -> Iterator[tuple[Tag, Result]]:
     localizer = fleet.members[tag]
-    if not localizer.intake.has_timed_out(now - fleet.heard_at.get(tag, now)):
-        return []
-    return [(tag, result) for result in localizer.flush()]
+    if localizer.intake.has_timed_out(now - fleet.heard_at.get(tag, now)):
+        for range_set in localizer.intake.flush():
+            yield tag, localizer.locate(range_set)
 
 
 def predicted(fleet: Fleet, start: float, end: float, rate: float) -> Iterator[tuple[Tag, Result]]:
@@ -104,4 +104,7 @@ def predicted(fleet: Fleet, start: float, end: float, rate: float) -> Iterator[t
 
 
 def flushed(fleet: Fleet) -> Iterator[tuple[Tag, Result]]:
-    return ((tag, result) for tag, member in fleet.members.items() for result in member.flush())
+    for tag, member in fleet.members.items():
+        for range_set in member.intake.flush():
+            yield tag, member.locate(range_set)
+        member.finish()

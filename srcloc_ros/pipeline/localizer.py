@@ -3,8 +3,9 @@
 import dataclasses
 import math
 import time as clock
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,7 @@ class Localizer:
         settings, journal = self.settings, self.journal
         self.layout = layout = Layout(anchors, settings, free_offset)
         self.moving.use(layout)
-        self._chain = Chain(layout.sites) if layout.free_offset else None
+        self._chain = Chain(layout.sites, journal) if layout.free_offset else None
         self.anchors = anchors
         self.intake = Intake(anchors, layout.n + 1, settings, journal, self.moving)
         self.estimator = Estimator(layout, settings, self._tuning)
@@ -100,6 +101,9 @@ class Localizer:
 
         `arrival` is when it was received. It stands in for a missing, zero or device-clock stamp.
         """
+        is_plain = isinstance(stamp, float) and isinstance(distance, float) and type(anchor) is str
+        if not is_plain or sigma is not None or arrival is not None:
+            stamp, distance, sigma, arrival = _numbers([anchor], stamp, distance, sigma, arrival)
         sets = self.intake.add(stamp, anchor, distance, sigma, arrival)
         return [self.locate(range_set) for range_set in sets] if sets else sets  # type: ignore[return-value]
 
@@ -113,6 +117,9 @@ class Localizer:
         arrival: float | None = None,
     ) -> list[Result]:
         """As `add`, for distance(anchor) − distance(reference) in metres."""
+        stamp, difference, sigma, arrival = _numbers(
+            [anchor, reference], stamp, difference, sigma, arrival
+        )
         sets = self.intake.add(stamp, Pair(anchor, reference), difference, sigma, arrival)
         return [self.locate(range_set) for range_set in sets]
 
@@ -126,7 +133,7 @@ class Localizer:
                 raise ValueError
         except (TypeError, ValueError):
             raise InputError("odometry needs x, y[, z], and a yaw or x, y, z, w") from None
-        if (time := choose_time(stamp, None, self.journal)) is not None:
+        if (time := choose_time(_numbers([], stamp, 0.0)[0], None, self.journal)) is not None:
             self.take_odometry(time, place, turn)
 
     def add_twist(self, stamp: float, linear: Sequence[float], angular: Sequence[float]) -> None:
@@ -184,6 +191,11 @@ class Localizer:
         """Solve the set that is still waiting for ranges: at the end, or after a silence."""
         return [self.locate(range_set) for range_set in self.intake.flush()]
 
+    def finish(self) -> None:
+        """Internal: after the last set."""
+        self.intake.finish()
+        self.watch.finish()
+
     def hint_pose(
         self, position: Sequence[float], yaw: float | None = None, std: float = HINT_STD
     ) -> None:
@@ -200,7 +212,7 @@ class Localizer:
 
     def hint_yaw(self, yaw: float) -> None:
         """The base's present heading in the map, roughly. The ranges can overrule it."""
-        self.tracker.yaw_hint = yaw
+        self.tracker.yaw_hint = parsed("yaw", as_number, yaw)
 
     def track_at(self, stamp: float) -> Track | None:
         """The track, predicted to this time. None if there is no track. It changes no estimate."""
@@ -265,7 +277,9 @@ class Localizer:
         began, time, last, self.latest = clock.perf_counter(), range_set.time, self.latest, None
         if last is not None and time <= last.time:  # time has gone back
             self._last_track = self._last_predicted = -math.inf
+        unchecked = None
         if self._chain is not None:
+            unchecked = self._chain.unchecked(range_set)
             range_set = self._chain.arrivals(range_set, last.estimate.outcome if last else None)
         if self.moving.paths:
             range_set = self.moving.placed(range_set)
@@ -281,7 +295,7 @@ class Localizer:
             located.estimate.outcome,
             located.orientation,
         )
-        self.watch.take(range_set, outcome, self.estimator)
+        self.watch.take(unchecked or range_set, outcome, self.estimator)
         if self.watch.hopeless:
             self.tracker.withhold()
             self.journal.miss(self.watch.hopeless)
@@ -310,3 +324,17 @@ class Localizer:
             return False
         self._last_track = range_set.time
         return True
+
+
+def _numbers(ids: Sequence[Any], stamp: Any, value: Any, *optional: Any) -> list[Any]:
+    """As floats. All but the value may be None."""
+    if not all(isinstance(name, Hashable) for name in ids):
+        raise InputError("an anchor's id must be text or a whole number")
+    given = [stamp, value, *optional]
+    try:
+        if value is None or any(isinstance(item, str | bytes) for item in given):
+            raise TypeError
+        return [None if item is None else float(item) for item in given]
+    except (TypeError, ValueError, OverflowError):
+        cause = f"a stamp, a range and a sigma must be numbers, not {given!r:.80}"
+        raise InputError(f"{cause}: give NaN for a range that failed") from None

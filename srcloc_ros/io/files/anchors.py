@@ -248,9 +248,9 @@ def _yaml_record(entry: dict[Any, Any], where: str) -> Record:
         if not isinstance(record[name], str):
             raise ValueError(f"{name} must be a single value")
         if name in _NUMBERS:
-            record[name] = parse_number(record[name], ".") * units.get(
-                name, units.get("position", 1.0)
-            )
+            record[name] = parse_number(
+                re.sub(r"(?i)\.(inf|nan)$", r"\1", record[name]), "."
+            ) * units.get(name, units.get("position", 1.0))
     return record
 
 

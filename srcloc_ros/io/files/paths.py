@@ -15,6 +15,7 @@ from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.io.tables.cells import from_text_cell
 from srcloc_ros.io.tables.columns import TAG_NAMES, TIME_NAMES
+from srcloc_ros.io.tables.order import has_parts_out_of_order, sorted_by_time
 from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import IdMatcher
@@ -137,7 +138,7 @@ class OdometryFile:
             self.kind, self._events = odometry_events(path, context)
         else:
             table = Table(path, _KNOWN, context.journal)
-            self._events, self._progress = _odometry_rows(table), table.progress
+            self._events, self._progress = _odometry_rows(table, context.journal), table.progress
 
     def events(self) -> Iterator[Event]:
         return self._events
@@ -146,7 +147,7 @@ class OdometryFile:
         return self._progress()
 
 
-def _odometry_rows(table: Table) -> Iterator[Event]:
+def _odometry_rows(table: Table, journal: Journal) -> Iterator[Event]:
     time, axes = table.find(*TIME_NAMES), [table.find(*names) for names in _AXES]
     if not table.header and table.width == 8:
         time, axes = 0, [1, 2, 3]
@@ -176,4 +177,6 @@ def _odometry_rows(table: Table) -> Iterator[Event]:
             values = turned(math.radians(values[0]) if degrees else values[0])
         return at, None, Kind.ODOMETRY, (at, ([*table.numbers(row, places), 0.0][:3], values)), None
 
+    if has_parts_out_of_order(table, read_time):
+        return iter(sorted_by_time(table.read(read), table, journal))
     return table.read(read)

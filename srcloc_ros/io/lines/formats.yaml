@@ -49,6 +49,12 @@ MaUWB JSON:
   round: '"id"'
   unit: 0.01
 
+# Its first byte is no mask. One more field at the end tells it from the original.
+TREK1000 copy:
+  pattern: '\bmc [0-9a-f]{2} (?P<hex_ranges>(?:[0-9a-f]{8} ){4}(?:(?:[0-9a-f]{8} ){4})?)[0-9a-f]{4} [0-9a-f]{2} [0-9a-f]{8} [at](?P<tag>\d+):\d+ [0-9a-f]+\s*$'
+  round: '\bmc '
+  unit: 0.001
+
 TREK1000:
   pattern: '\bmc (?P<mask>[0-9a-f]{2}) (?P<hex_ranges>(?:[0-9a-f]{8} ){4}(?:(?:[0-9a-f]{8} ){4})?)[0-9a-f]{4} [0-9a-f]{2} [0-9a-f]{8} [at](?P<tag>\d+):'
   round: '\bmc '

@@ -8,6 +8,7 @@ from typing import Any
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context, Range
 from srcloc_ros.io.lines.splitter import LONGEST_LINE
+from srcloc_ros.io.messages.arrivals import exact
 from srcloc_ros.io.messages.extractor import Extractor
 from srcloc_ros.io.messages.fields import MessageFields, suggest_settings
 from srcloc_ros.io.messages.filling import POSITION_KEY
@@ -15,6 +16,9 @@ from srcloc_ros.io.messages.mapping import Mapping
 from srcloc_ros.io.tables.columns import ID_NAMES, RANGE_NAMES, TAG_NAMES, TIME_NAMES
 
 _DECODER = json.JSONDecoder(object_hook=lambda fields: SimpleNamespace(**fields))
+_EXACT_DECODER = json.JSONDecoder(
+    object_hook=_DECODER.object_hook, parse_float=lambda text: exact(text, float(text))
+)
 MOST_TRIES = 50  # for one line, so that a line of braces costs little
 
 
@@ -32,6 +36,7 @@ class JsonRecords:
         )
         self._mapping = usual.overridden(context.settings)
         self._extract: Extractor | None = None
+        self._decoder = _EXACT_DECODER if context.settings.free_offset else _DECODER
         self._unfinished = ""
         self.complaint = ""  # why the last record gave nothing
 
@@ -44,7 +49,7 @@ class JsonRecords:
         records, start, failures = [], 0, 0
         while (start := text.find("{", start)) >= 0 and failures < MOST_TRIES:
             try:
-                record, start = _DECODER.raw_decode(text, start)
+                record, start = self._decoder.raw_decode(text, start)
                 records.append(record)
             except (ValueError, RecursionError) as error:
                 if getattr(error, "pos", 0) >= len(text.rstrip()) and len(text) < LONGEST_LINE:

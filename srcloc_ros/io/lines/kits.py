@@ -24,9 +24,12 @@ class Starter:
 
     def reply(self, lines: list[str], now: float) -> bytes:
         """What to send now, given the lines that have just come."""
-        self.running = self.running or any(p.search(x) for p in self._patterns for x in lines)
-        if self.running or now < self._due:
+        if any(pattern.search(line) for pattern in self._patterns for line in lines):
+            self.restart(now)
+            self.running = True
+        if now < self._due:
             return b""
+        self.running = False  # it may have rebooted
         text, self._part = self._start[self._part], (self._part + 1) % len(self._start)
         self._due = now + (PAUSE if self._part else self.patience)
         return text.encode()

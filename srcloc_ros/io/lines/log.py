@@ -12,10 +12,12 @@ from srcloc_ros.io.lines.formats import formats_for
 from srcloc_ros.io.lines.reader import LineReader
 from srcloc_ros.io.lines.splitter import Splitter
 from srcloc_ros.io.text import read_blocks
+from srcloc_ros.pipeline.stream.coarse_stamps import ONE_STAMP
 from srcloc_ros.settings import Settings
 
 SHORTEST_ROUND = 0.001  # s
 COARSEST_STAMP = 1.0  # s
+MOST_ROUNDS = 1000  # with one stamp; they stay apart, and are spread out later
 _JSON = re.compile(r'^(?:[\d\s:.,>\[\]-]*)\{\s*"', re.MULTILINE)
 
 
@@ -71,7 +73,7 @@ class TimedLines:
                 )
                 self._context.journal.warn("no times", text)
         elif 0.0 <= self._began - self._stamp < COARSEST_STAMP:  # rounds that share a stamp
-            step = SHORTEST_ROUND if self._fine else 1.0 / rate
+            step = SHORTEST_ROUND if self._fine else ONE_STAMP / MOST_ROUNDS
             self._began += min(step, 0.5 * (self._stamp + COARSEST_STAMP - self._began))
         else:
             self._began = self._stamp

@@ -121,7 +121,10 @@ class StandardInput(Port):
 
     def read(self) -> list[str] | None:
         ready = select.select([sys.stdin], [], [], WAIT)[0]
-        data = os.read(sys.stdin.fileno(), BLOCK) if ready else b""
+        try:
+            data = os.read(sys.stdin.fileno(), BLOCK) if ready else b""
+        except OSError:  # a terminal that has hung up
+            return None
         if ready and not data:
             return None
         lines = self._lines(data)

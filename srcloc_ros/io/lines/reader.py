@@ -2,12 +2,14 @@
 
 import math
 import re
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from srcloc_ros.io.context import Context, Position, Range
 from srcloc_ros.io.lines.formats import Format, formats_for
 from srcloc_ros.io.lines.json_records import JsonRecords
 from srcloc_ros.io.lines.splitter import Splitter
+from srcloc_ros.io.messages.arrivals import exact
 from srcloc_ros.io.messages.slots import Slots
 from srcloc_ros.io.tables.cells import parse_number
 from srcloc_ros.io.tables.times import parse_time
@@ -22,7 +24,6 @@ _STAMP = re.compile(
     r"\d\d?:\d\d:\d\d(?:[.,]\d+)?)Z?[\])>]?"
     r"|\[ *(?P<seconds>\d{1,11}\.\d+)\]|(?P<epoch>\d{10}\.\d+)\b)(?: ?-?>|:|,)? *"
 )
-_CELL = re.compile(r"[^\s,;|]+")
 _ESCAPES = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
@@ -86,6 +87,7 @@ class LineReader:
                 # A device may print a late copy of its ranges too. The more frequent one counts.
                 self._foreign = 0 if self._format in (None, kind) else self._foreign + 1
                 if 0 < self._foreign < HANDOVER:
+                    self._context.journal.drops["duplicate"] += len(matches)
                     break
                 self._format = kind
                 rounds = [mark.start() for mark in kind.round.finditer(text)] if kind.round else []
@@ -95,7 +97,7 @@ class LineReader:
                         rounds.pop(0)
                     try:
                         line.ranges.extend(self._ranges(match.groupdict(), kind))
-                    except ValueError as cause:
+                    except (ValueError, OverflowError) as cause:
                         self._context.journal.drop("unreadable", f"{self._label}: {cause}")
                 line.starts.update([len(line.ranges)] if rounds else [])
                 if matches:
@@ -117,21 +119,20 @@ class LineReader:
             scale = kind.time_unit if settings.time_scale == 1.0 else settings.time_scale
             stamp = float(cell) * scale if stamp is None else stamp
         if "id" not in groups:
-            return [
-                (stamp, anchor, value * unit, None, tag, None)
-                for anchor, value in self._listed(groups)
-            ]
+            values = ((k, context.in_metres(value, unit, tag)) for k, value in self._listed(groups))
+            return [(stamp, k, value, None, tag, None) for k, value in values if value is not None]
         anchor = (groups["id"] or "").strip()
         moved = self._moved(anchor, groups) if {"x", "y"} <= groups.keys() else None
         if isinstance(moved, bool):
             return []
-        cell = groups.get("range") or ""
-        value = parse_number(cell, None) if "," in cell or not cell else float(cell)
-        value = int(groups["hex_range"], 16) if groups.get("hex_range") else value
+        is_hex = bool(groups.get("hex_range"))
+        given = _number(groups["hex_range"] if is_hex else groups.get("range") or "", is_hex)
+        if (value := context.in_metres(given, unit, tag)) is None:
+            return []
         heard: HeardId | Pair = context.from_hexadecimal(anchor) if kind.hex_ids else anchor
         if reference := groups.get(settings.reference_field or "reference"):
             heard = Pair(anchor, reference.strip())
-        return [(stamp, heard, value * unit, None, tag, moved)]
+        return [(stamp, heard, value, None, tag, moved)]
 
     def _moved(self, anchor: str, groups: dict[str, str]) -> Position | None | bool:
         """As `Context.carried`. The kits that we know print the positions that they were told."""
@@ -142,18 +143,39 @@ class LineReader:
         self._context.printed.note(anchor, position)
         return None
 
-    def _listed(self, groups: dict[str, str]) -> list[tuple[HeardId, float]]:
-        cells = _CELL.findall(groups.get("ranges") or groups.get("hex_ranges") or "")
-        mask, is_hex = int(groups.get("mask") or "-1", 16), "hex_ranges" in groups
-        values = [
-            (int(c, 16) if is_hex else float(c)) * (mask >> k & 1) for k, c in enumerate(cells)
-        ]
-        if ids := _CELL.findall(groups.get("ids") or ""):
-            return [
-                (name, v) for name, v in zip(ids, values, strict=False) if v > 0 and name != "-1"
-            ]
-        pairs = zip(self._slots.anchors(values), values, strict=True)
-        return [(anchor, value) for anchor, value in pairs if anchor is not None and value > 0.0]
+    def _listed(self, groups: dict[str, str]) -> list[tuple[HeardId, Any]]:
+        """An arrival time may be zero or negative. A range that is, or is masked, is missing."""
+        context, is_hex = self._context, "hex_ranges" in groups
+        cells = _cells(groups.get("ranges") or groups.get("hex_ranges") or "")
+        mask, least = (
+            int(groups.get("mask") or "-1", 16),
+            -math.inf if context.settings.free_offset else 0.0,
+        )
+        values = [_number(c, is_hex) if mask >> k & 1 else math.nan for k, c in enumerate(cells)]
+        anchors: Sequence[HeardId | None] = _cells(groups.get("ids") or "")
+        if not anchors:
+            anchors = self._slots.anchors([float(value) for value in values])
+        pairs = [(k, v) for k, v in zip(anchors, values, strict=False) if k not in (None, "", "-1")]
+        for anchor, value in pairs:
+            if not value > least and context.knows(anchor):  # type: ignore[arg-type]
+                context.journal.drop("missing")
+        return [(anchor, value) for anchor, value in pairs if anchor is not None and value > least]
+
+
+def _cells(text: str) -> list[str]:
+    """An empty one between two separators keeps its slot."""
+    cells = [cell for part in re.split("[,;|\t]", text) for cell in part.split() or [""]]
+    return cells if text.strip() else []
+
+
+def _number(cell: str, is_hex: bool) -> Any:
+    """NaN for a mark of a missing one, such as nothing, a dash, or a word with all its bits set."""
+    if is_hex:
+        return math.nan if re.fullmatch("(?i)(0x)?(ffff)*", cell) else int(cell, 16)
+    try:
+        return exact(cell, float(cell))
+    except ValueError:
+        return parse_number(cell, None)
 
 
 def without_stamp(line: str) -> tuple[float | None, str]:

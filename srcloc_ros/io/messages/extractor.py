@@ -10,7 +10,7 @@ from srcloc_ros.io.context import Context, Range
 from srcloc_ros.io.messages.fields import Fields, Getter
 from srcloc_ros.io.messages.mapping import Mapping
 from srcloc_ros.io.messages.positions import PositionFields
-from srcloc_ros.io.messages.slots import Slots, anchors_in_names
+from srcloc_ros.io.messages.slots import Slots, anchors_in_names, pairs_in_names
 from srcloc_ros.pipeline.anchors import HeardId
 from srcloc_ros.pipeline.stream.differences import Pair
 
@@ -29,13 +29,17 @@ class Extractor:
         context: Context,
         label: str,
         own_id: str | None = None,
-        slots: Sequence[str] | None = None,
+        slots: Sequence[Any] | None = None,
         plain_text: bool = False,
         own_tag: str | None = None,
     ) -> None:
         self._mapping, self._context, self._label, self._own_id = mapping, context, label, own_id
         self._own_tag = (own_tag,) if own_tag else ()
-        self._columns = slots or anchors_in_names(mapping.range, context)
+        self._columns: Sequence[Any] | None = (
+            slots
+            or pairs_in_names(mapping.range, context)
+            or anchors_in_names(mapping.range, context)
+        )
         self._slots = Slots(context, label, mapping.slots_are_ids)
         ranges = [fields.number(path) for path in mapping.range]
         self._ranges = ranges[0] if len(ranges) == 1 else _joined(ranges)
@@ -71,7 +75,7 @@ class Extractor:
         only_time_and_id = [k for k, _ in self._getters] == [0, 1]
         paths = "".join([*mapping.range, mapping.id or ""])
         self._is_plain = plain_text and only_time_and_id and len(ranges) == 1 and "[" not in paths
-        self._is_plain &= not context.settings.tags
+        self._is_plain &= not (context.settings.tags or context.settings.free_offset)
 
     def __call__(self, record: Any) -> list[Range]:
         if self._is_plain:
@@ -107,7 +111,7 @@ class Extractor:
     ) -> None:
         """Pair each range with its own entry of every array beside it, and with every scalar."""
         if not isinstance(ranges, list):
-            self._take(found, float(ranges), slot, *values)
+            self._take(found, ranges, slot, *values)
             return
         if len(ranges) == 1 and self._own_id is not None and self._mapping.generic:
             self._walk(found, ranges[0], None, values)  # one topic per anchor, in an array type
@@ -131,7 +135,7 @@ class Extractor:
     def _take(
         self,
         found: list[Range],
-        value: float,
+        given: Any,
         slot: HeardId | None,
         stamp: float | None,
         heard: Any,
@@ -146,7 +150,7 @@ class Extractor:
         z: Any,
         *tag: Any,
     ) -> None:
-        mapping, journal = self._mapping, self._context.journal
+        mapping, journal, value = self._mapping, self._context.journal, float(given)
         anchor: Any = self._anchor(heard) if slot is None else slot
         if reference not in (None, ""):
             anchor = Pair(anchor, self._named(_as_id(reference)))
@@ -161,11 +165,12 @@ class Extractor:
             return
         if variance is not None and variance > 0.0:
             sigma = math.sqrt(variance)
-        sigma, moved = sigma and float(sigma) * mapping.unit, None
+        sigma, moved = sigma and float(sigma) * abs(mapping.unit), None
         if self._positions.getters[0]:
             moved = self._context.carried(anchor, self._positions.position(x, y, z))
-        if not isinstance(moved, bool):
-            found.append((stamp, anchor, value * mapping.unit, sigma, name, moved))
+        metres = self._context.in_metres(given, mapping.unit, name)
+        if metres is not None and not isinstance(moved, bool):
+            found.append((stamp, anchor, metres, sigma, name, moved))
 
     def _anchor(self, heard: Any) -> HeardId:
         if heard is not None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from srcloc_ros.io.context import Context
 from srcloc_ros.pipeline.anchors import HeardId
 from srcloc_ros.pipeline.reporting.journal import listed
+from srcloc_ros.pipeline.stream.differences import Pair
 
 
 def numbers_in(ids: Sequence[str]) -> list[int] | None:
@@ -33,6 +34,26 @@ def anchors_in_names(names: Sequence[str], context: Context) -> list[str] | None
     if len(found) != len(names) or len(set(known)) < max(len(known), 2) or not is_sure:
         return None
     return [anchor or name for anchor, name in zip(found, names, strict=True)]
+
+
+def pairs_in_names(names: Sequence[str], context: Context) -> list[Pair] | None:
+    """For differences whose names end in the reference and then the anchor, as in tdoa2.d7-0.
+
+    With one first id throughout, that may be the tag's, unless the names speak of differences.
+    """
+
+    def pair_in(name: str) -> Pair | None:
+        *_, first, second = ["", "", *re.split(r"[_. -]", name)]
+        endings = [first, *re.findall(r"(?<=[a-zA-Z])\d+$", first), first[1:]]
+        reference = next(filter(context.knows, endings), None)
+        is_pair = reference and context.knows(second) and reference != second
+        return Pair(second, reference) if reference and is_pair else None
+
+    pairs = [pair for name in names if (pair := pair_in(name))]
+    if len(pairs) < max(len(names), 2) or len({pair.anchor for pair in pairs}) < 2:
+        return None
+    says_so = all(re.search("(?i)tdoa|diff", name) for name in names)
+    return pairs if says_so or len({pair.reference for pair in pairs}) > 1 else None
 
 
 class Slots:

@@ -11,6 +11,8 @@ from srcloc_ros.io.tables.table import Row, Table
 
 FEWEST = 10  # rows, from which to judge
 SLOW, TOO_SLOW = 20.0, 100.0  # whole "seconds" between rounds that may be, and are, milliseconds
+UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+SHORTEST_ROUND, LONGEST_ROUND = 0.002, 9.0  # s, that are likely
 
 
 def sample_times(table: Table, read: Callable[[Row], float]) -> list[float]:
@@ -32,17 +34,26 @@ def rises(times: Sequence[float], rounds: float) -> bool:
     return bool(np.sum(steps < 0) < 0.25 * np.count_nonzero(steps) or later.mean() > 0.9)
 
 
-def check_unit(times: Sequence[float], table: Table, context: Context) -> None:
-    """For plain numbers that nobody gave a unit."""
+def check_unit(times: Sequence[float], rounds: float, table: Table, context: Context) -> None:
+    """For plain numbers that nobody gave a unit. The likeliest makes a round last some seconds
+    at most."""
     steps = np.diff(np.unique(times))
-    if len(steps) < 3 or np.any(np.mod(times, 1.0)) or 1e9 < times[0] < 4e9:
+    if len(steps) < 3 or np.any(np.mod(times, 1.0)):
         return
-    text = f"{table.path} has {np.median(steps):g} between its times, as if they were milliseconds"
-    text += ": set time_scale to 0.001, or if they are seconds, name the column t_s"
-    if np.median(steps) >= TOO_SLOW:
+    step = float(np.median(steps))
+    if step < SLOW or (1e9 < times[0] < 4e9 and step < 10.0 * TOO_SLOW):  # seconds since 1970
+        return
+    one_round = step * max(len(steps) / rounds, 1.0)
+    units = [(name, unit) for name, unit in UNITS.items() if one_round * unit < LONGEST_ROUND]
+    (name, unit), *finer = units or [*UNITS.items()][-1:]
+    text = f"{table.path} has {step:g} between its times, as if they were {name}"
+    text += f": set time_scale to {unit:g}"
+    if finer and one_round * finer[0][1] > SHORTEST_ROUND:
+        text += f", or to {finer[0][1]:g} if they are {finer[0][0]}"
+    text += ", or if they are seconds, name the column t_s"
+    if step >= TOO_SLOW:
         raise InputError(text)
-    if np.median(steps) >= SLOW:
-        context.journal.warn("time unit", text)
+    context.journal.warn("time unit", text)
 
 
 class Untimed:

@@ -13,3 +13,8 @@ TIME_NAMES += ("header.stamp.sec", "header.stamp.secs", "stamp.sec", "sec", "sec
 ID_NAMES = ("anchor", "anchor_id", "beacon", "beacon_id", "id", "header.frame_id", "frame_id")
 RANGE_NAMES = ("range", "distance", "dist", "r", "difference")
 TAG_NAMES = ("tag", "tag_id")
+# The fields of a sensor_msgs/Range, in their order. Humble's lacks the last.
+RANGE_ECHO = (
+    *("header.stamp.sec", "header.stamp.nanosec", "header.frame_id", "radiation_type"),
+    *("field_of_view", "min_range", "max_range", "range", "variance"),
+)

@@ -11,16 +11,8 @@ from srcloc_ros.io.tables.cells import MISSING, is_value
 DELIMITERS = ("\t", ";", "|", ",", None)  # None is any run of spaces; the first wins a tie
 # To metres, seconds or degrees.
 UNITS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "dm": 0.1, "km": 1e3, "ft": 0.3048, "in": 0.0254}
-UNITS |= {
-    "s": 1.0,
-    "sec": 1.0,
-    "ms": 1e-3,
-    "us": 1e-6,
-    "µs": 1e-6,
-    "ns": 1e-9,
-    "deg": 1.0,
-    "°": 1.0,
-}
+TIME_UNITS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+UNITS |= TIME_UNITS | {"deg": 1.0, "°": 1.0}
 
 UNNAMED = ("", "unnamed:_0")  # as pandas writes its index, and reads it back
 
@@ -93,6 +85,12 @@ def column_name(cell: str) -> tuple[str, float | None]:
         if unit in UNITS:
             return re.sub(r"[ -]+", "_", match[1]), UNITS[unit]
     return re.sub(r"[ -]+", "_", name), None
+
+
+def time_unit(cell: str) -> float | None:
+    """In seconds, if a header cell ends in one."""
+    match = _UNIT.fullmatch(cell.strip().lower()[:200])
+    return TIME_UNITS.get((match[2] or match[3]).replace("seconds", "s")) if match else None
 
 
 def find_header(rows: list[list[str]], comments: list[bool], known: Collection[str]) -> int | None:

@@ -3,35 +3,40 @@
 import dataclasses
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.messages.arrivals import exact
 from srcloc_ros.io.messages.extractor import Extractor
 from srcloc_ros.io.messages.fields import Getter
 from srcloc_ros.io.messages.mapping import Mapping
-from srcloc_ros.io.messages.slots import anchors_in_names
+from srcloc_ros.io.messages.slots import anchors_in_names, pairs_in_names
 from srcloc_ros.io.messages.topics import anchors_named_in
 from srcloc_ros.io.tables.cells import from_text_cell, is_value
 from srcloc_ros.io.tables.clock import FEWEST, Untimed, check_unit, rises, sample_times
-from srcloc_ros.io.tables.columns import ID_NAMES, RANGE_NAMES, TAG_NAMES, TIME_NAMES
-from srcloc_ros.io.tables.dialect import UNNAMED, column_name
+from srcloc_ros.io.tables.columns import ID_NAMES, RANGE_ECHO, RANGE_NAMES, TAG_NAMES, TIME_NAMES
+from srcloc_ros.io.tables.dialect import UNNAMED, column_name, time_unit
+from srcloc_ros.io.tables.order import goes_back, is_in_another_order, sorted_by_time
 from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.reporting.journal import listed
 from srcloc_ros.settings import Settings
+from srcloc_ros.values import SPEEDS
 
 LARGEST_BLOCK = 256  # ranges
 
 
 class TableFields:
-    def __init__(self, table: Table, settings: Settings) -> None:
+    def __init__(self, table: Table, settings: Settings, arrivals: Sequence[str] = ()) -> None:
+        """`arrivals` are the paths of arrival times."""
         self._table, self._codes = table, settings.time_format
         self._converts_units = settings.range_scale == 1.0
-        self._positions = settings.position_field or ()
+        self._positions, self._arrivals = settings.position_field or (), arrivals
 
     def has(self, path: str) -> bool:
         return self._columns(path) is not None
@@ -49,6 +54,8 @@ class TableFields:
     def number(self, path: str) -> Getter:
         columns, number = self._required(path), self._table.number
         units = self._table.units if self._converts_units or path in self._positions else {}
+        if path in self._arrivals and isinstance(columns, int) and columns not in units:
+            return lambda row: exact(row[columns], number(row[columns]))
         if isinstance(columns, list):
             return lambda row: [number(row[k]) * units.get(k, 1.0) for k in columns]
         unit = units.get(columns, 1.0)
@@ -92,8 +99,12 @@ class RangeTable:
         }
         self._context = context
         self._table = table = Table(path, known, context.journal)
+        if is_range_echo(table) and not any(given):
+            table.name_columns(RANGE_ECHO)
         mapping, slots = self._infer()
-        fields = TableFields(table, settings)
+        fields = TableFields(table, settings, mapping.range if settings.free_offset else ())
+        self._refuse_times(mapping, fields)
+        self._is_unsorted = False
         mapping = self._with_clock(mapping, fields)
         self._untimed = None if mapping.time else Untimed(table, context)
         own_id = next(reversed(anchors_named_in(path.stem, context)), None)
@@ -103,11 +114,15 @@ class RangeTable:
         received = table.find("time") if table.is_ros_dump else None
         self._arrival = None if received is None else table.time_reader(received)
         self._is_wide = mapping.id is None or "[]" in mapping.id
+        self._per_row = len(mapping.range)
 
     def events(self) -> Iterator[Event]:
         """Rows that share a time go on as one block."""
         block: Event | None = None
-        for event in filter(None, self._table.read(self._event)):
+        events: Iterable[Event] = filter(None, self._table.read(self._event))
+        if self._is_unsorted:
+            events = sorted_by_time(events, self._table, self._context.journal)
+        for event in events:
             if block and block[:2] == event[:2] and len(block[3]) < LARGEST_BLOCK:
                 block[3].extend(event[3])
                 continue
@@ -116,6 +131,16 @@ class RangeTable:
             block = event
         if block:
             yield block
+        if self._table.left_out:
+            self._context.journal.drops["unreadable"] += self._table.left_out * self._per_row
+
+    def _refuse_times(self, mapping: Mapping, fields: TableFields) -> None:
+        for column in filter(None, map(fields.column, mapping.range)):
+            unit = time_unit(self._table.header[column]) if self._table.header else None
+            if unit and self._context.settings.range_scale == 1.0:
+                speeds = (f"{speed * unit:.9g} for {name}" for name, speed in SPEEDS.items())
+                cause = f"{self._table.path}: {self._table.header[column]} holds times, not metres"
+                raise InputError(f"{cause}: set range_scale to {', '.join(speeds)}")
 
     def _event(self, row: Row) -> Event | None:
         ranges = self._extract(row)
@@ -138,24 +163,31 @@ class RangeTable:
         if mapping.time is None:
             return mapping
         column, others = fields.column(mapping.time), [mapping.id, *mapping.range, *mapping.tag]
-        times = sample_times(table, fields.time(mapping.time, settings.time_scale))
+        read = fields.time(mapping.time, settings.time_scale)
+        times = sample_times(table, read)
         ids = fields.column(mapping.id) if mapping.id else None
         per_round = (
             len({row[ids] for row in table.sample if ids < len(row)}) if ids is not None else 1
         )
-        if not settings.time_field and not table.is_ros_dump:
+        rounds = len(times) / max(per_round, 1)
+        names = [] if ids is None else [row[ids] for row in table.sample if ids < len(row)]
+        is_stated = bool(settings.time_field) or table.is_ros_dump
+        self._is_unsorted = is_in_another_order(times, names, is_stated) and goes_back(table, read)
+        if not is_stated:
             is_taken = column in [fields.column(path) for path in others if path]
-            if is_taken or not rises(times, len(times) / max(per_round, 1)):
+            if is_taken or not (self._is_unsorted or rises(times, rounds)):
+                self._is_unsorted = False
                 return dataclasses.replace(mapping, time=None)
         if settings.time_scale == 1.0 and column not in table.units and not settings.time_format:
             check_unit(
                 times if all(":" not in "".join(row[column:][:1]) for row in table.sample) else [],
+                rounds,
                 table,
                 self._context,
             )
         return mapping
 
-    def _infer(self) -> tuple[Mapping, list[str] | None]:
+    def _infer(self) -> tuple[Mapping, list[Any] | None]:
         """The settings' fields, with the rest filled in from the header or the table's shape."""
         table, given = self._table, Mapping().overridden(self._context.settings)
         found, slots = self._from_header(given) if table.header else (self._from_shape(given), None)
@@ -178,7 +210,7 @@ class RangeTable:
             )
         return mapping, slots
 
-    def _from_header(self, given: Mapping) -> tuple[Mapping, list[str] | None]:
+    def _from_header(self, given: Mapping) -> tuple[Mapping, list[Any] | None]:
         table = self._table
 
         knows, header = self._context.knows, table.header
@@ -204,7 +236,11 @@ class RangeTable:
             fields = TableFields(table, self._context.settings)
             columns = [fields.column(path) for path in given.range]
             names = [table.names[k] for k in columns if k is not None]
-            named = anchors_in_names(names, self._context) if len(names) == len(columns) else None
+            named: list[Any] | None = None
+            if len(names) == len(columns):
+                named = pairs_in_names(names, self._context) or anchors_in_names(
+                    names, self._context
+                )
             return dataclasses.replace(
                 base,
                 range=[distance] if distance else (),
@@ -218,6 +254,8 @@ class RangeTable:
             ), named
         slots = {f"#{k + 1}": self._anchor_of(cell) for k, cell in enumerate(table.header) if cell}
         slots = {path: name for path, name in slots.items() if path not in (time, tag)}
+        if pairs := pairs_in_names([*slots.values()], self._context):
+            return dataclasses.replace(base, range=list(slots)), pairs
         ranges = {
             path: name
             for path, name in slots.items()
@@ -253,3 +291,12 @@ class RangeTable:
             if len(first) >= FEWEST and not np.all(np.diff(first) > 0):
                 return Mapping(range=[str(k + 1) for k in range(len(anchors))])
         return Mapping(time="1")
+
+
+def is_range_echo(table: Table) -> bool:
+    """As `ros2 topic echo --csv` prints a sensor_msgs/Range: its kind and limits never change."""
+    rows = [row for row in table.sample if len(row) >= table.width]
+    if table.header or table.width not in (8, 9) or not rows:
+        return False
+    is_stamped = all(row[0].isdecimal() and row[1].isdecimal() for row in rows)
+    return is_stamped and rows[0][3] in ("0", "1") and len({tuple(r[3:7]) for r in rows}) == 1

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -36,7 +36,8 @@ class Table:
 
     def __init__(self, path: Path, known: Collection[str], journal: Journal | None = None) -> None:
         self.path, self._journal = path, journal
-        self.line = self._characters = 0
+        self.known = known
+        self.line = self._characters = self.left_out = 0  # the last counts rows
         self.was_short = False  # the last row lacked cells
         self._lines = dialect.records(read_lines(path))
         sample, self._delimiter = self._take_sample()
@@ -65,6 +66,11 @@ class Table:
         ):
             self.width -= 1
         self._mark = decimal_mark(itertools.chain(*self.sample), self._delimiter)
+
+    def name_columns(self, names: Sequence[str]) -> None:
+        """For a dump of messages that has no header."""
+        self.header = self.names = list(names[: self.width])
+        self.is_ros_dump = True
 
     def find(self, *names: str, among: Collection[int] | None = None) -> int | None:
         """The column with the first of these names that the header has."""
@@ -139,6 +145,7 @@ class Table:
             if not any(row) or row == header or (row[0][:1] in "#/%`" and dialect.is_comment(text)):
                 continue
             if text[-1] != "\n" and self._journal is not None and self._was_cut(row, recent):
+                self.left_out += 1
                 break
             rows, self.was_short = rows + 1, len(row) < width
             try:
@@ -153,6 +160,7 @@ class Table:
                 continue
             recent.append(row)
             yield value
+        self.left_out += garbled
         if garbled > MOST_GARBLED * rows:
             raise InputError(
                 first + f" ({garbled:,} of {rows:,} rows are unreadable)" * (garbled > 1)

@@ -20,7 +20,7 @@ DROPS = (
     *("flagged invalid", "outside limits", "unreadable", "undecodable", "over the baseline"),
     *("unknown id", "own reference", "other tag", "bad tag", "too many tags", "duplicate"),
     *("late", "superseded", "future stamp", "bad stamp", "no clock", "skipped"),
-    *("no anchor position", "before the anchors were known"),
+    *("no anchor position", "before the anchors were known", "unlinked", "lost digits", "missing"),
 )
 
 

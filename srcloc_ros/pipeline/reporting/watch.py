@@ -54,6 +54,9 @@ class Watch:
         elif count % REMINDER == 0:
             self._tell()
 
+    def finish(self) -> None:
+        pass
+
     def review(self, bias: Bias, units_only: bool = False, odd: bool = False) -> None:
         """A look is cheap while all is well. A diagnosis is not, so those get ever rarer."""
         share, self._outliers, self._heard = self._outliers / max(self._heard, 1), 0, 0

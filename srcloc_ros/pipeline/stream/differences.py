@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import HeardId
+from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.results import Outcome
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.values import LARGEST
 
 ONE_EMISSION = 0.5  # rounds, within which the arrivals of one signal lie
 FREEDOM, DOUBTED = 4.0, 0.1  # of the Student density that weighs a pair; a weight that is low
+MANY_REFUSED = 0.25  # of a set's differences
 RECENT = 2.5  # rounds for which an older pair may stand in for a lost one
 
 
@@ -32,11 +35,21 @@ class Difference(NamedTuple):
     range: float  # distance(anchor) − distance(reference)
     sigma: float  # of one arrival
     reference: int
+    refused: float = math.nan  # the value, if it was too long to be one and `range` is NaN
 
 
 class Chain:
-    def __init__(self, sites: Array) -> None:
-        self._sites, self._earlier = sites, list[Difference]()
+    def __init__(self, sites: Array, journal: Journal) -> None:
+        self._sites, self._journal, self._earlier = sites, journal, list[Difference]()
+
+    def unchecked(self, range_set: RangeSet) -> RangeSet | None:
+        """For the diagnosis, if many differences are too long: the arrivals with those in."""
+        pairs: list[Any] = range_set.readings
+        refused = [p for p in pairs if isinstance(p, Difference) and abs(p.refused) < LARGEST]
+        if len(refused) < MANY_REFUSED * len(pairs):
+            return None
+        pairs = [p._replace(range=p.refused) if p in refused else p for p in pairs]
+        return Chain(self._sites, Journal()).arrivals(range_set._replace(readings=pairs), None)
 
     def arrivals(self, range_set: RangeSet, last: Outcome | None) -> RangeSet:
         """One for each anchor, at the set's time. `last` is the estimate before this set."""
@@ -48,6 +61,7 @@ class Chain:
         else:
             reach = ONE_EMISSION * (round_time or math.inf)
             values = {r.anchor: r.range for r in heard if abs(r.time - heard[-1].time) <= reach}
+            self._count_unused(len(heard) - len(values))
         if not values:
             return range_set._replace(
                 readings=[Reading(time, readings[0].anchor, math.nan, readings[0].sigma)]
@@ -62,6 +76,10 @@ class Chain:
             Reading(time, k, values[k] - least, sigmas.get(k, heard[0].sigma)) for k in anchors
         ]
         return RangeSet(time, arrivals, round_time)
+
+    def _count_unused(self, count: int) -> None:
+        if count:
+            self._journal.drops["unlinked"] += count
 
     def _chained(
         self, pairs: list[Difference], time: float, recent: float, last: Outcome | None
@@ -80,6 +98,7 @@ class Chain:
         largest = max(groups.values(), key=len)
         anchors = sorted(largest)
         links = [pair for pair in links if pair.anchor in anchors]
+        self._count_unused(sum(pair.anchor not in largest for pair in pairs))
         incidence, rows = np.zeros((len(links), len(anchors))), range(len(links))
         incidence[rows, np.searchsorted(anchors, [pair.anchor for pair in links])] = 1.0
         incidence[rows, np.searchsorted(anchors, [pair.reference for pair in links])] = -1.0
@@ -96,7 +115,7 @@ class Chain:
     ) -> tuple[Array, Array]:
         """Each difference at the set's time, and its weight. Where the pairs form a loop, one that
         misfits the track gives way to the others. Elsewhere the weights change nothing."""
-        times, anchors, values, sigmas, references = np.array(links).T
+        times, anchors, values, sigmas, references, _ = np.array(links).T
         if last is None:
             return values, np.ones(len(links))
         place = last.position + (time - last.time) * last.velocity

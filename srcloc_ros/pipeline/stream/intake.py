@@ -7,10 +7,11 @@ from typing import Any
 from srcloc_ros.errors import InputError
 from srcloc_ros.pipeline.anchors import Anchors, HeardId
 from srcloc_ros.pipeline.reporting.journal import Journal, listed
+from srcloc_ros.pipeline.stream.coarse_stamps import CLOSE, MOST_BUNCHED, Spreader
 from srcloc_ros.pipeline.stream.differences import Difference, Pair
 from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
 from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, RangeSet, Synchronizer
-from srcloc_ros.pipeline.stream.timeline import JumpGuard, Reading, choose_time
+from srcloc_ros.pipeline.stream.timeline import FrozenStamps, JumpGuard, Reading, choose_time
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST, LATEST_STAMP
 
@@ -33,7 +34,8 @@ class Intake:
         self._time_offset = settings.time_offset
         self._exact = anchors.matcher.exact
         self._biases = [(anchor.offset, 1.0 + anchor.scale) for anchor in anchors]
-        self._guard = JumpGuard(journal, anchors.ids)
+        self._guard, self._spreader = JumpGuard(journal, anchors.ids), Spreader(journal)
+        self._frozen = FrozenStamps(journal)
         self._afresh = lambda: Synchronizer(anchors.ids, enough, settings.window, journal)
         self.synchronizer = self._afresh()
         self.heard = [0] * len(anchors)  # per anchor
@@ -65,9 +67,10 @@ class Intake:
         time = stamp if is_plain else choose_time(stamp, arrival, self._journal)
         if time is None:
             return []
-        time += self._time_offset
+        if arrival is not None and time != arrival:
+            time = self._frozen.believed(time, arrival)
         if position is not None:
-            self._moving.add(time, index, position)
+            self._moving.add(time + self._time_offset, index, position)
         self.heard[index] += 1
         if sigma is None or not 1e-9 < sigma < LARGEST:
             sigma = self._sigmas[index]
@@ -81,12 +84,33 @@ class Intake:
             # It still goes on, as NaN, so that its set need not wait for this anchor.
             self._note_fault(distance)
             reading = Reading(time, index, math.nan, sigma)
-        round_time = self.synchronizer.round_time
+        spreader, sets = self._spreader, []
+        if not -CLOSE <= time - spreader.newest <= CLOSE or len(spreader.bunch) >= MOST_BUNCHED:
+            sets = self._end_bunch(time)
+        spreader.bunch.append(reading)
+        spreader.newest = time
+        return sets if spreader.interval else sets + self._synchronize(reading)
+
+    def _end_bunch(self, time: float) -> list[RangeSet]:
+        was_spreading = self._spreader.interval
+        sets = [found for item in self._spreader.end(time) for found in self._synchronize(item)]
+        if self._spreader.interval and not was_spreading:  # the rounds that it learnt were wrong
+            sets += self.synchronizer.flush()
+            self._guard.discard()
+            self._guard = JumpGuard(self._journal, self._anchors.ids)
+            self.synchronizer = self._afresh()
+        return sets
+
+    def _synchronize(self, reading: Any) -> list[RangeSet]:
+        if self._time_offset:
+            reading = reading._replace(time=reading.time + self._time_offset)
+        time, round_time = reading[0], self.synchronizer.round_time
         if time == self._guard.settled or self._guard.is_ordinary(time, round_time):
             return self.synchronizer.add(reading)
         released, went_back = self._guard.hold(reading, round_time)
         sets = self.synchronizer.flush() if released else []
         if went_back:
+            self.synchronizer.discard()
             self.synchronizer = self._afresh()
         return sets + [range_set for item in released for range_set in self.synchronizer.add(item)]
 
@@ -94,14 +118,24 @@ class Intake:
         """Its anchors are the first of ours."""
         self.heard[: len(earlier.heard)], self._guard = earlier.heard, earlier._guard
         self.synchronizer, self.has_differences = earlier.synchronizer, earlier.has_differences
+        self._spreader = earlier._spreader
         self.synchronizer.ids = self._guard.ids = self._anchors.ids
 
     def has_timed_out(self, silence: float) -> bool:
         """Whether, after so many seconds with no range, the open set should be flushed."""
-        return silence > DELIVERY_ALLOWANCE and silence > self.synchronizer.patience()
+        least = DELIVERY_ALLOWANCE + self._spreader.patience
+        return silence > least and silence > self.synchronizer.patience()
 
     def flush(self) -> list[RangeSet]:
-        return self.synchronizer.flush()
+        held = self._spreader.release() if self._spreader.interval else []
+        return [
+            found for item in held for found in self._synchronize(item)
+        ] + self.synchronizer.flush()
+
+    def finish(self) -> None:
+        """At the end, count the ranges that are still waiting for others."""
+        self._guard.discard()
+        self.synchronizer.discard()
 
     def _identify(self, heard: HeardId | Pair, value: float) -> tuple[int | None, int | None]:
         """The anchor and any reference; no anchor if the value is to be dropped."""
@@ -136,7 +170,7 @@ class Intake:
                 "over the baseline",
                 "differences are longer than their anchors lie apart: check range_scale and ids",
             )
-            value = math.nan
+            return given._replace(range=math.nan, refused=value)
         return given._replace(range=value)
 
     def _note_fault(self, distance: float) -> None:

@@ -188,6 +188,11 @@ class Synchronizer:
             self._learn_round(self._newest)
         return [RangeSet(time, sorted(readings), self.round_time)]
 
+    def discard(self) -> None:
+        while self._stragglers:
+            self._stragglers.pop()
+            self._journal.drop("late")
+
     def period_of(self, anchor: int) -> float | None:
         cadence = self._cadences.get(anchor)
         return None if cadence is None else cadence.period

@@ -11,6 +11,7 @@ SKEWED_CLOCK = 30.0
 SHORTEST_JUMP = 0.5
 JUMP_ROUNDS = 5.0
 UNKNOWN_ROUND = 20.0  # longer than any round that is expected
+FROZEN = 2.5  # s of arrivals with one stamp
 MOST_HELD = 4096
 
 
@@ -45,6 +46,22 @@ def choose_time(stamp: float | None, arrival: float | None, journal: Journal) ->
     elif stamp is not None and "zero stamp" not in journal.counts:
         journal.warn("zero stamp", "ranges are stamped zero: using arrival times")
     return arrival
+
+
+class FrozenStamps:
+    """A driver that sets its stamp once, or whose clock has stopped."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal, self._stamp, self._since = journal, math.nan, math.nan
+
+    def believed(self, stamp: float, arrival: float) -> float:
+        if stamp != self._stamp:
+            self._stamp, self._since = stamp, arrival
+        if arrival - self._since < FROZEN:
+            return stamp
+        text = f"the stamps have stood still for {arrival - self._since:.0f} s"
+        self._journal.warn("frozen stamps", f"{text}, so arrival times are used: check the driver")
+        return arrival
 
 
 class JumpGuard:
