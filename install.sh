@@ -11,7 +11,9 @@ major=$("${PYTHON:-python3}" -c "import numpy; print(numpy.__version__.split('.'
 .venv/bin/python -m pip install --quiet "numpy${major:+==$major.*}" "$package"
 # By this mark the executables find the environment, whichever Python builds them later.
 touch .venv/made_for_srcloc_ros
-.venv/bin/python -m colcon build --packages-select srcloc_ros
+# colcon refuses to build into a workspace of the other layout.
+layout=$(cat install/.colcon_install_layout 2>/dev/null || true)
+.venv/bin/python -m colcon build --packages-select srcloc_ros $([ "$layout" != merged ] || echo --merge-install)
 # Compiled code is kept for each copy of the source, so compile the copy that the node will run.
 set +u
 . ./install/setup.sh

@@ -52,7 +52,7 @@ def test_an_algorithm_that_cannot_work_is_refused(probe, tmp_path):
 
 def test_new_anchors_are_loaded_and_bad_ones_leave_the_old(probe, tmp_path):
     anchors = write_anchors(tmp_path)
-    with running(anchors=anchors, origin="[60.0,10.0,0.0]"):
+    with running(anchors=anchors, origin="[60.0,10.0,12.0]"):
         poses, ranges = probe.collect("/pose", POSE), probe.advertise("/range", RANGE_TYPE)
         fixes, start = probe.collect("/fix", "sensor_msgs/msg/NavSatFix"), time.time()
         anchors.write_text("id,x,y\nA0,0,\n")
@@ -66,7 +66,7 @@ def test_new_anchors_are_loaded_and_bad_ones_leave_the_old(probe, tmp_path):
         probe.until(lambda: len(poses) == 20)
     assert_on_circle(as_rows(poses) - np.repeat([[0, 0, 0, 0], [0, 100, 0, 0]], 10, 0), 20, start)
     assert (fixes[0].latitude - 60) * 111_412 == pytest.approx(circling(0)[1], abs=0.01)
-    assert math.isnan(fixes[0].altitude)
+    assert (fixes[0].altitude, fixes[0].position_covariance[8]) == (12.0, 1e6)
 
 
 def test_a_port_that_is_missing_then_pulled_and_then_back(probe, cable):

@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from tqdm import tqdm
 
@@ -29,7 +29,15 @@ from srcloc_ros.settings import Settings
 
 
 def say(text: str) -> None:
-    tqdm.write(f"srcloc: {one_line(text)}", sys.stderr)
+    try:
+        tqdm.write(f"srcloc: {one_line(text)}", sys.stderr)
+    except OSError:
+        silence(sys.stderr)
+
+
+def silence(stream: TextIO) -> None:
+    """One whose terminal or reader is gone, so that nothing more fails on it."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @functools.cache

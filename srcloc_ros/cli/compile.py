@@ -5,7 +5,7 @@ import argparse
 from srcloc_ros.cli.common import say_compiling
 from srcloc_ros.errors import InputError
 from srcloc_ros.jit import Direct
-from srcloc_ros.jit.cache import cache_folder, remove_old_folders
+from srcloc_ros.jit.cache import ForgivingCache, cache_folder, remove_old_folders
 from srcloc_ros.pipeline.compiling import compile_now
 from srcloc_ros.solvers.kernels.batches import solve_in_lanes
 
@@ -22,4 +22,7 @@ def run(arguments: argparse.Namespace) -> None:
         compile_now(n, say_compiling, free_offset=True)
         Direct(solve_in_lanes).compile(n)
     remove_old_folders(0.0)
+    if error := ForgivingCache.failure:
+        cure = "make room, or set NUMBA_CACHE_DIR. Until then each start compiles"
+        raise InputError(f"cannot write to {folder.parent}: {error.strerror}: {cure}")
     print(f"compiled for 2D and 3D, in {folder.parent}")

@@ -51,26 +51,36 @@ def run(arguments: argparse.Namespace) -> None:
         is_open = listener.show() if arguments.show else lambda: True
         port.open()
         files.callback(port.close)
-        record = _recorder(arguments.record, files)
+        recorder = arguments.record and _Recorder(arguments.record, context.journal, files)
         common.say(f"listening on {name}")
         with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
             while is_open() and (lines := port.read()) is not None:
-                record(lines)
+                if recorder:
+                    recorder.add(lines)
                 listener.take(lines)
         fleet = listener.finish()
     for line in outputs.summary(fleet):
         common.say(line)
 
 
-def _recorder(path: Path | None, files: contextlib.ExitStack) -> Callable[[list[str]], object]:
+class _Recorder:
     """It appends, and at once, so that neither an earlier log nor a power loss costs any line."""
-    if path is None:
-        return len
-    try:
-        file = files.enter_context(path.open("a", encoding="utf-8", buffering=1))
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    return lambda lines: file.write("".join(line + "\n" for line in lines))
+
+    def __init__(self, path: Path, journal: Journal, files: contextlib.ExitStack) -> None:
+        self._path, self._journal = path, journal
+        try:
+            self._file = files.enter_context(path.open("ab", buffering=0))
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+    def add(self, lines: list[str]) -> None:
+        data = "".join(line + "\n" for line in lines).encode()
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+        except OSError as error:
+            text = f"cannot write {self._path}: {error.strerror}, so lines are missing from it"
+            self._journal.warn("record", text)
 
 
 class Listener:
@@ -150,4 +160,10 @@ class Listener:
 def _print_pose(pose: Pose, tag: Tag) -> None:
     (x, y, z), level = pose.position.tolist(), pose.covariance[:2, :2].trace() ** 0.5
     line = f"{pose.time:.3f}  x {x:8.3f}  y {y:8.3f}  z {z:7.3f}  ± {level:.2f} m"
-    print(one_line(line if tag is None else f"{line}  tag {tag}"), file=sys.stdout, flush=True)
+    try:
+        print(one_line(line if tag is None else f"{line}  tag {tag}"), file=sys.stdout, flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:  # the terminal has hung up, and the files are still wanted
+        common.silence(sys.stdout)
+        common.say(f"warning: cannot print the poses: {error.strerror}")

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import os
 import signal
 import sys
 import time
@@ -22,12 +21,12 @@ from srcloc_ros.cli import (
     solve,
     survey,
 )
-from srcloc_ros.cli.common import say, say_compiling
+from srcloc_ros.cli.common import say, say_compiling, silence
 from srcloc_ros.errors import LimitError, SrclocError
 from srcloc_ros.jit.cache import on_compilation
 
 COMMANDS = (listen, replay, solve, play, simulate, plan, survey, calibrate, compile, paper)
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 CLEAN_UP_TIME = 1.0  # s
 INTERRUPTED = 128 + signal.SIGINT
 
@@ -52,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("interrupted: unfinished files were not written")
         return INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence(sys.stdout)
         return 1
     return 0
 
@@ -68,7 +67,8 @@ def _interrupt_on_signals() -> None:
             raise KeyboardInterrupt
 
     for number in STOP_SIGNALS:
-        signal.signal(number, interrupt)
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # under nohup
+            signal.signal(number, interrupt)
 
 
 def _version() -> str:

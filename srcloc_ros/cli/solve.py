@@ -53,6 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not pose:
         raise no_pose_error(localizer.journal)
     localizer.watch.review(localizer.estimator.bias, odd=True)
+    localizer.finish()
     warnings = list(localizer.journal.latest.values())
     warnings += [f"left out {name}'s range as {why}" for name, why in pose.rejected.items()]
     if localizer.layout.unknowns == len(pose.ranges) - len(pose.rejected):

@@ -16,7 +16,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
-from srcloc_ros.jit.cache import cache_folder
+from srcloc_ros.jit.cache import ForgivingCache, cache_folder
 from srcloc_ros.jit.lanes import LANES, WIDTH
 from srcloc_ros.jit.linking import AS_PART, ignore_constants, known_options
 from srcloc_ros.jit.records import dtype_of
@@ -58,9 +58,13 @@ def entry(function: Function) -> Function:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)
+    except (OSError, RuntimeError):  # there is no room even for the cache's folder
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    compiled._cache = ForgivingCache(compiled._cache)
+    return cast(Function, compiled)
 
 
 class Direct:

@@ -69,6 +69,32 @@ def _cache_roots() -> Iterator[Path]:
     yield Path(tempfile.gettempdir(), f"srcloc_ros-{os.getuid()}")
 
 
+class ForgivingCache:
+    """numba's cache of one function, but a damaged or a full one only costs a compilation."""
+
+    failure: OSError | None = None  # the last, of any function's
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return self._cache.load_overload(*key)
+        except Exception:  # what a file that was cut off raises depends on where
+            with contextlib.suppress(OSError):
+                self._cache.flush()
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        try:
+            self._cache.save_overload(*entry)
+        except OSError as error:
+            ForgivingCache.failure = error
+
+
 def remove_old_folders(unused_for: float) -> None:
     """Those of other versions, unless one has run within so many seconds."""
     current = {folder for package in PACKAGES if (folder := cache_folder(package))}

@@ -1,6 +1,5 @@
 """The topics that carry results. All but `pose` are built only while someone listens."""
 
-import math
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -14,7 +13,7 @@ from visualization_msgs.msg import MarkerArray
 from srcloc_ros.io.geodesy import Origin, to_geodetic
 from srcloc_ros.io.messages.filling import fill_odometry, fill_pose
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.results import Pose, Track
+from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
 from srcloc_ros.ros.markers import Markers
 from srcloc_ros.settings import Settings
 
@@ -74,13 +73,11 @@ class Outputs:
             self._tightnesses.publish(self._tightness)
         if self._origin and self._fixes.get_subscription_count():
             fix = self._fix
-            fix.header.stamp, fix.position_covariance = (
-                self._pose.header.stamp,
-                pose.covariance.ravel(),
-            )
+            fix.header.stamp, covariance = self._pose.header.stamp, pose.covariance.copy()
             fix.latitude, fix.longitude, fix.altitude = to_geodetic(pose.position, self._origin)
-            if not self._has_altitude:
-                fix.altitude = math.nan
+            if not self._has_altitude:  # navsat_transform would discard a NaN
+                fix.altitude, covariance[2, 2] = float(self._origin[2]), UNMEASURED_VARIANCE
+            fix.position_covariance = covariance.ravel()
             self._fixes.publish(fix)
 
     def publish_track(self, track: Track) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
+from rclpy.waitable import Waitable
 
 from srcloc_ros.pipeline.reporting.journal import Journal
 
@@ -49,7 +50,8 @@ class ByExecutor:
 
 class _NotForExecutors(ReentrantCallbackGroup):
     def can_execute(self, entity: Any) -> bool:
-        return False
+        """But for a subscription's events, such as the warning of an incompatible QoS."""
+        return isinstance(entity, Waitable)
 
 
 class ByWaitSet:
