@@ -38,7 +38,7 @@ UNMENDED = {
 
 
 @pytest.mark.parametrize(
-    "kind", ["estimates", "sites", "tracks", "starts", "inputs", "logs", "vehicles"]
+    "kind", ["estimates", "sites", "tracks", "starts", "inputs", "logs", "vehicles", "traps"]
 )
 def test_the_faults(kind, shared):
     folders = (shared / "faults" / kind).iterdir()

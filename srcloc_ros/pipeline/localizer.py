@@ -189,7 +189,14 @@ class Localizer:
 
     def flush(self) -> list[Result]:
         """Solve the set that is still waiting for ranges: at the end, or after a silence."""
-        return [self.locate(range_set) for range_set in self.intake.flush()]
+        results = [self.locate(range_set) for range_set in self.intake.flush()]
+        self.watch.finish()
+        return results
+
+    def catch_up(self) -> None:
+        """Internal: the work that a pose need not wait for. The next set has it done first."""
+        if self.watch.steps_due:
+            self.watch.work()
 
     def finish(self) -> None:
         """Internal: after the last set."""
@@ -264,6 +271,7 @@ class Localizer:
 
     def locate(self, range_set: RangeSet) -> Result:
         """Solve one of the intake's sets. A caller that cannot keep up may skip some."""
+        self.catch_up()
         result = self._locate(range_set)
         if self.availability:
             self.availability.take(range_set.time, bool(result.pose), range_set.round_time)
@@ -295,7 +303,7 @@ class Localizer:
             located.estimate.outcome,
             located.orientation,
         )
-        self.watch.take(unchecked or range_set, outcome, self.estimator)
+        self.watch.take(unchecked or range_set, outcome, self.estimator, bool(unchecked))
         if self.watch.hopeless:
             self.tracker.withhold()
             self.journal.miss(self.watch.hopeless)

@@ -51,6 +51,7 @@ class Follower:
         # One slow set, as for a diagnosis, says nothing about the next.
         spent = min(time.thread_time() - began, 2.0 * self._solve_time + 1e-3)
         self._solve_time += 0.1 * (spent - self._solve_time)
+        self.localizer.catch_up()
 
     def send_track(self, now: float) -> None:
         """`now` is on the ROS clock."""

@@ -12,7 +12,7 @@ from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.reporting.diagnosis import Cause, Diagnosis
-from srcloc_ros.pipeline.reporting.evidence import Kept, Sets
+from srcloc_ros.pipeline.reporting.evidence import Kept, Sets, at_once
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import Reading
 from srcloc_ros.site.cells import Sightings, Ties
@@ -84,7 +84,7 @@ class Drive:
         if self._truth is not None:
             evidence = evidence._replace(known=seen.origins[first])
         settings, learnt = self._localizer.settings, self._localizer.estimator.bias.offset
-        cause = Diagnosis(evidence, layout, settings, learnt).likeliest()
+        cause = at_once(Diagnosis(evidence, layout, settings, learnt).likeliest())
         # An anchor that only reads long or short is what a calibration is for.
         return cause if cause and (cause.anchors or cause.kind != "misfit") else None
 

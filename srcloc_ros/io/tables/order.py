@@ -15,7 +15,7 @@ from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.stream.timeline import SHORTEST_JUMP
 
 LONG_RUN = 17  # rows of one anchor on end, which no ranging round has
-IN_TURN = 0.5  # of the rows that follow the usual anchor, if they are in the order of ranging
+IN_TURN = 0.7  # of the rows that follow the usual anchor, if they are in the order of ranging
 
 
 def is_in_another_order(times: Sequence[float], ids: Sequence[str], is_clock: bool) -> bool:
@@ -29,7 +29,7 @@ def is_in_another_order(times: Sequence[float], ids: Sequence[str], is_clock: bo
     if rises(times, 0.0):
         return False
     usual = {first: count for (first, _), count in reversed(changes.most_common())}
-    is_shuffled = sum(usual.values()) < IN_TURN * changes.total()
+    is_shuffled = sum(usual.values()) < IN_TURN * (len(ids) - 1) and len(usual) > 1
     return is_clock or is_shuffled or bool(np.all(np.diff(times) <= 0.0))
 
 

@@ -19,6 +19,7 @@ SAMPLE_LINES = 200
 MOST_LEADING_LINES = 5000
 MOST_GARBLED, GARBLED_AT_ONCE = 0.05, 200  # the share of rows; and rows, as when a device boots
 SINCE_1970 = {1e-9: 1e17, 1e-6: 1e14, 1e-3: 1e11}  # no larger unit makes a stamp this large
+LONGEST_STEP = 30.0  # s between rows; with more, so large a count is of a finer unit, since boot
 
 Row = list[str]
 Value = TypeVar("Value")
@@ -200,7 +201,10 @@ class Table:
         cells = [row[column] for row in self.sample if column < len(row)]
         whole = sorted(float(cell) for cell in cells if re.fullmatch(r"\d{1,20}(\.\d*)?", cell))
         usual = whole[len(whole) // 2] if whole else 0.0
-        return next((unit for unit, least in SINCE_1970.items() if usual > least), 1.0)
+        unit = next((unit for unit, least in SINCE_1970.items() if usual > least), 1.0)
+        steps = sorted(b - a for a, b in itertools.pairwise(whole) if b > a)
+        is_since_boot = len(steps) > 2 and steps[len(steps) // 2] * unit >= LONGEST_STEP
+        return 1.0 if is_since_boot else unit
 
     def _nanoseconds_of(self, column: int) -> int | None:
         """The column with the rest of a stamp that is split as in ROS: by its name, or the next."""

@@ -1,8 +1,8 @@
 """How well some sets fit one account of the site, allowing for a usual offset and scale."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,10 @@ STEPS = 4
 WORTH = 14  # independent errors that any number of sets count as, since errors repeat
 ANY_OFFSET = 2.5  # log odds against a delay of any size, such as a transponder's turn-around
 PLACE = 0.02  # the change in a range, as a share of it, that makes a new place
+FROZEN_SHARE, CLEAR_TRAVEL = 0.25, 10.0  # of an anchor's ranges with one value; sigmas
+
+Found = TypeVar("Found")
+Stepwise = Generator[None, None, Found]  # work that pauses often, so that it holds no pose back
 
 
 class Kept(NamedTuple):
@@ -57,6 +61,7 @@ class Sets(NamedTuple):
         anchors, heights = np.nan_to_num(table[..., 1]), np.array([kept.height for kept in sets])
         sigma = float(np.nanmedian(table[..., 3]))
         index, ranges = anchors.astype(np.intp), table[..., 2]
+        ranges[_frozen(index, ranges, sigma)] = math.nan
         own = [ranges[(index == k) & (ranges > 0)] for k in np.unique(index[ranges > 0])]
         change = np.median([np.median(np.abs(r / np.median(r) - 1.0)) for r in own] or [0.0])
         places = 1.0 + float(change) / PLACE
@@ -65,6 +70,15 @@ class Sets(NamedTuple):
     @property
     def heard(self) -> Index:
         return np.unique(self.anchors[~np.isnan(self.ranges)])
+
+    @property
+    def spread(self) -> float:
+        """Of a usual set's values."""
+        return float(
+            np.median(
+                np.nanmax(self.ranges, 1, initial=0) - np.nanmin(self.ranges, 1, initial=np.inf)
+            )
+        )
 
     @property
     def worth(self) -> float:
@@ -84,7 +98,15 @@ class Account(NamedTuple):
     errors: Array = np.zeros((0, 0))  # [set, range]
 
 
-def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
+def at_once(work: Stepwise[Found]) -> Found:
+    try:
+        while True:
+            next(work)
+    except StopIteration as end:
+        return end.value
+
+
+def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Stepwise[Account]:
     """Fit the tag in each set, the bias, and the position of anchor `moving`."""
     moves, used = sets.anchors == moving, ~np.isnan(sets.ranges)
     reach = np.array([1.0, 1.0, sets.n == 3]) * max(np.ptp(sets.sites, axis=0).max(), sets.sigma)
@@ -92,6 +114,7 @@ def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
     floor = (0.5 * sets.sigma) ** 2
     lags = _first_lags(sets) if sets.free_offset else np.zeros((len(used), 1))
     for step in range(steps := steps + 3 * sets.free_offset):
+        yield
         sites = sets.sites[sets.anchors] + sets.travel + moves[..., None] * terms[2:]
         positions = _locate(sets, sites, unbiased(sets.ranges, lags + terms[0], terms[1]))
         gaps = np.nan_to_num(positions[:, None] - sites) * used[..., None]
@@ -126,6 +149,20 @@ def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Account:
         covariance[2:4, 2:4].trace() ** 0.5,
     )
     return Account(variance**0.5, cost, terms[0], terms[1], terms[2:], error, positions, errors)
+
+
+def _frozen(anchors: Index, ranges: Array, sigma: float) -> Any:
+    """Those that a driver repeats while the other anchors' show that the tag moves."""
+    frozen = np.zeros(ranges.shape, bool)
+    for anchor in np.unique(anchors[ranges > 0]).tolist():
+        is_own = (anchors == anchor) & (ranges > 0)
+        values, counts = np.unique(ranges[is_own], return_counts=True)
+        if counts.max() > max(FROZEN_SHARE * counts.sum(), 3):
+            same = is_own & (ranges == values[counts.argmax()])
+            then = same.any(axis=1, keepdims=True) & (ranges > 0)
+            travels = [np.ptp(ranges[then & (anchors == k)]) for k in np.unique(anchors[then])]
+            frozen |= same & (np.median(travels) > CLEAR_TRAVEL * sigma)
+    return frozen
 
 
 def _first_lags(sets: Sets) -> Array:

@@ -9,7 +9,7 @@ CLOSE = 0.004  # s between two ranges of one bunch, at most
 PAUSE = 4.0  # times its own length, for which nothing follows a bunch
 ONE_STAMP = 1e-3  # s: a bunch that is shorter has one stamp, which a logger has rounded down
 LONGEST_INTERVAL = 10.0  # s
-MOST_BUNCHED = 20_000  # ranges
+MOST_BUNCHED = 4096  # ranges
 
 
 class Spreader:
@@ -34,6 +34,9 @@ class Spreader:
         """At the first range after a bunch. Returns the readings that were held, if any were."""
         bunch, pause, was_held = self.bunch, time - self.newest, bool(self.interval)
         released = self.release()
+        if self._is_rounded and not _is_round(time):
+            self.interval, self._is_rounded = 0.0, False
+            return released
         if len(bunch) > 3 and PAUSE * abs(self.newest - bunch[0].time) < pause < LONGEST_INTERVAL:
             self._review(bunch, time - bunch[0].time, was_held)
         elif len(bunch) >= MOST_BUNCHED and self.newest == bunch[0].time:
@@ -70,12 +73,17 @@ class Spreader:
         count = len(_rounds(bunch))
         if count < 2 or 2 * count > len(bunch) or len(values) == anchors:
             return
-        is_rounded |= self.newest == bunch[0].time and round(bunch[0].time % 0.1, 5) in (0.0, 0.1)
+        is_rounded |= self.newest == bunch[0].time and _is_round(bunch[0].time)
         self.interval = min(interval, self.interval) if was_held and is_rounded else interval
         self._last_end, self._is_rounded = self._last_end if was_held else self.newest, is_rounded
         text = f"about {count} rounds at a time share a stamp, so they are spread over "
         text += f"{self.interval:.2g} s: stamp each round when it is measured"
         self._journal.warn("coarse stamps", text)
+
+
+def _is_round(time: float) -> bool:
+    """In tenths of a second."""
+    return abs(math.remainder(time, 0.1)) < ONE_STAMP
 
 
 def _rounds(bunch: list[Any]) -> list[list[Any]]:

@@ -43,10 +43,11 @@ class Chain:
         self._sites, self._journal, self._earlier = sites, journal, list[Difference]()
 
     def unchecked(self, range_set: RangeSet) -> RangeSet | None:
-        """For the diagnosis, if many differences are too long: the arrivals with those in."""
+        """For the diagnosis: the values as they came, if many are too long or all are tiny."""
         pairs: list[Any] = range_set.readings
         refused = [p for p in pairs if isinstance(p, Difference) and abs(p.refused) < LARGEST]
-        if len(refused) < MANY_REFUSED * len(pairs):
+        are_tiny = all(abs(pair.range) < 0.5 * pair.sigma for pair in pairs)
+        if len(refused) < MANY_REFUSED * len(pairs) and not are_tiny:
             return None
         pairs = [p._replace(range=p.refused) if p in refused else p for p in pairs]
         return Chain(self._sites, Journal()).arrivals(range_set._replace(readings=pairs), None)

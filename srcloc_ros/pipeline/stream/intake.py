@@ -68,7 +68,7 @@ class Intake:
         if time is None:
             return []
         if arrival is not None and time != arrival:
-            time = self._frozen.believed(time, arrival)
+            time = self._unfrozen(time, arrival)
         if position is not None:
             self._moving.add(time + self._time_offset, index, position)
         self.heard[index] += 1
@@ -96,10 +96,19 @@ class Intake:
         sets = [found for item in self._spreader.end(time) for found in self._synchronize(item)]
         if self._spreader.interval and not was_spreading:  # the rounds that it learnt were wrong
             sets += self.synchronizer.flush()
-            self._guard.discard()
-            self._guard = JumpGuard(self._journal, self._anchors.ids)
-            self.synchronizer = self._afresh()
+            self._start_afresh()
         return sets
+
+    def _unfrozen(self, stamp: float, arrival: float) -> float:
+        was_frozen = self._frozen.is_frozen
+        if self._frozen.take(stamp, arrival) and not was_frozen:
+            self._spreader = Spreader(self._journal)
+            self._start_afresh()
+        return arrival if self._frozen.is_frozen else stamp
+
+    def _start_afresh(self) -> None:
+        self.finish()
+        self._guard, self.synchronizer = JumpGuard(self._journal, self._anchors.ids), self._afresh()
 
     def _synchronize(self, reading: Any) -> list[RangeSet]:
         if self._time_offset:

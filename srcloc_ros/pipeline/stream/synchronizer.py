@@ -189,9 +189,11 @@ class Synchronizer:
         return [RangeSet(time, sorted(readings), self.round_time)]
 
     def discard(self) -> None:
-        while self._stragglers:
-            self._stragglers.pop()
-            self._journal.drop("late")
+        """Count the readings that still wait for a set."""
+        if count := len(self._stragglers) + sum(map(len, self._open.values())):
+            self._journal.drops["late"] += count
+        self._stragglers.clear()
+        self._open = {}
 
     def period_of(self, anchor: int) -> float | None:
         cadence = self._cadences.get(anchor)

@@ -53,15 +53,18 @@ class FrozenStamps:
 
     def __init__(self, journal: Journal) -> None:
         self._journal, self._stamp, self._since = journal, math.nan, math.nan
+        self.is_frozen = False
 
-    def believed(self, stamp: float, arrival: float) -> float:
+    def take(self, stamp: float, arrival: float) -> bool:
         if stamp != self._stamp:
             self._stamp, self._since = stamp, arrival
-        if arrival - self._since < FROZEN:
-            return stamp
-        text = f"the stamps have stood still for {arrival - self._since:.0f} s"
-        self._journal.warn("frozen stamps", f"{text}, so arrival times are used: check the driver")
-        return arrival
+        self.is_frozen = arrival - self._since > FROZEN
+        if self.is_frozen:
+            text = f"the stamps have stood still for {arrival - self._since:.0f} s"
+            self._journal.warn(
+                "frozen stamps", f"{text}, so arrival times are used: check the driver"
+            )
+        return self.is_frozen
 
 
 class JumpGuard:
