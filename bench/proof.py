@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from bench.measure import show
-from harness.many_start import is_beaten, local_minima, paper_scenes
+from harness.many_start import is_beaten, local_minima, paper_scenes, robust_scenes
 from srcloc_ros import solve_many
 
 PER_SETTING = 1700
@@ -27,3 +27,19 @@ def main() -> None:
         shares = (f"{flags.mean():.2%}" for flags in (tight, certified, matched))
         rows.append([sigma, len(tight), *shares, int(beaten.sum())])
     show(["σ (m)", "fixes", "tight", "certified", "equalled by the search", "beaten"], rows)
+    _robust(random)
+
+
+def _robust(random: np.random.Generator) -> None:
+    rows = []
+    for outliers, sigma in itertools.product((False, True), (0.04, 0.4)):
+        outcomes = []
+        for n, m in itertools.product((2, 3), range(4, 9)):
+            anchors, ranges = robust_scenes(random, PER_SETTING // 8, m, n, sigma, outliers)
+            fixes = solve_many(anchors, ranges, "sl_l1_ad", sigma=sigma)
+            found = local_minima(random, anchors, ranges, steps=120, power=1)[1].min(axis=1) / sigma
+            outcomes.append([fixes.certified, fixes.certified & is_beaten(fixes.cost, found, 1e-4)])
+        certified, beaten = np.concatenate(outcomes, axis=1)
+        noise = "Gaussian, one outlier" if outliers else "Laplacian"
+        rows.append([noise, sigma, len(beaten), f"{certified.mean():.2%}", int(beaten.sum())])
+    show(["`sl_l1_ad`", "σ (m)", "fixes", "certified", "beaten"], rows)

@@ -22,8 +22,9 @@ def local_minima(
     starts: int = 20,
     steps: int = 40,
     free_offset: bool = False,
+    power: int = 2,
 ) -> tuple[Array, Array]:
-    """Where each start ends, (count, starts, n), and its sum of squared residuals."""
+    """Where each start ends, (count, starts, n), and the sum of its residuals to that power."""
     count, _, n = anchors.shape
     points = random.uniform(-2 * HALF_SIDE, 2 * HALF_SIDE, (count, starts, n))
     damping = np.ones((count, starts, 1, 1))
@@ -39,17 +40,30 @@ def local_minima(
 
     residuals, jacobian = linearize(points)
     for _ in range(steps):
-        transposed = jacobian.swapaxes(2, 3)
+        weights = np.maximum(np.abs(residuals), 1e-9) ** (power - 2)
+        transposed = (weights[..., None] * jacobian).swapaxes(2, 3)
         normal = transposed @ jacobian + damping * np.eye(n)
         tried = points - np.linalg.solve(normal, transposed @ residuals[..., None])[..., 0]
         new_residuals, new_jacobian = linearize(tried)
-        better = np.sum(new_residuals**2 - residuals**2, axis=2) < 0
+        better = np.sum(np.abs(new_residuals) ** power - np.abs(residuals) ** power, axis=2) < 0
         points[better], residuals[better] = tried[better], new_residuals[better]
         jacobian[better] = new_jacobian[better]
         damping = np.maximum(damping * np.where(better, 0.3, 4.0)[..., None, None], 1e-9)
-    return points, np.sum(residuals**2, axis=2)
+    return points, np.sum(np.abs(residuals) ** power, axis=2)
 
 
-def is_beaten(cost: Array, other: Array) -> np.ndarray:
+def robust_scenes(
+    random: np.random.Generator, count: int, m: int, n: int, sigma: float, outliers: bool
+) -> tuple[Array, Array]:
+    """Anchors, and ranges with Laplacian noise, or with Gaussian noise and one long outlier."""
+    anchors, sources, ranges = paper_scenes(random, count, m, n, sigma)
+    if outliers:
+        ranges[:, 0] += np.abs(random.normal(0.0, 0.5 * HALF_SIDE, count))
+        return anchors, ranges
+    noise = random.laplace(0.0, sigma / 2**0.5, ranges.shape)
+    return anchors, np.abs(np.linalg.norm(anchors - sources[:, None], axis=2) + noise)
+
+
+def is_beaten(cost: Array, other: Array, share: float = 1e-6) -> np.ndarray:
     """By more than the certificate's tolerance."""
-    return other < cost * (1 - 1e-6) - 1e-9
+    return other < cost * (1 - share) - 1e-9

@@ -82,7 +82,7 @@ def test_the_fast_form_is_the_papers_program():
         misses.append(np.linalg.norm(pair[0] - pair[1]))
         unit = normalized.scale**2 * np.sum(sigma**-2.0)
         # The ℓ1 bound is the root of the relaxation's value; SLNN's own is sharpened by the proof.
-        fast_value = solve(anchors, ranges, "sl_l1_ad", sigma=sigma).lower_bound ** 2
+        fast_value = solve(anchors, ranges, "sl_l1_ad", sigma=sigma, refine=False).lower_bound ** 2
         assert fast_value / unit == pytest.approx(value, rel=1e-4, abs=1e-7)
     assert np.mean(np.array(misses) < 1e-3) >= 0.98
 

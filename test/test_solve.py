@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import CEILING, ROOM, distances
 
-from harness.many_start import is_beaten, local_minima, paper_scenes
+from harness.many_start import is_beaten, local_minima, paper_scenes, robust_scenes
 from srcloc_ros import SrclocError, solve, solve_many
 from srcloc_ros.evaluation.paper.scenes import cramer_rao
 from srcloc_ros.solvers import solver
@@ -46,13 +46,26 @@ def test_with_no_budget_the_gap_is_told_and_nothing_is_claimed(monkeypatch):
     assert not is_beaten(np.array([fix.lower_bound for fix in fixes]), proven.cost).any()
 
 
-def test_l1_bounds_hold_and_a_loose_one_is_no_proof():
+@pytest.mark.parametrize("n", [2, 3])
+@pytest.mark.parametrize("outliers", [False, True])
+def test_robust_fixes_are_certified_and_no_search_beats_them(n, outliers):
+    random = np.random.default_rng([n, outliers])
+    for m, sigma in zip(range(n + 1, 9), [0.4, 0.04, 1.0] * 2, strict=False):
+        anchors, ranges = robust_scenes(random, 50, m, n, sigma, outliers)
+        fixes = solve_many(anchors, ranges, "sl_l1_ad", sigma=sigma)
+        best = local_minima(random, anchors, ranges, 12, 80, power=1)[1].min(axis=1) / sigma
+        assert fixes.certified.all()
+        assert not is_beaten(fixes.lower_bound, best).any()
+        assert np.median(best / fixes.cost) < 1.001  # so the search is a match for it
+
+
+def test_unrefined_l1_bounds_hold_and_a_loose_one_is_no_proof():
     anchors, _, ranges = paper_scenes(np.random.default_rng(0), 50, 6, 2, 0.5)
-    fixes = solve_many(anchors, ranges, "sl_l1_ad", sigma=0.5)
+    fixes = solve_many(anchors, ranges, "sl_l1_ad", sigma=0.5, refine=False)
     grid = np.mgrid[-14:14:0.2, -14:14:0.2].reshape(2, -1, 1).transpose(1, 2, 0)
     for a, r, bound, cost in zip(anchors, ranges, fixes.lower_bound, fixes.cost, strict=True):
         least = np.abs(np.linalg.norm(grid - a, axis=2) - r).sum(axis=1).min() / 0.5
-        assert bound <= cost <= least + 0.5
+        assert bound <= min(cost, least)
     assert not fixes.certified.any()
 
 

@@ -51,7 +51,7 @@ class Solver:
         refine = refine or free_offset
         self.free_offset = free_offset
         self.n, self.backend, self.robust = n, backend, method.robust
-        self.proves = refine and not method.robust
+        self.proves = refine and not (method.robust and free_offset)
         self.compiled = method.compiled and backend == "auto"
         self.flags = kernels.ROBUST * method.robust | kernels.REFINE * bool(refine)
         self.flags |= kernels.COMPLEX * method.planar

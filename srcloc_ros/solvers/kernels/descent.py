@@ -122,3 +122,8 @@ def descend_absolute(rows: Array, start: Point) -> tuple[Point, float]:
     p = moved(p, trend, SHARPENING / (1.0 - SHARPENING))
     cost = absolute_cost(rows, p)
     return (p, cost) if cost < start_cost else (start, start_cost)
+
+
+@kernel
+def polish(rows: Array, start: Point, robust: bool) -> tuple[Point, float]:
+    return descend_absolute(rows, start) if robust else descend_squared(rows, start)

@@ -18,6 +18,7 @@ from srcloc_ros.jit.lanes import select
 from srcloc_ros.solvers.kernels.alternation import alternate
 from srcloc_ros.solvers.kernels.certificate import certificate, relaxation_bound
 from srcloc_ros.solvers.kernels.complex_rounding import round_complex
+from srcloc_ros.solvers.kernels.descent import polish
 from srcloc_ros.solvers.kernels.frame import Frame, align, leaves_a_circle, to_local, to_world
 from srcloc_ros.solvers.kernels.linalg import separation_squared, store, with_coordinate
 from srcloc_ros.solvers.kernels.problem import (
@@ -28,7 +29,7 @@ from srcloc_ros.solvers.kernels.problem import (
     WEIGHT,
     absolute_cost,
     squared_cost,
-    tolerance,
+    tolerance_of,
 )
 from srcloc_ros.solvers.kernels.relaxation import first_guess, relax
 from srcloc_ros.solvers.kernels.rivals import (
@@ -38,7 +39,6 @@ from srcloc_ros.solvers.kernels.rivals import (
     limits_prefer,
     lower_side,
     nearer,
-    polish,
 )
 from srcloc_ros.solvers.kernels.rounding import eigenvalue_ratio, round_to_position
 from srcloc_ros.solvers.kernels.search import excess, search
@@ -100,8 +100,8 @@ def load(
 
 
 @inline
-def _proven(rows: Array, cost: float, bound: float) -> bool:
-    return cost - bound <= tolerance(rows, cost)
+def _proven(rows: Array, cost: float, bound: float, robust: bool) -> bool:
+    return cost - bound <= tolerance_of(rows, cost, robust)
 
 
 @inline
@@ -124,10 +124,10 @@ def _best_squared(
 ) -> Answer:
     """Prove the local minimum p global, or move to one that is; then look for its rival."""
     cost, factor, bound, alone = prove(rows, p, bound)
-    if not _proven(rows, cost, bound):
+    if not _proven(rows, cost, bound, False):
         bound = max(bound, certificate(rows, p, 0.0)[0])
-    if not _proven(rows, cost, bound):
-        p, cost, searched_bound = search(rows, frame, hints, False, p, cost, budget)
+    if not _proven(rows, cost, bound, False):
+        p, cost, searched_bound = search(rows, frame, hints, False, False, p, cost, budget)
         bound, alone, factor = max(bound, searched_bound), False, _factor_at(rows, p)
     if alone and not _may_prefer_another(frame, hints, p):
         return Answer(p, cost, bound, p, math.inf)
@@ -143,15 +143,21 @@ def _may_prefer_another(frame: Frame, hints: Array, p: Point) -> bool:
 
 
 @kernel
-def _best_absolute(rows: Array, frame: Frame, start: Point, squared_bound: float) -> Answer:
-    """The better of the ℓ1 minima near `start` and its mirror image. ‖e‖₁ ≥ ‖e‖₂ is the bound."""
-    p, cost = polish(rows, start, True)
+def _best_absolute(
+    rows: Array, frame: Frame, hints: Array, start: Point, squared_bound: float, budget: int
+) -> Answer:
+    """The same for the ℓ1 cost. With no budget, it is the better of the minima near `start` and
+    its mirror image, and the bound is ‖e‖₁ ≥ ‖e‖₂."""
+    (p, cost), bound = polish(rows, start, True), math.sqrt(squared_bound)
+    if budget and not _proven(rows, cost, bound, True):
+        p, cost, searched_bound = search(rows, frame, hints, False, True, p, cost, budget)
+        p, bound = lower_side(frame, p) if frame.rank < len(p) else p, max(bound, searched_bound)
     information = matrix(p)
     store_information(information, rows, p, 1.0)
     rival, rival_cost = find_rival(rows, frame.rank, p, cost, information, True)
     if rival_cost < cost:
-        return Answer(rival, rival_cost, math.sqrt(squared_bound), p, cost)
-    return Answer(p, cost, math.sqrt(squared_bound), rival, rival_cost)
+        return Answer(rival, rival_cost, bound, p, cost)
+    return Answer(p, cost, bound, rival, rival_cost)
 
 
 @inline
@@ -169,9 +175,14 @@ def _choose(
     if limits_prefer(frame, hints, information, p, rival):
         return answer, False
     if limits_prefer(frame, hints, information, rival, p):
-        if flags & ROBUST or _proven(rows, answer.rival_cost, answer.bound):
+        robust = flags & ROBUST != 0
+        if (robust and not flags & REFINE) or _proven(
+            rows, answer.rival_cost, answer.bound, robust
+        ):
             return _swapped(answer), False
-        rival, cost, bound = search(rows, frame, hints, True, rival, answer.rival_cost, budget)
+        rival, cost, bound = search(
+            rows, frame, hints, True, robust, rival, answer.rival_cost, budget
+        )
         return Answer(rival, cost, max(bound, answer.bound), p, answer.cost), False
     factor = _factor_at(rows, p)
     margin = ABSOLUTE_MARGIN * math.sqrt(factor) if flags & ROBUST else SQUARED_MARGIN * factor
@@ -213,8 +224,7 @@ def write(
     p, n = answer.position, len(answer.position)
     cost, bound = answer.cost, min(answer.bound, answer.cost)
     record[COST], record[LOWER_BOUND] = cost, bound
-    squares = (cost * cost, bound * bound) if robust else (cost, bound)
-    record[CERTIFIED] = select(_proven(rows, squares[0], squares[1]), 1.0, 0.0)
+    record[CERTIFIED] = select(_proven(rows, cost, bound, robust), 1.0, 0.0)
     record[AMBIGUOUS], record[RIVAL_COST] = 1.0 * ambiguous, answer.rival_cost
     store(record[POSITION:], to_world(frame, p))
     rival = to_world(frame, answer.rival)
@@ -269,7 +279,7 @@ def solve_set(
     if rank < len(centre):
         start = lower_side(frame, start)
     if robust:
-        answer = _best_absolute(rows, frame, start, bound)
+        answer = _best_absolute(rows, frame, hints, start, bound, budget if flags & REFINE else 0)
     else:
         answer = _best_squared(rows, frame, hints, start, bound, budget)
     ambiguous = False

@@ -5,11 +5,13 @@ import math
 from srcloc_ros.jit import Array, Point, inline, kernel, lifted_vector
 from srcloc_ros.jit.lanes import select
 
-# Columns: r_i, w_i, w_i as given (AD reweights), the known height's share of q_i, then a_i.
-RANGE, WEIGHT, GIVEN_WEIGHT, HEIGHT_SQUARED, ANCHOR = range(5)
+# Columns: r_i, w_i, w_i as given (AD reweights), the known height's share of q_i, two that only
+# the ℓ1 proof fills, and then a_i.
+RANGE, WEIGHT, GIVEN_WEIGHT, HEIGHT_SQUARED, ROOT_WEIGHT, MULTIPLIER, ANCHOR = range(7)
 
 RELATIVE_TOLERANCE = 1e-7
 ROUNDING_TOLERANCE = 1e-12
+L1_RELATIVE_TOLERANCE, L1_ROUNDING_TOLERANCE = 1e-4, 1e-9
 
 
 @inline
@@ -96,6 +98,14 @@ def cost_scale(rows: Array) -> float:
 def tolerance(rows: Array, cost: float) -> float:
     """How far below `cost` a lower bound may lie and still prove it optimal."""
     return RELATIVE_TOLERANCE * cost + ROUNDING_TOLERANCE * cost_scale(rows)
+
+
+@inline
+def tolerance_of(rows: Array, cost: float, robust: bool) -> float:
+    """The same, for either cost."""
+    if robust:
+        return L1_RELATIVE_TOLERANCE * cost + L1_ROUNDING_TOLERANCE * math.sqrt(cost_scale(rows))
+    return tolerance(rows, cost)
 
 
 @inline

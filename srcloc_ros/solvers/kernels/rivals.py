@@ -3,7 +3,7 @@
 import math
 
 from srcloc_ros.jit import Array, Point, inline, kernel, matrix, vector
-from srcloc_ros.solvers.kernels.descent import descend_absolute, descend_rounded, descend_squared
+from srcloc_ros.solvers.kernels.descent import descend_rounded, polish
 from srcloc_ros.solvers.kernels.frame import Frame, to_local
 from srcloc_ros.solvers.kernels.linalg import (
     add_outer,
@@ -23,11 +23,6 @@ RIVAL_ODDS = 100.0  # a rival counts while it is at most this many times less li
 SQUARED_MARGIN = 2.0 * math.log(RIVAL_ODDS)
 ABSOLUTE_MARGIN = math.log(RIVAL_ODDS) / math.sqrt(2.0)
 DISTANT = 4.0  # squared Mahalanobis distance at which a rival is no longer the same answer
-
-
-@kernel
-def polish(rows: Array, start: Point, robust: bool) -> tuple[Point, float]:
-    return descend_absolute(rows, start) if robust else descend_squared(rows, start)
 
 
 @inline

@@ -3,18 +3,24 @@
 import math
 
 from srcloc_ros.jit import Array, Point, as_point, box_stack, inline, kernel, lifted_vector
+from srcloc_ros.solvers.kernels.absolute_bounds import (
+    absolute_bound,
+    sharp_radius,
+    store_multipliers,
+)
 from srcloc_ros.solvers.kernels.certificate import safe_radius
-from srcloc_ros.solvers.kernels.descent import descend_squared
+from srcloc_ros.solvers.kernels.descent import polish
 from srcloc_ros.solvers.kernels.frame import Frame, to_world
 from srcloc_ros.solvers.kernels.linalg import store
 from srcloc_ros.solvers.kernels.problem import (
     ANCHOR,
     HEIGHT_SQUARED,
     RANGE,
+    ROOT_WEIGHT,
     WEIGHT,
     add_slope,
     farthest,
-    tolerance,
+    tolerance_of,
 )
 
 # A box is one row: its centre, its half-widths, and a lower bound on the cost inside it.
@@ -32,7 +38,7 @@ def _store_first_box(box: Array, rows: Array, cost: float, n: int) -> None:
 
 
 @inline
-def _shell_bound(rows: Array, box: Array, n: int) -> float:
+def _shell_bound(rows: Array, box: Array, robust: bool, n: int) -> float:
     """Each range at its best, on its own. Strong for large boxes."""
     total = 0.0
     for i in range(len(rows)):
@@ -42,7 +48,7 @@ def _shell_bound(rows: Array, box: Array, n: int) -> float:
             near += max(offset - box[n + k], 0.0) ** 2
             far += (offset + box[n + k]) ** 2
         miss = max(math.sqrt(near) - rows[i, RANGE], rows[i, RANGE] - math.sqrt(far), 0.0)
-        total += rows[i, WEIGHT] * miss * miss
+        total += rows[i, ROOT_WEIGHT] * miss if robust else rows[i, WEIGHT] * miss * miss
     return total
 
 
@@ -102,23 +108,52 @@ def _split(box: Array, sibling: Array, slope: Array, n: int) -> None:
 
 
 @kernel
+def _safe_ball(rows: Array, p: Point, cost: float, robust: bool) -> tuple[float, float]:
+    """The radius around a local minimum that need not be searched, and the slack of the proof."""
+    slack = 0.5 * tolerance_of(rows, cost, robust)
+    if not robust:
+        return safe_radius(rows, p), slack
+    store_multipliers(rows, p, cost)
+    return sharp_radius(rows, p, cost, slack), slack
+
+
+@inline
+def _tangent_bound(
+    rows: Array, box: Array, centre: Point, slope: Array, robust: bool
+) -> tuple[float, float]:
+    """The cost at the centre, and a bound within the box. It fills `slope`."""
+    if robust:
+        return absolute_bound(rows, centre, box[len(centre) :], slope)
+    cost = add_slope(rows, centre, 0.0, slope)
+    return cost, cost + _tangent_drop(slope, box, len(centre))
+
+
+@kernel
 def search(
-    rows: Array, frame: Frame, limits: Array, bounded: bool, p: Point, cost: float, budget: int
+    rows: Array,
+    frame: Frame,
+    limits: Array,
+    bounded: bool,
+    robust: bool,
+    p: Point,
+    cost: float,
+    budget: int,
 ) -> tuple[Point, float, float]:
     """Improve on the local minimum p or prove it best: the best point, its cost and a bound.
 
-    With `bounded`, only positions inside the limits count. At most `budget` boxes are tried.
+    With `bounded`, only positions inside the limits count. With `robust`, the cost is the ℓ1 one.
+    At most `budget` boxes are tried.
     """
     n = len(p)
     boxes, count = box_stack(p), 1
-    _store_first_box(boxes[0], rows, cost, n)
-    radius, slack = safe_radius(rows, p), 0.5 * tolerance(rows, cost)
+    _store_first_box(boxes[0], rows, cost * cost if robust else cost, n)  # ‖e‖₂ ≤ ‖e‖₁
+    radius, slack = _safe_ball(rows, p, cost, robust)
     for _ in range(budget):
         if count == 0 or count == len(boxes):
             break
         box = boxes[count - 1]
         centre = as_point(box, p)
-        box[BOUND] = max(box[BOUND], _shell_bound(rows, box, n))
+        box[BOUND] = max(box[BOUND], _shell_bound(rows, box, robust, n))
         if box[BOUND] >= cost - slack or _within_ball(box, p, radius):
             count -= 1
             continue
@@ -126,14 +161,14 @@ def search(
             count -= 1
             continue
         slope = lifted_vector(p)
-        centre_cost = add_slope(rows, centre, 0.0, slope)
+        centre_cost, least = _tangent_bound(rows, box, centre, slope, robust)
         if centre_cost < cost - slack and not (bounded and excess(frame, centre, limits) > 0.0):
-            better, better_cost = descend_squared(rows, centre)
+            better, better_cost = polish(rows, centre, robust)
             if bounded and excess(frame, better, limits) > 0.0:
                 break  # the best allowed point lies on a limit, and limits only choose minima
             p, cost = better, better_cost
-            radius, slack = safe_radius(rows, p), 0.5 * tolerance(rows, cost)
-        box[BOUND] = max(box[BOUND], centre_cost + _tangent_drop(slope, box, n))
+            radius, slack = _safe_ball(rows, p, cost, robust)
+        box[BOUND] = max(box[BOUND], least)
         if box[BOUND] >= cost - slack:
             count -= 1
         else:
