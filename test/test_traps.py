@@ -306,23 +306,27 @@ def test_listen_goes_on_when_the_disk_under_its_record_is_full(tmp_path):
     assert len(read_poses(tmp_path / "p.csv")) >= 48
 
 
-def test_the_wait_set_lets_the_warning_of_an_incompatible_qos_through(probe):
+def test_a_publisher_with_an_incompatible_qos_is_told_of(probe):
     code = """
-import rclpy, types
-from rclpy.qos import QoSProfile, DurabilityPolicy
-from std_msgs.msg import String
-from srcloc_ros.ros.waiting import ByWaitSet
+import time, rclpy
+from rclpy.qos import QoSProfile
+from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.ros.inbox import Inbox
 rclpy.init()
-node = rclpy.create_node("picky")
-qos = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-ByWaitSet(node, None).subscribe(String, types.SimpleNamespace(name="latched", qos=qos))
-rclpy.spin(node)
+journal = Journal()
+inbox = Inbox(rclpy.create_node("picky"), journal)
+inbox.listen("text", "text", lambda _: print, "std_msgs/msg/String", QoSProfile(depth=1))
+while not journal.latest:
+    inbox.take(0.1)
+    inbox.follow_graph()
+print(journal.latest)
 """
+    from rclpy.qos import qos_profile_sensor_data
     from std_msgs.msg import String
 
-    probe.node.create_publisher(String, "latched", 1)
+    probe.node.create_publisher(String, "text", qos_profile_sensor_data)
     with Process(sys.executable, "-c", code) as node:
-        node.wait_for("incompatible QoS", 30)
+        node.wait_for("/text is published with an incompatible QoS", 30)
 
 
 @pytest.mark.parametrize("layout", ["merged", "isolated", None])

@@ -10,7 +10,7 @@ from typing import Any
 from rclpy.exceptions import NameValidationException
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from srcloc_ros.errors import SettingsError
@@ -19,6 +19,7 @@ from srcloc_ros.ros.waiting import fastest_way
 
 # Best effort hears every kind of publisher. The depth rides out a slow solve.
 BEST_EFFORT = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+QOS_INTERVAL = 2.0  # s between two looks at the publishers of a silent topic
 
 Handler = Callable[[Any, float], None]  # takes a message, and the system time of its arrival
 
@@ -39,6 +40,7 @@ class Inbox:
     def __init__(self, node: Node, journal: Journal) -> None:
         self._node, self._journal, self._waiting = node, journal, fastest_way(node, journal)
         self._feeds: dict[tuple[str, str], Feed] = {}
+        self._next_qos_check = 0.0
 
     def listen(
         self,
@@ -82,6 +84,10 @@ class Inbox:
                 offered = sorted({publisher.topic_type for publisher in publishers})
                 if offered and feed.type_name not in offered:
                     self._subscribe(feed, offered[0])
+        if time.monotonic() >= self._next_qos_check:
+            self._next_qos_check = time.monotonic() + QOS_INTERVAL
+            for feed in silent:
+                self._check_qos(feed)
 
     def take(self, timeout: float) -> list[tuple[float, Feed, Any]]:
         """Wait for a message, then take all that are there, in their order of arrival."""
@@ -91,6 +97,15 @@ class Inbox:
             feed.heard_at = now
         batch.sort(key=operator.itemgetter(0))
         return batch
+
+    def _check_qos(self, feed: Feed) -> None:
+        """rclpy's own warning is an event, which only its executor would hand over."""
+        for publisher in self._node.get_publishers_info_by_topic(feed.topic):
+            verdict, reason = qos_check_compatible(publisher.qos_profile, feed.qos)
+            if verdict == QoSCompatibility.ERROR:
+                cause = f"{feed.topic} is published with an incompatible QoS"
+                detail = reason.removeprefix("ERROR: ").strip("; ")
+                self._journal.warn("qos", f"{cause}, so it is not heard: change that ({detail})")
 
     def _subscribe(self, feed: Feed, type_name: str) -> None:
         try:

@@ -7,7 +7,6 @@ from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.waitable import Waitable
 
 from srcloc_ros.pipeline.reporting.journal import Journal
 
@@ -50,8 +49,8 @@ class ByExecutor:
 
 class _NotForExecutors(ReentrantCallbackGroup):
     def can_execute(self, entity: Any) -> bool:
-        """But for a subscription's events, such as the warning of an incompatible QoS."""
-        return isinstance(entity, Waitable)
+        """Nor a subscription's events: waiting for those would take its wake-ups away."""
+        return False
 
 
 class ByWaitSet:
