@@ -9,7 +9,6 @@ from srcloc_ros.io.context import Range
 from srcloc_ros.pipeline.fleet import Fleet, Tag
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.results import Result
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import choose_time
 
 LONGEST_OUTAGE = 3600.0  # s; more is a jump of the clock
@@ -43,14 +42,6 @@ def by_tag(ranges: list[Range]) -> dict[Tag, list[Range]]:
     return groups
 
 
-def deliver(localizer: Localizer, ranges: list[Range], arrival: float | None) -> list[RangeSet]:
-    """Hand one tag's ranges over, and return the sets that they complete."""
-    sets, add = [], localizer.intake.add
-    for stamp, anchor, distance, sigma, _, position in ranges:
-        sets += add(stamp, anchor, distance, sigma, arrival, position)
-    return sets
-
-
 def deliver_sensor(localizer: Localizer, kind: Kind, payload: Any, arrival: float | None) -> None:
     """Among many tags there is no sensor but the anchors' own."""
     time = choose_time(payload[0], arrival, localizer.journal)
@@ -81,7 +72,7 @@ def results_of(fleet: Fleet, event: Event) -> Iterator[tuple[Tag, Result]]:
         if time > fleet.heard_at.get(tag, time):
             yield from timed_out(fleet, tag, time)
         if localizer := fleet.hear(tag, time):
-            for range_set in deliver(localizer, ranges, arrival):
+            for range_set in localizer.intake.add_all(ranges, arrival):
                 yield tag, localizer.locate(range_set)
 
 

@@ -63,6 +63,7 @@ class Localizer:
         self._build(anchors if isinstance(anchors, Anchors) else Anchors(anchors))
         self.reports_track = True  # the filter runs either way
         self.availability: Availability | None = None  # for a caller that wants it kept
+        self._is_behind = False
         self.latest: Located | None = None
         self._last_track = self._last_predicted = -math.inf
         yaw = settings.initial_yaw
@@ -105,7 +106,11 @@ class Localizer:
         if not is_plain or sigma is not None or arrival is not None:
             stamp, distance, sigma, arrival = _numbers([anchor], stamp, distance, sigma, arrival)
         sets = self.intake.add(stamp, anchor, distance, sigma, arrival)
-        return [self.locate(range_set) for range_set in sets] if sets else sets  # type: ignore[return-value]
+        if sets:
+            return [self.locate(range_set) for range_set in sets]
+        if self._is_behind:  # while the next round is still coming in
+            self.catch_up()
+        return []
 
     def add_difference(
         self,
@@ -190,16 +195,21 @@ class Localizer:
     def flush(self) -> list[Result]:
         """Solve the set that is still waiting for ranges: at the end, or after a silence."""
         results = [self.locate(range_set) for range_set in self.intake.flush()]
+        self.catch_up()
         self.watch.finish()
         return results
 
     def catch_up(self) -> None:
         """Internal: the work that a pose need not wait for. The next set has it done first."""
+        self._is_behind = False
+        if self.estimator.put_off:
+            self.estimator.catch_up()
         if self.watch.steps_due:
             self.watch.work()
 
     def finish(self) -> None:
         """Internal: after the last set."""
+        self.catch_up()
         self.intake.finish()
         self.watch.finish()
 
@@ -223,6 +233,7 @@ class Localizer:
 
     def track_at(self, stamp: float) -> Track | None:
         """The track, predicted to this time. None if there is no track. It changes no estimate."""
+        self.catch_up()
         predicted = self.tracker.predict(parsed("stamp", as_time, stamp))
         return predicted and predicted.track
 
@@ -252,6 +263,7 @@ class Localizer:
 
     def reconfigure(self, anchors: Anchors, settings: Settings) -> None:
         """Internal: go on with other anchors or settings, and keep all that still holds."""
+        self.catch_up()
         known, intake, estimator = self.anchors.items, self.intake, self.estimator
         pose = self.tracker.last_pose()
         self.settings = self.mounting.settings = settings
@@ -271,8 +283,10 @@ class Localizer:
 
     def locate(self, range_set: RangeSet) -> Result:
         """Solve one of the intake's sets. A caller that cannot keep up may skip some."""
-        self.catch_up()
+        if self._is_behind:
+            self.catch_up()
         result = self._locate(range_set)
+        self._is_behind = bool(self.estimator.put_off or self.watch.steps_due)
         if self.availability:
             self.availability.take(range_set.time, bool(result.pose), range_set.round_time)
         return result

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable
 
 from srcloc_ros.io.context import Range
-from srcloc_ros.io.events import deliver
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.ros.clocks import Silence
@@ -31,7 +30,7 @@ class Follower:
 
     def take(self, ranges: list[Range], arrival: float | None, now: float) -> None:
         self._silence.end(now)
-        self.pending += deliver(self.localizer, ranges, arrival)
+        self.pending += self.localizer.intake.add_all(ranges, arrival)
 
     def solve_next(self, waiting: int) -> None:
         """`waiting` tags share the time for a backlog."""

@@ -1,8 +1,10 @@
 """One set through the steps: predict, update, reduce, correct, propose, solve, conclude."""
 
+import contextlib
 import functools
 import math
-from typing import Any
+import struct
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +37,19 @@ _TAKE_SET, _CONCLUDE, _HINT_YAW = Direct(take_set), Direct(conclude), Direct(hin
 ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_YAW, PROPOSE
 _READING, _OUTCOME, _STEP = dtype_of(Reading), dtype_of(Outcome), dtype_of(Step)
 _NO_READINGS, _NO_STEPS = table(Reading, 0), np.full(1, math.nan, _STEP)
+_GIVEN = struct.Struct("dddq")  # the fields that an Outcome starts with, up to `heard`
 _NONE_MOVED = np.zeros((0, 3))
+
+
+class _Again(NamedTuple):
+    """The arguments with which `_take` weighs a set's hypotheses once more."""
+
+    range_set: RangeSet
+    height: float
+    readings: Any
+    steps: Any
+    into: Corrected
+    heard: int
 
 
 class Estimator:
@@ -45,6 +59,7 @@ class Estimator:
         self._sigma, self._learns_bias = settings.range_sigma, settings.auto_calibrate
         self._search = Search(layout, settings.auto_calibrate, tuning)
         self._time = self._searched_at = self._checked_at = -math.inf
+        self.put_off: Any = None
         self.use_solver(settings)
         self._adopt(first_belief(layout, settings, tuning))
         hints = self.solver.hints(np.array([layout.lower, layout.upper]))
@@ -67,6 +82,8 @@ class Estimator:
         solves: bool = True,
     ) -> Estimate:
         """`steps` are the odometry's, one up to each range. `course` is a compass's velocity."""
+        if self.put_off:
+            self.catch_up()
         self._search.course = course
         if range_set.time <= self._time:
             self._drop_hypotheses()
@@ -81,9 +98,9 @@ class Estimator:
         found, memory = self._take(range_set, height, readings, odometry, into)
 
         unknowns, measurements, took_hint = self._layout.unknowns, into.measurements, False
-        again = range_set, height, _NO_READINGS, _NO_STEPS, into, found.heard
+        again = _Again(range_set, height, _NO_READINGS, _NO_STEPS, into, found.heard)
         try:
-            if found.heard >= unknowns and self._propose(measurements, found, range_set.round_time):
+            if found.heard >= unknowns and self._propose(found, again, hint is None):
                 found, memory = self._take(*again)
             if (
                 hint
@@ -99,6 +116,13 @@ class Estimator:
             return Estimate(measurements, found, failure=str(error), took_hint=took_hint)
         doubt = _CONCLUDE.call(self._packed, fix, memory)
         return Estimate(measurements, found, fix, doubt, None, took_hint)
+
+    def catch_up(self) -> None:
+        """The search that was only due, and that the last set's fix did not wait for."""
+        (found, again), self.put_off = self.put_off, None
+        with contextlib.suppress(SolveError):
+            self._search.renew(self.belief, again.into.measurements, found, False)
+            self._take(*again)
 
     def use_solver(self, settings: Settings) -> None:
         method = settings.algorithm, settings.backend, settings.refine
@@ -211,28 +235,27 @@ class Estimator:
         heard: int = 0,
     ) -> tuple[Outcome, Any]:
         """The outcome comes back with the memory under it, which `conclude` adds to."""
-        memory = np.zeros(_OUTCOME.itemsize, np.uint8)
-        outcome = memory.view(_OUTCOME)[0]
-        outcome["time"] = range_set.time
-        outcome["height"] = height
-        outcome["round_time"] = range_set.round_time or math.inf
-        outcome["heard"] = heard
+        memory: Any = np.zeros(_OUTCOME.itemsize, np.uint8)
+        _GIVEN.pack_into(memory, 0, range_set.time, height, range_set.round_time or math.inf, heard)
         moved = _NONE_MOVED if range_set.positions is None else range_set.positions
         _TAKE_SET.call(self._packed, readings, moved, steps, memory, into)
-        return Outcome(*outcome.item()), memory
+        return Outcome(*np.ndarray((), _OUTCOME, memory).item()), memory
 
-    def _propose(self, measurements: Any, found: Outcome, round_time: float | None) -> bool:
-        """Search for new hypotheses if that is due, and say whether it was."""
-        round_time = round_time or 0.0
+    def _propose(self, found: Outcome, again: _Again, may_wait: bool) -> bool:
+        """Search for new hypotheses if this set needs that, and say whether it did."""
+        round_time, measurements = again.range_set.round_time or 0.0, again.into.measurements
         has_paused = found.time - self._checked_at > SEARCH_PAUSE * round_time
-        has_paused &= not is_steered(found.driven, found.yaw_variance)
+        has_paused = has_paused and not is_steered(found.driven, found.yaw_variance)
+        is_needed = has_paused or found.heard - found.outliers < self._layout.unknowns
         is_due = found.time - self._searched_at >= self._tuning.search_rounds * round_time
         self._checked_at = found.time
         if not found.tracking:
             self._search.start(self.belief, measurements, found)
-        elif is_due or has_paused or found.heard - found.outliers < self._layout.unknowns:
+        elif is_needed or (is_due and not may_wait):
             self._search.renew(self.belief, measurements, found, has_paused)
+        elif is_due:
+            self.put_off = found, again
         else:
             return False
         self._searched_at = found.time
-        return True
+        return not self.put_off

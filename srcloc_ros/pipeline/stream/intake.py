@@ -9,9 +9,16 @@ from srcloc_ros.pipeline.anchors import Anchors, HeardId
 from srcloc_ros.pipeline.reporting.journal import Journal, listed
 from srcloc_ros.pipeline.stream.coarse_stamps import CLOSE, MOST_BUNCHED, Spreader
 from srcloc_ros.pipeline.stream.differences import Difference, Pair
+from srcloc_ros.pipeline.stream.lockstep import Lockstep
 from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
 from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, RangeSet, Synchronizer
-from srcloc_ros.pipeline.stream.timeline import FrozenStamps, JumpGuard, Reading, choose_time
+from srcloc_ros.pipeline.stream.timeline import (
+    FROZEN,
+    FrozenStamps,
+    JumpGuard,
+    Reading,
+    choose_time,
+)
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST, LATEST_STAMP
 
@@ -36,6 +43,8 @@ class Intake:
         self._biases = [(anchor.offset, 1.0 + anchor.scale) for anchor in anchors]
         self._guard, self._spreader = JumpGuard(journal, anchors.ids), Spreader(journal)
         self._frozen = FrozenStamps(journal)
+        self._lockstep: Lockstep | None = None
+        self._is_plain = not any(anchor.offset or anchor.scale for anchor in anchors)
         self._afresh = lambda: Synchronizer(anchors.ids, enough, settings.window, journal)
         self.synchronizer = self._afresh()
         self.heard = [0] * len(anchors)  # per anchor
@@ -84,12 +93,70 @@ class Intake:
             # It still goes on, as NaN, so that its set need not wait for this anchor.
             self._note_fault(distance)
             reading = Reading(time, index, math.nan, sigma)
-        spreader, sets = self._spreader, []
+        if self._lockstep and (sets := self._lockstep.add(reading)) is not None:
+            return sets
+        return (
+            self._leave_lockstep() + self._gather(reading)
+            if self._lockstep
+            else self._gather(reading)
+        )
+
+    def add_all(self, ranges: Sequence[Any], arrival: float | None) -> list[RangeSet]:
+        """A message's or a row's, each as `add` takes them, with its tag before its position."""
+        if (lockstep := self._lockstep) and (readings := self._as_round(ranges, arrival, lockstep)):
+            return lockstep.add_round(readings)
+        sets = []
+        for stamp, heard, distance, sigma, _, position in ranges:
+            sets += self.add(stamp, heard, distance, sigma, arrival, position)
+        return sets
+
+    def _as_round(
+        self, ranges: Sequence[Any], arrival: float | None, lockstep: Lockstep
+    ) -> list[Reading]:
+        """If they are one whole round in step, with nothing that needs a closer look."""
+        if len(ranges) != len(lockstep.anchors) or lockstep.begun or not self._is_plain:
+            return []
+        stamps, heard, values, sigmas, _, positions = zip(*ranges, strict=True)
+        time = stamps[0] if stamps[0] is not None else arrival
+        if not time or stamps.count(stamps[0]) < len(stamps) or any(sigmas) or any(positions):
+            return []
+        if self.has_differences or [*map(self._find, heard)] != lockstep.anchors:
+            return []
+        if (
+            not (min(values) > 0.0 and sum(values) < LARGEST)
+            or abs(time - (arrival or time)) > FROZEN
+        ):
+            return []
+        if not lockstep.may_begin(time):
+            return []
+        self.total += len(ranges)
+        for index in lockstep.anchors:
+            self.heard[index] += 1
+        new, sigma = tuple.__new__, self._sigmas
+        return [
+            new(Reading, (time, k, value, sigma[k]))
+            for k, value in zip(lockstep.anchors, values, strict=True)
+        ]
+
+    def _gather(self, reading: Reading) -> list[RangeSet]:
+        spreader, time, sets = self._spreader, reading[0], []
         if not -CLOSE <= time - spreader.newest <= CLOSE or len(spreader.bunch) >= MOST_BUNCHED:
             sets = self._end_bunch(time)
         spreader.bunch.append(reading)
         spreader.newest = time
-        return sets if spreader.interval else sets + self._synchronize(reading)
+        if spreader.interval or not (found := self._synchronize(reading)):
+            return sets
+        if cadence := self.synchronizer.shared_cadence(spreader.bunch):
+            self._lockstep = Lockstep(spreader.bunch, cadence, self.synchronizer, self._guard)
+        return sets + found
+
+    def _leave_lockstep(self) -> list[RangeSet]:
+        lockstep, self._lockstep = self._lockstep, None
+        if lockstep is None:
+            return []
+        lockstep.end()
+        self._spreader.bunch, self._spreader.newest = [*lockstep.last], lockstep.last[0].time
+        return [found for reading in lockstep.begun for found in self._gather(reading)]
 
     def _end_bunch(self, time: float) -> list[RangeSet]:
         was_spreading = self._spreader.interval
@@ -102,8 +169,8 @@ class Intake:
     def _unfrozen(self, stamp: float, arrival: float) -> float:
         was_frozen = self._frozen.is_frozen
         if self._frozen.take(stamp, arrival) and not was_frozen:
-            self._spreader = Spreader(self._journal)
             self._start_afresh()
+            self._spreader = Spreader(self._journal)
         return arrival if self._frozen.is_frozen else stamp
 
     def _start_afresh(self) -> None:
@@ -125,6 +192,7 @@ class Intake:
 
     def continue_from(self, earlier: "Intake") -> None:
         """Its anchors are the first of ours."""
+        earlier._leave_lockstep()
         self.heard[: len(earlier.heard)], self._guard = earlier.heard, earlier._guard
         self.synchronizer, self.has_differences = earlier.synchronizer, earlier.has_differences
         self._spreader = earlier._spreader
@@ -136,6 +204,8 @@ class Intake:
         return silence > least and silence > self.synchronizer.patience()
 
     def flush(self) -> list[RangeSet]:
+        if self._lockstep and self._lockstep.begun:
+            self._leave_lockstep()  # a part of a round gives no set by itself
         held = self._spreader.release() if self._spreader.interval else []
         return [
             found for item in held for found in self._synchronize(item)
@@ -143,6 +213,7 @@ class Intake:
 
     def finish(self) -> None:
         """At the end, count the ranges that are still waiting for others."""
+        self._leave_lockstep()
         self._guard.discard()
         self.synchronizer.discard()
 

@@ -1,5 +1,6 @@
 """Gathers readings into sets, one per ranging round, from their stamps alone."""
 
+import copy
 import itertools
 import math
 import operator
@@ -19,6 +20,7 @@ LATE = 2.5
 GONE = 3.5
 ECHO = 0.3  # an anchor that reports again this soon is still in the same round
 MOST_REPEATS = 16  # readings of one anchor in one round
+STEADY, RELEARN = 20, 16  # complete sets on end, after which the round is learnt only so often
 DELIVERY_ALLOWANCE = 0.2  # s
 
 
@@ -42,8 +44,8 @@ class Cadence:
     """When one anchor was last visited, and how often it is. A visit is one or more readings."""
 
     __slots__ = (
-        "_interval", "_noted", "_repeats", "began", "count", "intervals", "lagging", "last",
-        "period", "usual",
+        "_interval", "_repeats", "began", "count", "intervals", "lagging", "last", "period",
+        "usual",
     )  # fmt: skip
 
     def __init__(self, reading: Reading) -> None:
@@ -52,19 +54,25 @@ class Cadence:
         self.lagging = False  # its readings arrive after the next round has begun
         self.intervals: deque[float] = deque(maxlen=9)
         self.count = self.usual = 1  # readings in this visit, and in most
-        self._noted, self._interval, self._repeats = 0, 0.0, MOST_REPEATS
+        self._interval, self._repeats = 0.0, MOST_REPEATS
 
     def begin_visit(self, time: float) -> None:
         # Two copies of a driver give a short interval and a long one in turn.
-        interval, before, period = time - self.began, self._interval, self.period
+        interval, before = time - self.began, self._interval
         self.intervals.append(interval + before if interval < ECHO * before else interval)
         self.usual = self.count if self.count < self._repeats else self._repeats
         self.began, self._interval, self._repeats, self.count = time, interval, self.count, 1
-        self._noted += 1
-        as_usual = period is not None and 0.999 * period < interval < 1.001 * period
         # A low quantile, because lost readings only ever lengthen an interval.
-        if self._noted < 20 or (self._noted % 3 == 0 and not as_usual):
-            self.period = sorted(self.intervals)[len(self.intervals) // 3]
+        self.period = sorted(self.intervals)[len(self.intervals) // 3]
+
+    def is_like(self, other: "Cadence") -> bool:
+        is_single = self.count == self.usual == self._repeats == 1 and not self.lagging
+        return is_single and self.intervals == other.intervals and self._interval == other._interval
+
+    def copy_for(self, last: Reading) -> "Cadence":
+        cadence = copy.copy(self)
+        cadence.last, cadence.intervals = last, self.intervals.copy()
+        return cadence
 
 
 class Synchronizer:
@@ -184,9 +192,32 @@ class Synchronizer:
         self._steady_sets = (
             0 if self._awaited or len(readings) < self._enough else self._steady_sets + 1
         )
-        if self._steady_sets < 20 or self._steady_sets % 16 == 0:
+        if self._steady_sets < STEADY or self._steady_sets % RELEARN == 0:
             self._learn_round(self._newest)
         return [RangeSet(time, sorted(readings), self.round_time)]
+
+    def shared_cadence(self, readings: list[Reading]) -> Cadence | None:
+        """If these were the last set, and every anchor has long come once with each stamp."""
+        if self._steady_sets < STEADY or self._open or self._stragglers or not self._in_step:
+            return None
+        if len(readings) != len(self._active) or self._active != {r.anchor for r in readings}:
+            return None
+        first = self._cadences[readings[0].anchor]
+        is_shared = all(self._cadences[anchor].is_like(first) for anchor in self._active)
+        return first if is_shared and readings[0].time == self._last_set else None
+
+    def add_in_step(self, readings: list[Reading], cadence: Cadence) -> RangeSet:
+        """What `add` would make of such a round. Only the shared cadence is kept up."""
+        time = self._newest = self._last_set = readings[0][0]
+        cadence.begin_visit(time)
+        self._steady_sets += 1
+        if self._steady_sets % RELEARN == 0:
+            self.round_time = cadence.period
+        return RangeSet(time, sorted(readings), self.round_time)
+
+    def leave_step(self, readings: list[Reading], cadence: Cadence) -> None:
+        """Bring the other cadences up to date. `readings` are the last round's."""
+        self._cadences |= {reading.anchor: cadence.copy_for(reading) for reading in readings}
 
     def discard(self) -> None:
         """Count the readings that still wait for a set."""
