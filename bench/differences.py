@@ -15,6 +15,7 @@ from srcloc_ros.evaluation.scoring import Truth, rmse
 from srcloc_ros.jit import Array
 
 PER_SETTING, TIMED = 300, 300
+RUNAWAY = 1000.0  # m
 Rounds = list[tuple[float, list[str], Array]]  # time, anchors, ranges
 
 
@@ -84,9 +85,13 @@ def _speed() -> None:
 def _recordings() -> None:
     with ProcessPoolExecutor() as pool:
         rows = [row for row in pool.map(_compare, goals()) if row]
-    means = [geometric_mean(row[k] for row in rows) for k in (1, 2, 3)]
+    held = [row for row in rows if row[1] < RUNAWAY]  # a mean with those would flatter ours
+    means = [geometric_mean(row[k] for row in held) for k in (1, 2, 3)]
     misleading = float(np.mean([row[4] for row in rows]))
-    table = [[*row[:4], f"{row[4]:.1%}"] for row in [*rows, ["mean", *means, misleading]]]
+    table = [
+        [*row[:4], f"{row[4]:.1%}"]
+        for row in [*rows, [f"mean of the {len(held)} that SciPy holds", *means, misleading]]
+    ]
     show(["pose RMSE (m)", "SciPy, robust", "one reference", "pairwise", "misleading"], table)
 
 

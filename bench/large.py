@@ -1,4 +1,4 @@
-"""A survey of 200 anchors and a calibration of half a million ranges, beside the last release."""
+"""A survey of 200 anchors and a calibration of half a million ranges."""
 
 import itertools
 import tempfile
@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench import release
-from bench.measure import show, write_anchors, write_ranges
+from bench.measure import command, show, write_anchors, write_ranges
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 
 ANCHORS, REACH, RANGES = 200, 30.0, 500_000
@@ -17,12 +16,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder, rows = Path(name), []
         for words in (_survey(folder), _calibration(folder)):
-            now, before = (
-                np.array(release.printed(source, "command.py", *words, "--out", folder / "o.csv"))
-                for source in release.sources().values()
-            )
-            rows.append([words[0], *now.tolist(), *(now / before).tolist()])
-    show(["", "time (s)", "memory (MB)", "time / release", "memory / release"], rows)
+            rows.append([words[0], *command(*words, "--out", folder / "o.csv")])
+    show(["", "time (s)", "memory (MB)"], rows)
 
 
 def _survey(folder: Path) -> list[object]:

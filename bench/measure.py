@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, memory, files and tables."""
 
+import dataclasses
 import math
 import os
 import re
@@ -11,6 +12,7 @@ from typing import TypeVar
 from harness.process import BIN, Process
 from srcloc_ros.evaluation.paper.report import markdown_table
 from srcloc_ros.evaluation.simulator import Simulation
+from srcloc_ros.pipeline.anchors import Anchor
 
 Key = TypeVar("Key")
 
@@ -47,6 +49,12 @@ def command(*words: object) -> tuple[float, float]:
         if process.popen.returncode:
             raise RuntimeError(process.output)
     return time.perf_counter() - began, peak
+
+
+def misplaced(anchors: list[Anchor]) -> list[Anchor]:
+    """With the first listed a metre from where it is."""
+    x, *rest = anchors[0].position
+    return [dataclasses.replace(anchors[0], position=(x + 1.0, *rest)), *anchors[1:]]
 
 
 def write_anchors(simulation: Simulation, folder: Path | str) -> Path:

@@ -1,5 +1,6 @@
 """The node beside a bare rclpy node that only republishes. The best of three turns each."""
 
+import dataclasses
 import sys
 import tempfile
 import time
@@ -9,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from bench.driver import ANCHORS, SIMULATION, Driver
-from bench.measure import megabytes, show, write_anchors
+from bench.measure import megabytes, misplaced, show, write_anchors
 from harness.probe import DEEP, DIAGNOSTICS, POSE, Probe, seconds
 from harness.process import Process, localizer
 from srcloc_ros.io.messages.filling import RANGE_TYPE
 from srcloc_ros.ros.inbox import message_class
 
-SETS, FLOOD = 300, 5.0
+SETS, MANY_SETS, FLOOD = 300, 3000, 5.0
 
 
 def main() -> None:
@@ -30,6 +31,21 @@ def main() -> None:
         ["peak memory (MB)", most[4], "", ""],
     ]
     show(["", "localizer", "bare node", "ratio"], rows)
+    show(["an anchor misplaced", "median delay (ms)", "99.9 %", "ratio"], [_rare_delays()])
+
+
+def _rare_delays() -> list[Any]:
+    """A set does much the same work in each turn, so its least delay is the node's own."""
+    turns = []
+    with tempfile.TemporaryDirectory() as folder:
+        wrong = dataclasses.replace(SIMULATION, anchors=misplaced(SIMULATION.anchors))
+        for _ in range(2):
+            with localizer(anchors=write_anchors(wrong, folder)) as node, Probe() as probe:
+                node.wait_for("ready")
+                turns.append(_delays(probe, Driver(probe), "/pose", POSE, 1, [0.003], MANY_SETS)[0])
+                node.wait_for("A0", 1.0)  # the diagnosis has run
+    median, rare = np.quantile(np.min(turns, axis=0), [0.5, 0.999], method="higher")
+    return [f"{MANY_SETS:,} sets", median, rare, rare / median]
 
 
 def _ours(anchors: Path) -> list[float]:
@@ -39,7 +55,7 @@ def _ours(anchors: Path) -> list[float]:
         ready = time.perf_counter() - began
         with Probe() as probe:
             driver, reports = Driver(probe), probe.collect("/diagnostics", DIAGNOSTICS)
-            delays, (start, end) = _delays(probe, driver, "/pose", POSE, 1), _flood(driver)
+            delays, (start, end) = _medians(probe, driver, "/pose", POSE, 1), _flood(driver)
             probe.spin(1.0)
         counts = [
             (seconds(r), int(pair.value))
@@ -57,7 +73,7 @@ def _bare() -> list[float]:
     ):
         node.wait_for("ready")
         driver = Driver(probe)
-        delays, (start, end) = _delays(probe, driver, "/echo", RANGE_TYPE, ANCHORS), _flood(driver)
+        delays, (start, end) = _medians(probe, driver, "/echo", RANGE_TYPE, ANCHORS), _flood(driver)
         lines = (line.split() for line in node.output.splitlines() if line.startswith("ready"))
         return [
             *delays,
@@ -67,8 +83,21 @@ def _bare() -> list[float]:
         ]
 
 
-def _delays(probe: Probe, driver: Driver, topic: str, type_name: str, replies: int) -> list[float]:
-    """From publishing a set's last range until the middleware here has the reply to it."""
+def _medians(*arguments: Any) -> list[float]:
+    return np.median(_delays(*arguments, [0.003, 0.0], SETS), axis=1).tolist()
+
+
+def _delays(
+    probe: Probe,
+    driver: Driver,
+    topic: str,
+    type_name: str,
+    replies: int,
+    pauses: list[float],
+    sets: int,
+) -> list[list[float]]:
+    """Milliseconds from publishing a set's last range until the middleware here has the reply to
+    it, for each pause before that range."""
     arrivals: list[float] = []
 
     def note(_: Any, info: Any) -> None:
@@ -76,10 +105,9 @@ def _delays(probe: Probe, driver: Driver, topic: str, type_name: str, replies: i
 
     subscription = probe.node.create_subscription(message_class(type_name), topic, note, DEEP)
     probe.spin(1.0)
-    medians = []
-    for pause in (0.003, 0.0):
-        delays = []
-        for _ in range(SETS):
+    series: list[list[float]] = [[] for _ in pauses]
+    for pause, delays in zip(pauses, series, strict=True):
+        for _ in range(sets):
             arrivals.clear()
             driver.send(ANCHORS - 1)
             if pause:
@@ -87,10 +115,9 @@ def _delays(probe: Probe, driver: Driver, topic: str, type_name: str, replies: i
             sent = driver.send(1)
             time.sleep(0.004)
             probe.spin(0.008)
-            delays.append(arrivals[-1] - sent if len(arrivals) == replies else np.inf)
-        medians.append(1e3 * float(np.median(delays)))
+            delays.append(1e3 * (arrivals[-1] - sent) if len(arrivals) == replies else np.inf)
     probe.node.destroy_subscription(subscription)
-    return medians
+    return series
 
 
 def _flood(driver: Driver) -> tuple[float, float]:

@@ -1,25 +1,34 @@
 """Sets through `Localizer.add` with the defaults, in 3D with 8 anchors; and ever larger sites."""
 
+import dataclasses
 import gc
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from bench import peers, release
-from bench.measure import best_times, show
+from bench import peers
+from bench.measure import best_times, misplaced, show
 from srcloc_ros import Localizer
 from srcloc_ros.evaluation.simulator import Scenario, Simulation, simulate
 from srcloc_ros.pipeline.anchors import Anchor
 
-SETS, FITTED = 12_000, 300
+SETS = 4000
 SITES = (20, 200, 2000)
 
 
 def main() -> None:
-    for name, blocked in (("clear paths", 0.0), ("1 % of the paths blocked", 0.01)):
-        scenario = Scenario(dimension=3, anchors=8, duration=SETS / 10, offset=0.1, blocked=blocked)
-        _beside_scipy(name, simulate(scenario))
+    clear = Scenario(dimension=3, anchors=8, duration=SETS / 10, offset=0.1)
+    blocked = simulate(dataclasses.replace(clear, blocked=0.01))
+    runs = {
+        "clear paths": simulate(clear),
+        "1 % of the paths blocked": blocked,
+        "and an anchor misplaced": dataclasses.replace(blocked, anchors=misplaced(blocked.anchors)),
+    }
+    gc.freeze()  # as the node does
+    header = ["µs per set", "× SciPy's speed", "the same, a round in one call", "median delay (µs)"]
+    show(["", *header, "99.9 % / median"], ([name, *_figures(run)] for name, run in runs.items()))
     simulation = simulate(Scenario(dimension=3, anchors=6, duration=SETS / 10))
     rows = list(simulation.rows())
     unheard = [Anchor(f"B{k}", (20.0 + 5 * (k % 50), 5.0 * (k // 50), 3.0)) for k in range(2000)]
@@ -27,32 +36,31 @@ def main() -> None:
     times = best_times(jobs, 3)
     figures = [[m, 1e6 * times[m] / SETS, times[m] / times[SITES[0]]] for m in SITES]
     show(["anchors, of which six are heard", "µs per set", "ratio"], figures)
-    _beside_release()
 
 
-def _beside_release() -> None:
-    sources = release.sources().values()
-    turns = [[release.printed(source, "speed.py") for source in sources] for _ in range(3)]
-    names = "a set, clear paths", "a set, 1 % of the paths blocked", "`solve`", "`solve_many`"
-    now, before = np.min(turns, axis=0).tolist()
-    rows = [[name, a, b, a / b] for name, a, b in zip(names, now, before, strict=True)]
-    show(["µs", *release.sources(), "ratio"], rows)
-
-
-def _beside_scipy(name: str, simulation: Simulation) -> None:
+def _figures(simulation: Simulation) -> list[float]:
     rows, anchors = list(simulation.rows()), np.array([a.position for a in simulation.anchors])
-    sets = simulation.ranges.reshape(SETS, -1)[:: SETS // FITTED]
+    sets = simulation.ranges.reshape(SETS, -1)
+    ranges = [(*row, None, None, None) for row in rows]
+    rounds = [ranges[k : k + len(anchors)] for k in range(0, len(rows), len(anchors))]
     jobs = {
-        SETS: partial(_feed, simulation.anchors, rows),
-        FITTED: lambda: [peers.scipy_fit(anchors, ranges) for ranges in sets],
+        "each": partial(_feed, simulation.anchors, rows),
+        "whole": partial(_feed_rounds, simulation.anchors, rounds),
+        "scipy": lambda: [peers.scipy_fit(anchors, ranges) for ranges in sets],
     }
-    ours, scipy = (1e6 * total / count for count, total in best_times(jobs, 5).items())
-    gc.freeze()  # as the node does
+    each, whole, scipy = (1e6 * total / SETS for total in best_times(jobs, 5).values())
     # The same set does the same work in each run, so its least time is free of other processes.
     delays = np.min([_delays(simulation.anchors, rows) for _ in range(3)], axis=0)
     median, rare = 1e6 * np.quantile(delays, [0.5, 0.999])
-    header = [name, "µs per set", "SciPy", "× SciPy's speed", "median delay", "99.9 %", "ratio"]
-    show(header, [["", ours, scipy, scipy / ours, median, rare, rare / median]])
+    return [each, scipy / each, scipy / whole, median, rare / median]
+
+
+def _feed_rounds(anchors: list[Anchor], rounds: list[list[Any]]) -> None:
+    """As the node and `replay` hand over a message or a row."""
+    localizer = Localizer(anchors)
+    for ranges in rounds:
+        for range_set in localizer.intake.add_all(ranges, None):
+            localizer.locate(range_set)
 
 
 def _feed(anchors: list[Anchor], rows: list[tuple[float, str, float]]) -> None:

@@ -3,14 +3,13 @@
 import tempfile
 from pathlib import Path
 
-from bench import release
-from bench.measure import show, write_anchors, write_ranges
+from bench.measure import command, show, write_anchors, write_ranges
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        rows = [_replay(count, Path(folder)) for count in (400_000, 10_000_000)]
+        rows = [_replay(count, Path(folder)) for count in (400_000, 4_000_000)]
     show(["ranges", "time (s)", "µs per range", "peak memory (MB)"], rows)
 
 
@@ -20,5 +19,5 @@ def _replay(count: int, folder: Path) -> list[float]:
     )
     words = write_ranges(run, folder), "--anchors", write_anchors(run, folder)
     out = "--out", folder / "poses.csv"
-    spent, peak = release.printed(release.ROOT, "command.py", "replay", *words, *out)
+    spent, peak = command("replay", *words, *out)
     return [count, spent, 1e6 * spent / count, peak]

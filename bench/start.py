@@ -1,31 +1,25 @@
-"""Seconds from the node's start, in 3D, beside the last release."""
+"""Seconds from the node's start, in 3D."""
 
+import os
 import tempfile
 import time
 from pathlib import Path
 
-from bench import release
 from bench.driver import ANCHORS, SIMULATION
 from bench.measure import show, write_anchors
 from harness.probe import DIAGNOSTICS, POSE, Probe
-from harness.process import COMPILE_TIME
+from harness.process import COMPILE_TIME, localizer
 from srcloc_ros.io.messages.filling import RANGE_TYPE, fill_range
 from srcloc_ros.ros.inbox import message_class
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        runs = {
-            f"{name}, {cache} cache": _start(source, Path(folder, name))
-            for name, source in release.sources().items()
-            for cache in ("empty", "warm")
-        }
-    released = runs[f"release {release.RELEASE}, empty cache"][1]
-    rows = [[name, *times, times[1] / released] for name, times in runs.items()]
-    show(["", "first diagnostics", "first pose", "ratio"], rows)
+        rows = [[name, *_start(Path(folder, "cache"))] for name in ("empty", "warm")]
+    show(["cache", "first diagnostics", "first pose"], rows)
 
 
-def _start(source: Path, cache: Path) -> list[float]:
+def _start(cache: Path) -> list[float]:
     anchors, firsts = write_anchors(SIMULATION, cache.parent), dict[str, float]()
     with Probe() as probe:
         for topic, name in (("/diagnostics", DIAGNOSTICS), ("/pose", POSE)):
@@ -45,6 +39,6 @@ def _start(source: Path, cache: Path) -> list[float]:
 
         probe.node.create_timer(0.1, send_a_round)
         began = time.perf_counter()
-        with release.node(source, {"NUMBA_CACHE_DIR": str(cache)}, anchors=anchors):
+        with localizer(env=os.environ | {"NUMBA_CACHE_DIR": str(cache)}, anchors=anchors):
             probe.until(lambda: len(firsts) == 2, COMPILE_TIME)
     return [firsts["/diagnostics"], firsts["/pose"]]

@@ -4,35 +4,30 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench import release
 from bench.measure import megabytes, processor_time, show, write_anchors
 from harness.probe import DEEP, POSE, Probe
+from harness.process import localizer
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.ros.inbox import message_class
 
-COUNTS, COMPARED, RATE = (10, 50, 100), 50, 10
-SETTLING, SECONDS = 40, 30  # s; a new tag takes more work
+COUNTS, RATE = (10, 50, 100), 10
+SETTLING, SECONDS = 20, 15  # s; a new tag takes more work
 ARRAY = "std_msgs/msg/Float32MultiArray"
 SIMULATION = simulate(Scenario(dimension=3, anchors=8, rate=RATE, duration=300, offset=0.1))
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        anchors, (now, before) = write_anchors(SIMULATION, folder), release.sources().values()
-        runs = {str(count): _run(now, count, anchors) for count in COUNTS}
-        runs[f"{COMPARED}, release {release.RELEASE}"] = released = _run(before, COMPARED, anchors)
-    rows = [
-        [name, f"{posed:.1%}", f"{core:.0%}", each, each / released[2], memory]
-        for name, (posed, core, each, memory) in runs.items()
-    ]
-    header = ["rounds with a pose", "share of a core", "ms per round", "ratio", "memory (MB)"]
-    show(["tags", *header], rows)
+        anchors = write_anchors(SIMULATION, folder)
+        runs = {count: _run(count, anchors) for count in COUNTS}
+    rows = [[n, f"{posed:.1%}", f"{core:.0%}", *rest] for n, (posed, core, *rest) in runs.items()]
+    show(["tags", "rounds with a pose", "share of a core", "ms per round", "memory (MB)"], rows)
 
 
-def _run(source: Path, count: int, anchors: Path) -> list[float]:
+def _run(count: int, anchors: Path) -> list[float]:
     settings = {"topics": "[uwb]", "tags": "['*']", "tag_field": "layout.data_offset"}
     rounds, poses = SIMULATION.ranges.reshape(-1, 8).tolist(), []
-    with release.node(source, anchors=anchors, **settings) as node, Probe() as probe:
+    with localizer(anchors=anchors, **settings) as node, Probe() as probe:
         node.wait_for("ready")
         publisher, message = probe.advertise("/uwb", ARRAY), message_class(ARRAY)()
         # One subscription that only counts, so that this process leaves the node its core.
