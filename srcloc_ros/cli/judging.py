@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from srcloc_ros.cli import common
+from srcloc_ros.errors import SolveError
 from srcloc_ros.evaluation import report
 from srcloc_ros.evaluation.alignment import Alignment, align, shift_hint
 from srcloc_ros.evaluation.report import Figures, Limit
@@ -61,9 +62,12 @@ class Judge:
             truth = common.truth_of(self._arguments, self._fleet, tag) if tag else self.truths[None]
             assert truth is not None
             track = self._scorers[tag, "track"]
-            if self._arguments.align and len(track.path[0]):
-                self._alignments[tag] = align(truth, *track.path)
-                truth = self._alignments[tag].applied_to(truth)
+            if self._arguments.align:
+                try:
+                    self._alignments[tag] = align(truth, *track.path)
+                    truth = self._alignments[tag].applied_to(truth)
+                except SolveError as error:
+                    localizer.journal.warn("truth", f"{error}: the truth is taken as it is")
             elif len(track.path[0]) and (hint := shift_hint(track, truth)):
                 localizer.journal.warn("truth", hint)
             self.truths[tag] = truth

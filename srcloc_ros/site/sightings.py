@@ -29,14 +29,20 @@ def sightings(
     for _, arrival, kind, payload, _ in recording.events():
         if kind is Kind.HEIGHT and (time := choose_time(payload[0], arrival, journal)) is not None:
             heights.add((time, settings.height_scale * payload[1] + settings.height_offset))
-        for stamp, anchor, distance, sigma, _ in payload if kind is Kind.RANGES else ():
+        for stamp, anchor, distance, sigma, *_ in payload if kind is Kind.RANGES else ():
             index, time = matcher.find(anchor), choose_time(stamp, arrival, journal)
             name = str(anchor).strip() if index is None else listed_ids[index]
             if name not in heard and len(heard) < MOST_IDS and 0 < len(name) <= MAX_ID_LENGTH:
                 heard[name] = Thinned(MOST_PER_ANCHOR)
             if time is not None and 0.0 < distance < LARGEST and name in heard:
                 usable = sigma is not None and 1e-9 < sigma < LARGEST
-                heard[name].add((time, distance, sigma if usable else settings.range_sigma))
+                heard[name].add(
+                    (
+                        time + settings.time_offset,
+                        distance,
+                        sigma if usable else settings.range_sigma,
+                    )
+                )
     ids, parts, rare = list[str](), list[Array](), list[str]()
     for name, own in heard.items():
         rows = np.array(own.items).reshape(-1, 3)
