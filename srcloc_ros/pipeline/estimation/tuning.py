@@ -75,7 +75,7 @@ class Tuning:
     multipath_doubt: float = 0.54  # the share of a larger one that is added to the range's noise
     # Not fitted: the measures would always choose more work, or have too little odometry or drift.
     max_hypotheses: float = 7.0
-    prune_cost: float = 12.0  # at which one is dropped
+    prune_cost: float = 8.0  # at which one is dropped; a higher one costs time, and gains little
     confirming_sets: float = 3.0  # that a new one must last before it may lead or move the track
     overwhelming_odds: float = 12.0  # against the best one, with which it need not wait
     max_guess_cost: float = 2.5  # that a guess of the place may count against a survival
