@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from bench.measure import show
-from bench.runs import RECORDINGS, Run, geometric_mean, goals, set_options
+from bench.runs import PAPER, RECORDINGS, Run, geometric_mean, goals, set_options
 from harness.process import BIN
 from srcloc_ros.evaluation.hard_cases import HARD_CASES
 from srcloc_ros.evaluation.scoring import rmse
 from srcloc_ros.evaluation.simulator import simulate
 
-PAPER = {"refine": False, "reject_outliers": False, "auto_calibrate": False}
 SEEDS = 10
 
 

@@ -1,7 +1,6 @@
 """The three measures of `../shared/tools`, trials, shifts and basics, for any tuning."""
 
 import copy
-import csv
 import functools
 import importlib
 import sys
@@ -9,7 +8,7 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
-from bench.runs import RECORDINGS, goals
+from bench.runs import PAPER, RECORDINGS, goals
 from srcloc_ros import Localizer
 from srcloc_ros.pipeline.estimation.tuning import Tuning
 
@@ -71,8 +70,22 @@ def run(tuning: Tuning, jobs: Sequence[Job]) -> list[Row]:
     return list(_pool().map(functools.partial(_run, tuning), jobs))
 
 
-def against_release(rows: list[Row]) -> dict[str, float]:
-    """Of the trials of seed 0, which is the one that the tool's own yardstick is stored for."""
-    with (RECORDINGS / "released.csv").open() as file:
-        before = {(row["recording"], row["twist"]): row for row in csv.DictReader(file)}
-    return dict(tool("trials").summary(rows, before))
+def papers(jobs: Sequence[Job]) -> list[Row]:
+    """The trials with the paper's estimator: each set's own fix, in place of the track too."""
+    return list(_pool().map(_run_paper, jobs))
+
+
+def _run_paper(job: Job) -> Row:
+    of_trials = tool("trials")
+
+    def localize(site: Any) -> tuple[list[Any], list[Any]]:
+        site.settings = site.settings | PAPER
+        return (of_trials.localize(site)[0],) * 2
+
+    folder, twist = RECORDINGS / job.site, getattr(of_trials, job.twist)
+    return dict(of_trials.trial((folder, None, twist, job.seed, localize)))
+
+
+def compared(rows: list[Row], yardstick: list[Row]) -> dict[str, float]:
+    """The trials' summary, with the error and the loss as ratios to the yardstick's."""
+    return dict(tool("trials").summary(rows, {(r["recording"], r["twist"]): r for r in yardstick}))

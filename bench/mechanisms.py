@@ -34,9 +34,13 @@ def main() -> None:
     if not goals():
         return print("\nskipped: the recordings are not in ../shared")
     every = measures.trials(list(goals()), 0)
-    whole, rows = measures.against_release(measures.run(TUNING, every)), []
-    show(list(whole), [list(whole.values())])
+    paper, whole, rows = measures.papers(every), measures.run(TUNING, every), []
+    figures = {
+        "defaults": measures.compared(whole, paper),
+        "the paper": measures.compared(paper, paper),
+    }
+    show(["", *figures["defaults"]], ([name, *own.values()] for name, own in figures.items()))
     for name, changes in WITHOUT.items():
-        less = measures.against_release(measures.run(dataclasses.replace(TUNING, **changes), every))
-        rows.append([name, *(f"{less[key] / whole[key] - 1:+.1%}" for key in ("error", "loss"))])
+        less = measures.compared(measures.run(dataclasses.replace(TUNING, **changes), every), whole)
+        rows.append([name, *(f"{less[key] - 1:+.1%}" for key in ("error", "loss"))])
     return show(["without", "error", "loss"], rows)

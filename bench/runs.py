@@ -16,6 +16,7 @@ from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import AnchorsLike
 
 RECORDINGS = Path(__file__).parents[2] / "shared/recordings"
+PAPER = {"refine": False, "reject_outliers": False, "auto_calibrate": False}
 
 
 class Score(NamedTuple):
