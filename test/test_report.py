@@ -209,6 +209,14 @@ def test_smoothing_helps_is_honest_and_leaves_the_live_track_alone(
     assert np.corrcoef(smoothed["vx"][-30:], live["vx"][-30:])[0, 1] > 0.8
 
 
+def test_track_rate_takes_nothing_from_the_smoothed_track(srcloc, replay):
+    srcloc("simulate", ".", "--duration", 5, "--in-turn")
+    assert (
+        replay("--smooth-out", "s.csv", "--truth", "truth.csv", track_rate=50)[1]["smooth_scored"]
+        == 50
+    )
+
+
 def test_smoothing_goes_through_a_pause_and_a_clock_that_starts_again(srcloc, replay):
     srcloc("simulate", ".", "--duration", 30)
     keep_ranges(lambda time: not 10 < time < 20)

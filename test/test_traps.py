@@ -80,8 +80,8 @@ def test_a_column_of_times_is_refused_and_the_advice_works(replay):
 
 def test_a_column_for_each_pair(replay):
     ends = [(k - 1) % 6 for k in range(6)]
-    rows = [[t, *(own - own[ends])] for t in TIMES for own in [distances(HALL, circling(t))]]
-    header = ["t", *(f"tdoa2.A{first}-A{k}" for k, first in enumerate(ends))]
+    rows = [[t, *(own - own[ends]), "ok"] for t in TIMES for own in [distances(HALL, circling(t))]]
+    header = ["t", *(f"tdoa2.A{first}-A{k}" for k, first in enumerate(ends)), "note"]
     assert_on_circle(replay(header, rows)[1], 50)
 
 

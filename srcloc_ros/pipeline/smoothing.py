@@ -69,8 +69,12 @@ class Smoother:
             or latest.time <= runs[-1].time
         ):
             runs.append(_Run(localizer))
-        is_due = result.track or not (latest.estimate.outcome.tracking or localizer.watch.hopeless)
-        runs[-1].add(latest, bool(is_due), localizer.tracker.turn_rate(latest.time))
+        # The live track leaves stray sets out, and with `track_rate` most of the others too.
+        is_stray = latest.estimate.outcome.tracking and not (
+            result.track or localizer.settings.track_rate
+        )
+        is_due = not (is_stray or localizer.watch.hopeless)
+        runs[-1].add(latest, is_due, localizer.tracker.turn_rate(latest.time))
 
     def tracks(self) -> Iterator[Track]:
         for run in self._runs:

@@ -36,20 +36,20 @@ def anchors_in_names(names: Sequence[str], context: Context) -> list[str] | None
     return [anchor or name for anchor, name in zip(found, names, strict=True)]
 
 
+def pair_in(name: str, context: Context) -> Pair | None:
+    *_, first, second = ["", "", *re.split(r"[_. -]", name)]
+    endings = [first, *re.findall(r"(?<=[a-zA-Z])\d+$", first), first[1:]]
+    reference = next(filter(context.knows, endings), None)
+    is_pair = reference and context.knows(second) and reference != second
+    return Pair(second, reference) if reference and is_pair else None
+
+
 def pairs_in_names(names: Sequence[str], context: Context) -> list[Pair] | None:
     """For differences whose names end in the reference and then the anchor, as in tdoa2.d7-0.
 
     With one first id throughout, that may be the tag's, unless the names speak of differences.
     """
-
-    def pair_in(name: str) -> Pair | None:
-        *_, first, second = ["", "", *re.split(r"[_. -]", name)]
-        endings = [first, *re.findall(r"(?<=[a-zA-Z])\d+$", first), first[1:]]
-        reference = next(filter(context.knows, endings), None)
-        is_pair = reference and context.knows(second) and reference != second
-        return Pair(second, reference) if reference and is_pair else None
-
-    pairs = [pair for name in names if (pair := pair_in(name))]
+    pairs = [pair for name in names if (pair := pair_in(name, context))]
     if len(pairs) < max(len(names), 2) or len({pair.anchor for pair in pairs}) < 2:
         return None
     says_so = all(re.search("(?i)tdoa|diff", name) for name in names)

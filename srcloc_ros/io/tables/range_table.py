@@ -16,7 +16,7 @@ from srcloc_ros.io.messages.arrivals import exact
 from srcloc_ros.io.messages.extractor import Extractor
 from srcloc_ros.io.messages.fields import Getter
 from srcloc_ros.io.messages.mapping import Mapping
-from srcloc_ros.io.messages.slots import anchors_in_names, pairs_in_names
+from srcloc_ros.io.messages.slots import anchors_in_names, pair_in, pairs_in_names
 from srcloc_ros.io.messages.topics import anchors_named_in
 from srcloc_ros.io.tables.cells import from_text_cell, is_value
 from srcloc_ros.io.tables.clock import FEWEST, Untimed, check_unit, rises, sample_times
@@ -254,8 +254,10 @@ class RangeTable:
             ), named
         slots = {f"#{k + 1}": self._anchor_of(cell) for k, cell in enumerate(table.header) if cell}
         slots = {path: name for path, name in slots.items() if path not in (time, tag)}
-        if pairs := pairs_in_names([*slots.values()], self._context):
-            return dataclasses.replace(base, range=list(slots)), pairs
+        paired = {path: name for path, name in slots.items() if pair_in(name, self._context)}
+        has_ranges = any(map(knows, slots.values()))
+        if not has_ranges and (pairs := pairs_in_names([*paired.values()], self._context)):
+            return dataclasses.replace(base, range=list(paired)), pairs
         ranges = {
             path: name
             for path, name in slots.items()
