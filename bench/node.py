@@ -17,6 +17,7 @@ from srcloc_ros.io.messages.filling import RANGE_TYPE
 from srcloc_ros.ros.inbox import message_class
 
 SETS, MANY_SETS, FLOOD = 300, 3000, 5.0
+PATIENCE = 0.1  # s for a late reply
 
 
 def main() -> None:
@@ -115,6 +116,8 @@ def _delays(
             sent = driver.send(1)
             time.sleep(0.004)
             probe.spin(0.008)
+            if len(arrivals) < replies:
+                probe.spin(PATIENCE)
             delays.append(1e3 * (arrivals[-1] - sent) if len(arrivals) == replies else np.inf)
     probe.node.destroy_subscription(subscription)
     return series

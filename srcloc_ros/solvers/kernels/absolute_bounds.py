@@ -15,14 +15,17 @@ from srcloc_ros.solvers.kernels.linalg import (
     factor,
     invert_factored,
     solve_factored,
+    store,
     trace,
 )
 from srcloc_ros.solvers.kernels.problem import (
+    ANCHOR,
     MULTIPLIER,
     RANGE,
     ROOT_WEIGHT,
     WEIGHT,
     distance,
+    distance_squared,
     store_offset,
 )
 
@@ -93,10 +96,36 @@ def sharp_radius(rows: Array, p: Point, cost: float, slack: float) -> float:
     return growth / curvature if growth > 0.0 else 0.0
 
 
+@kernel
+def shrink_box(box: Array, rows: Array, p: Point, cost: float) -> None:
+    """Cut a box (centre, half-widths) down to the points that can cost less than p does.
+
+    For centred anchors, trilateration is exact and linear in the squared distances: with
+    gᵢ = ½ (Σ aaᵀ)⁻¹ aᵢ, x = p + Σ gᵢ (dᵢ²(p) − rᵢ²) − Σ gᵢ eᵢ (2 rᵢ + eᵢ). As Σ cᵢ |eᵢ| ≤ `cost`, the
+    last sum is largest when one range takes the whole error.
+    """
+    n, gain, scatter, shift, reach = len(p), vector(p), matrix(p), vector(p), vector(p)
+    for i in range(len(rows)):
+        store(gain, rows[i, ANCHOR : ANCHOR + n])
+        add_outer(scatter, gain, 2.0)
+    if not factor(scatter):
+        return
+    for i in range(len(rows)):
+        store(gain, rows[i, ANCHOR : ANCHOR + n])
+        solve_factored(scatter, gain)
+        error = cost / math.sqrt(rows[i, WEIGHT])
+        for k in range(n):
+            shift[k] += gain[k] * (distance_squared(rows, i, p) - rows[i, RANGE] ** 2)
+            reach[k] = max(reach[k], abs(gain[k]) * error * (2.0 * abs(rows[i, RANGE]) + error))
+    for k in range(n):
+        if reach[k] < box[n + k]:
+            box[k], box[n + k] = p[k] + shift[k], reach[k]
+
+
 @inline
 def absolute_bound(rows: Array, centre: Point, widths: Array, slope: Array) -> tuple[float, float]:
     """The cost at a box's centre, and a bound within it: by the signs there, or by the stored
-    multipliers. `widths` are its half-widths, and `slope` gets the gradient."""
+    multipliers where a sign may change. `widths` are its half-widths. It fills `slope`."""
     direction, stored_slope, squared = vector(centre), vector(centre), 0.0
     for k in range(len(centre)):
         squared += widths[k] * widths[k]
@@ -105,6 +134,11 @@ def absolute_bound(rows: Array, centre: Point, widths: Array, slope: Array) -> t
         d = _store_direction(direction, rows, i, centre)
         error, bulge, stored = d - rows[i, RANGE], squared / (2.0 * d), rows[i, MULTIPLIER]
         signed = math.copysign(rows[i, ROOT_WEIGHT], error)
+        swing = 0.0
+        for k in range(len(centre)):
+            swing += abs(direction[k]) * widths[k]
+        if abs(error) > swing:  # the sign holds throughout the box
+            stored = signed
         cost += signed * error
         by_signs += signed * error + min(signed, 0.0) * bulge
         by_stored += stored * error + min(stored, 0.0) * bulge

@@ -6,6 +6,7 @@ from srcloc_ros.jit import Array, Point, as_point, box_stack, inline, kernel, li
 from srcloc_ros.solvers.kernels.absolute_bounds import (
     absolute_bound,
     sharp_radius,
+    shrink_box,
     store_multipliers,
 )
 from srcloc_ros.solvers.kernels.certificate import safe_radius
@@ -147,6 +148,8 @@ def search(
     n = len(p)
     boxes, count = box_stack(p), 1
     _store_first_box(boxes[0], rows, cost * cost if robust else cost, n)  # ‖e‖₂ ≤ ‖e‖₁
+    if robust and frame.rank == n:
+        shrink_box(boxes[0], rows, p, cost)
     radius, slack = _safe_ball(rows, p, cost, robust)
     for _ in range(budget):
         if count == 0 or count == len(boxes):
