@@ -117,6 +117,7 @@ class Solver:
         height: float,
         hints: Array,
         lanes: bool = False,
+        budget: int = SEARCH_BUDGET,
     ) -> Array:
         """Solve each row of `ranges`; NaN where that fails. One layout or sigma may serve all."""
         records = np.full((len(ranges), self.record_size), math.nan)
@@ -129,7 +130,7 @@ class Solver:
                 solve_in_lanes(*sets, trial, workspace, records)
                 if np.isnan(records[trial, RATIO]).mean() < MOSTLY_HARD:
                     solve_in_lanes(*sets, rest, workspace, records)
-            solve_sets(*sets, self.flags, SEARCH_BUDGET, workspace, records)
+            solve_sets(*sets, self.flags, budget, workspace, records)
             return records
         for i, measured in enumerate(ranges):
             with contextlib.suppress(SrclocError):

@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Array, Index
 from srcloc_ros.pipeline.estimation.measurement.range import biased, unbiased
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.evidence import Account, Sets, Stepwise, weigh
+from srcloc_ros.pipeline.reporting.evidence import Account, Sets, Stepwise, quick_answers, weigh
 from srcloc_ros.pipeline.reporting.journal import point
 from srcloc_ros.settings import Settings
-from srcloc_ros.solvers.api import solve
 from srcloc_ros.values import SPEEDS
 
 CONVINCING = 7.0  # log odds
@@ -252,9 +250,10 @@ class Diagnosis:
         known = np.isfinite(points).all(axis=1)
         if known.sum() < 3:
             return listed
-        try:
-            fix = solve(points[known], ranges[known], sigma=account.misfit, tag_height=listed[2])
-        except SolveError:
+        answers = quick_answers(
+            self._sets.n, points[known], ranges[known], account.misfit, listed[2]
+        )
+        if not len(answers):
             return listed
-        answers = [fix.position] if fix.alternative is None else [fix.position, fix.alternative]
-        return min(answers, key=lambda answer: float(np.linalg.norm(answer - listed)))
+        x, y = answers[np.argmin(np.linalg.norm(answers - listed[:2], axis=1))]
+        return np.array([x, y, listed[2]])

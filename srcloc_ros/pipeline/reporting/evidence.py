@@ -13,6 +13,7 @@ from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.solvers.kernels.fixes import POSITION
 from srcloc_ros.solvers.solver import shared_solver
 
+BOXES = 200  # of the solver's search: sets that fit nowhere take long to prove, and need no proof
 STEPS = 4
 WORTH = 14  # independent errors that any number of sets count as, since errors repeat
 ANY_OFFSET = 2.5  # log odds against a delay of any size, such as a transponder's turn-around
@@ -171,6 +172,15 @@ def _first_lags(sets: Sets) -> Array:
     return np.asarray(np.nanmedian(sets.ranges - distances[sets.anchors], axis=1, keepdims=True))
 
 
+def quick_answers(n: int, beacons: Array, ranges: Array, std: float, height: float) -> Array:
+    """The x and y of the best fit and of its rival, where they exist. `height` counts in 2D."""
+    solver = shared_solver("slnn", "auto", True, n)
+    layouts, sigma = np.ascontiguousarray(beacons[None]), np.full((1, 1), std)
+    record = solver.records(layouts, ranges[None], sigma, height, solver.no_hints, budget=BOXES)[0]
+    answers = record[POSITION : POSITION + 2 * n].reshape(2, n)[:, :2]
+    return answers[np.isfinite(answers).all(axis=1)]
+
+
 def _locate(sets: Sets, sites: Array, ranges: Array) -> Array:
     if sets.known is not None:
         return sets.known
@@ -178,7 +188,7 @@ def _locate(sets: Sets, sites: Array, ranges: Array) -> Array:
     positions = np.outer(sets.heights * (sets.n == 2), [0.0, 0.0, 1.0])
     lifted -= positions[:, None]
     ranges, sigma = np.maximum(ranges, 0.0), np.full((1, 1), sets.sigma)
-    records = solver.records(lifted, ranges, sigma, 0.0, solver.no_hints)
+    records = solver.records(lifted, ranges, sigma, 0.0, solver.no_hints, budget=BOXES)
     positions[:, : sets.n] = records[:, POSITION : POSITION + sets.n]
     return positions
 

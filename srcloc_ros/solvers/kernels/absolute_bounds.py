@@ -101,8 +101,8 @@ def shrink_box(box: Array, rows: Array, p: Point, cost: float) -> None:
     """Cut a box (centre, half-widths) down to the points that can cost less than p does.
 
     For centred anchors, trilateration is exact and linear in the squared distances: with
-    gᵢ = ½ (Σ aaᵀ)⁻¹ aᵢ, x = p + Σ gᵢ (dᵢ²(p) − rᵢ²) − Σ gᵢ eᵢ (2 rᵢ + eᵢ). As Σ cᵢ |eᵢ| ≤ `cost`, the
-    last sum is largest when one range takes the whole error.
+    gᵢ = ½ (Σ aaᵀ)⁻¹ aᵢ, x = p + Σ gᵢ (dᵢ²(p) − rᵢ²) − Σ gᵢ eᵢ (2 rᵢ + eᵢ). As Σ cᵢ |eᵢ| ≤ `cost`,
+    the last sum is largest when one range takes the whole error.
     """
     n, gain, scatter, shift, reach = len(p), vector(p), matrix(p), vector(p), vector(p)
     for i in range(len(rows)):
