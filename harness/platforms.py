@@ -36,7 +36,7 @@ PLATFORMS = {
 
 def requirements(platform: Platform) -> list[str]:
     text = (ROOT / "setup.py").read_text()
-    own = re.findall(r'"([\w-]+>=[\d.]+)"', text.partition("install_requires")[2])
+    own = re.findall(r'"([\w-]+>=[\d.]+(?:,<=?[\d.]+)?)"', text.partition("install_requires")[2])
     wheels = re.findall(r'"([a-z-]+)",', text.partition("ROS_WHEELS = [")[2].partition("]")[0])
     return [
         *(item.replace(">=", "==") if platform.lowest else item for item in own),
