@@ -63,9 +63,11 @@ def test_unrefined_l1_bounds_hold_and_a_loose_one_is_no_proof():
     anchors, _, ranges = paper_scenes(np.random.default_rng(0), 50, 6, 2, 0.5)
     fixes = solve_many(anchors, ranges, "sl_l1_ad", sigma=0.5, refine=False)
     grid = np.mgrid[-14:14:0.2, -14:14:0.2].reshape(2, -1, 1).transpose(1, 2, 0)
-    for a, r, bound, cost in zip(anchors, ranges, fixes.lower_bound, fixes.cost, strict=True):
+    refined = solve_many(anchors, ranges, "sl_l1_ad", sigma=0.5)
+    for k, (a, r) in enumerate(zip(anchors, ranges, strict=True)):
         least = np.abs(np.linalg.norm(grid - a, axis=2) - r).sum(axis=1).min() / 0.5
-        assert bound <= min(cost, least)
+        assert fixes.lower_bound[k] <= min(fixes.cost[k], least)
+        assert refined.lower_bound[k] <= refined.cost[k] <= least + 0.5
     assert not fixes.certified.any()
 
 
