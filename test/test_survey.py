@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import json
 
@@ -99,6 +100,17 @@ def test_a_known_path_places_the_anchors_in_its_frame(survey, tmp_path):
     found, deviations, _ = survey(ranges, "--truth", truth, "--plot", tmp_path / "s.png")
     assert np.abs(found - points).max() < 0.1
     assert np.mean(np.abs(found - points) < 4 * deviations) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_survey_among_blocked_paths_settles(seed, survey, tmp_path):
+    """Heights over a level path made whole steps overshoot, so rounding decided the result."""
+    scenario = Scenario(seed=seed, size=30, width=3, sigma=1, blocked=0.4, blocked_length=15)
+    _, _, ranges, truth = drive(tmp_path, dataclasses.replace(scenario, blocked_by_place=True))
+    found = [
+        survey(ranges, "--truth", truth, range_sigma=s, tag_height=0)[0] for s in (1, 1 + 1e-7)
+    ]
+    assert found[0] == pytest.approx(found[1], abs=0.02)
 
 
 def test_a_boat_circles_one_transponder(survey, tmp_path):

@@ -18,7 +18,7 @@ from srcloc_ros.site.cells import Sightings, Ties, cells_of, places_of
 from srcloc_ros.site.errors import Noise, Weighed, learn_noise, weigh_errors
 
 OFFSET, SCALE, OWN = range(3)  # the first terms; then come the own offsets and the shifts
-MOST_STEPS, REGIONS = 60, 6
+MOST_STEPS, HALVINGS, REGIONS = 60, 8, 6
 MOST_SCALE = 0.12  # no clock or sound speed is further off; more is blocked paths
 MOST_OWN, MOST_OWN_SHARE = 15.0, 0.1  # sigmas, or of the usual range if that is more
 SLIP = 0.02  # the odometry's error, as a share of the way
@@ -111,9 +111,7 @@ class SiteProblem:
         spare = max(1.0 - self._unknowns(widths, counted) / max(counted.sum(), 1), 0.0)
         for _ in range(MOST_STEPS):
             fit = self._linearized(terms, widths, noise, used)
-            step, free = self._step(fit), widths > 0
-            terms = terms.copy()
-            terms[free] += step * widths[free]
+            step, terms = self._descend(fit, used)
             part = Weighed._make([*(column[counted] for column in fit.weighed[:4]), 0.0])
             deviations = (self.cells.sigmas * np.sqrt(self.cells.usual))[counted]
             noise = learn_noise(part, deviations, spare, noise)
@@ -193,6 +191,28 @@ class SiteProblem:
         deviations = np.hypot(deviations, 0.3 * (lengths - distances))  # wheels that skid
         slopes = np.hstack([-gaps, gaps]) / (distances * deviations)[:, None]
         return slopes, moves[ends].reshape(-1, 6), (lengths - distances) / deviations
+
+    def _descend(self, fit: SiteFit, used: Array | float) -> tuple[Array, Array]:
+        """A step that makes the fit no worse, and the terms after it.
+
+        A whole one overshoots where a coordinate bends the ranges more than it stretches them, as
+        a height over a level path does. The fit would then wander, and end wherever it last was.
+        """
+        step, before = self._step(fit), self._cost(fit.terms, fit, used)
+        for _ in range(HALVINGS):
+            terms = fit.terms.copy()
+            terms[fit.widths > 0] += step * fit.widths[fit.widths > 0]
+            if self._cost(terms, fit, used) <= before:
+                break
+            step = 0.5 * step
+        return step, terms
+
+    def _cost(self, terms: Array, fit: SiteFit, used: Array | float) -> float:
+        """With the weights of `fit`, which is what its step minimizes."""
+        free, weighed = fit.widths > 0, fit.weighed
+        squares = used * (self._errors(terms)[0] - weighed.excess) ** 2 / weighed.variances
+        unusual = np.sum((terms[free] / fit.widths[free]) ** 2)
+        return float(squares.sum() + np.sum(self._tied(terms)[2] ** 2) + unusual)
 
     def _step(self, fit: SiteFit) -> Array:
         """In units of the priors' widths. One that would pass a limit is a quadratic program."""
