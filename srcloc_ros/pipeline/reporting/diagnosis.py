@@ -31,6 +31,8 @@ DIFFERENCE_UNITS = {"metres": 1.0, "centimetres": 1e-2, "millimetres": 1e-3} | {
     for (signal, speed), (unit, part) in itertools.product(SPEEDS.items(), SECONDS.items())
     if part * speed > 0.1
 }
+FITTING, CONTRADICTING = 2.5, 0.1  # sigmas within which a set fits; the share that vetoes a cause
+HEIGHT_SLACK, SHARP = 0.4, 1.0  # of its depth; the log odds against a height that is so far off
 LEAST_WORTH = 2.0  # ranges to spare, so that one of so many units does not fit by chance
 
 
@@ -60,15 +62,15 @@ class Diagnosis:
             account = yield from weigh(sets._replace(offset=offset))
             self.as_listed = min(account, self.as_listed, key=lambda own: own.misfit)
         listed = self.as_listed
-        if (
-            sets.worth
-            and sets.free_offset
-            and (cause := (yield from self._factor_of_differences()))
-        ):
-            return cause
+        if sets.worth and sets.free_offset:
+            cause = yield from self._factor_of_differences()
+            if cause and (self._is_nothing or (yield from self._is_in_all(cause))):
+                return cause
         if not sets.worth or listed.cost < math.log(0.75 * sets.sigma):
             return None
-        causes = yield from self._units(erratic)
+        causes = []
+        for cause in (yield from self._units(erratic)):
+            causes += [cause] * (yield from self._is_in_all(cause))
         if not units_only and not causes:
             for kind in (self._heights, self._swaps, self._moves):
                 causes += yield from kind()
@@ -100,25 +102,45 @@ class Diagnosis:
             return causes[0]._replace(text=f"{causes[0].text}, unless you find that it is {other}")
         return causes[0]
 
+    @property
+    def _is_nothing(self) -> bool:
+        """Differences in seconds are next to nothing, and fit the room's middle."""
+        return self._sets.spread < 0.5 * self._sets.sigma
+
+    def _is_in_all(self, cause: Cause) -> Stepwise[bool]:
+        """A mistake in all spoils no set that fits, and explains more than one anchor can."""
+        sets, listed, mended = self._sets, self.as_listed, cause.account
+        if listed.errors.size and mended.errors.size and abs(listed.offset) < 10.0 * sets.sigma:
+            limit = FITTING * sets.sigma
+            is_spoilt = (listed.misfits < limit) & (mended.misfits > limit + listed.misfits)
+            if is_spoilt.mean() > CONTRADICTING:
+                return False
+        for anchor in self._suspects().tolist() if sets.worth > LEAST_WORTH else ():
+            alone = yield from weigh(sets, biased_anchor=anchor)
+            is_usual = sets.free_offset or abs(alone.offset) < 10.0 * sets.sigma
+            if is_usual and alone.misfit < max(mended.misfit, sets.sigma):
+                return False
+        return True
+
     def _factor_of_differences(self) -> Stepwise[Cause | None]:
-        """Their sign and unit. Values in seconds are next to nothing, and fit the room's middle."""
-        sets, listed = self._sets, self.as_listed
-        is_nothing = sets.spread < 0.5 * sets.sigma
+        """Their sign and unit."""
+        sets, listed, is_nothing = self._sets, self.as_listed, self._is_nothing
         if sets.worth < LEAST_WORTH or not (is_nothing or listed.misfit > 1.5 * sets.sigma):
             return None
         size, found = np.linalg.norm(np.ptp(sets.sites[sets.heard], axis=0)), []
         for (unit, scale), sign in itertools.product(DIFFERENCE_UNITS.items(), (1, -1)):
             changed = sets._replace(ranges=sign * scale * sets.ranges)
             if sign * scale != 1.0 and max(5.0 * sets.sigma, 0.05 * size) < changed.spread < size:
-                misfit = (yield from weigh(changed, steps=1)).misfit
-                found.append((misfit / changed.spread, misfit, unit, sign * scale))
+                account = yield from weigh(changed, steps=1)
+                found.append((account.misfit / changed.spread, unit, sign * scale, account))
         if not found:
             return None
-        share, misfit, unit, factor = min(found)  # smaller numbers misfit less, whatever their unit
+        # Smaller numbers misfit less, whatever their unit.
+        share, unit, factor, account = min(found, key=lambda each: each[0])
         odds = (
             math.inf if is_nothing else sets.worth * math.log(listed.misfit / sets.spread / share)
         )
-        if misfit > 3.0 * sets.sigma or odds < 0.5 * CONVINCING:
+        if account.misfit > 3.0 * sets.sigma or odds < 0.5 * CONVINCING:
             return None
         flaws = [f"look like {unit}"] * (abs(factor) != 1.0) + ["have the opposite sign"] * (
             factor < 0
@@ -126,7 +148,7 @@ class Diagnosis:
         text = f"the differences {' and '.join(flaws)}: set range_scale to "
         text += f"{factor * self._settings.range_scale:.9g}"
         text += ", or swap anchor and reference" * (factor == -1.0)
-        return Cause("unit", text, Account(misfit, math.log(misfit)))
+        return Cause("unit", text, account)
 
     def _units(self, erratic: bool) -> Stepwise[list[Cause]]:
         sets, listed, causes = self._sets, self.as_listed, list[Cause]()
@@ -162,16 +184,23 @@ class Diagnosis:
         sets, layout, given = self._sets, self._layout, self._settings.tag_height
         if sets.n == 3 or sets.known is not None:
             return []
-        listed = sets._replace(sites=layout.xyz)
+
+        def at(z: float) -> Stepwise[Account]:
+            return weigh(sets._replace(sites=layout.xyz, heights=0 * sets.heights + z), steps=2)
+
         tries = layout.xyz[:, 2].max() - layout.radius * np.linspace(0.0, 1.0, 9)
         for _ in range(2):
             accounts = []
             for z in tries:
-                accounts.append(
-                    (yield from weigh(listed._replace(heights=0 * sets.heights + z), steps=2))
-                )
+                accounts.append((yield from at(z)))
             best = int(np.argmin([account.cost for account in accounts]))
             height, tries = tries[best], tries[best] + np.ptp(tries) * np.linspace(-0.1, 0.1, 7)
+        if not accounts[best].misfit < MENDED * self.as_listed.misfit:
+            return []
+        slack = HEIGHT_SLACK * max(abs(layout.xyz[:, 2].mean() - height), np.ptp(layout.xyz[:, 2]))
+        for z in (height - slack, height + slack):  # the layout has to show the height
+            if sets.worth * ((yield from at(z)).cost - accounts[best].cost) < SHARP:
+                return []
         if not layout.xyz[:, 2].any():
             text = f"the tag seems {abs(height):.1f} m below or above the anchors, which have no z"
             text += ": give each its z in the anchor file, and set tag_height"

@@ -97,6 +97,12 @@ class Account(NamedTuple):
     shift_error: float = math.inf
     positions: Array = np.zeros((0, 3))
     errors: Array = np.zeros((0, 0))  # [set, range]
+    excess: float = 0.0  # of the anchor that was free to read long or short
+
+    @property
+    def misfits(self) -> Array:
+        """Each set's largest error."""
+        return np.asarray(np.abs(self.errors).max(axis=1, initial=0.0))
 
 
 def at_once(work: Stepwise[Found]) -> Found:
@@ -107,32 +113,41 @@ def at_once(work: Stepwise[Found]) -> Found:
         return end.value
 
 
-def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Stepwise[Account]:
-    """Fit the tag in each set, the bias, and the position of anchor `moving`."""
+def weigh(
+    sets: Sets, moving: int = -1, steps: int = STEPS, biased_anchor: int = -1
+) -> Stepwise[Account]:
+    """Fit the tag in each set, the bias, the place of one anchor and the excess of another."""
     moves, used = sets.anchors == moving, ~np.isnan(sets.ranges)
+    exceeds = used & (sets.anchors == biased_anchor)
     reach = np.array([1.0, 1.0, sets.n == 3]) * max(np.ptp(sets.sites, axis=0).max(), sets.sigma)
-    terms = np.array([sets.offset, 0.0, 0.0, 0.0, 0.0])  # and the scale, and the shift
+    terms = np.array([sets.offset, 0.0, 0.0, 0.0, 0.0, 0.0])  # scale, shift and excess follow
     floor = (0.5 * sets.sigma) ** 2
     lags = _first_lags(sets) if sets.free_offset else np.zeros((len(used), 1))
     for step in range(steps := steps + 3 * sets.free_offset):
         yield
-        sites = sets.sites[sets.anchors] + sets.travel + moves[..., None] * terms[2:]
-        positions = _locate(sets, sites, unbiased(sets.ranges, lags + terms[0], terms[1]))
+        sites = sets.sites[sets.anchors] + sets.travel + moves[..., None] * terms[2:5]
+        offsets = lags + terms[0] + exceeds * terms[5]
+        positions = _locate(sets, sites, unbiased(sets.ranges, offsets, terms[1]))
         gaps = np.nan_to_num(positions[:, None] - sites) * used[..., None]
         distances = np.linalg.norm(gaps, axis=2)
         directions = gaps / (distances[..., None] + 1e-12)
         rest, by_lag, spare = _unexplained(sets, directions, used & ~np.isnan(positions[:, :1]))
         if not spare.any():
             return Account(math.inf, math.inf)
-        errors = np.nan_to_num(sets.ranges - biased(distances, lags + terms[0], terms[1]))
+        errors = np.nan_to_num(sets.ranges - biased(distances, offsets, terms[1]))
         lags = lags + (by_lag[:, None] @ errors[..., None])[..., 0]
         errors = (rest @ errors[..., None])[..., 0]
         squares = np.sum(errors**2, axis=1) / np.maximum(spare, 1)
         variance = float(np.exp(np.log(squares[spare > 0] + floor).mean()))
-        slopes = rest @ np.dstack([used, distances, -directions * moves[..., None]])
+        slopes = rest @ np.dstack([used, distances, -directions * moves[..., None], exceeds])
         weights = 2.0 * (spare > 0) / (squares + variance) * sets.worth / spare.sum()
         widths = np.array(
-            [math.hypot(TUNING.offset_std * sets.sigma, 3 * terms[0]), TUNING.scale_std, *reach]
+            [
+                math.hypot(TUNING.offset_std * sets.sigma, 3 * terms[0]),
+                TUNING.scale_std,
+                *reach,
+                reach[0],
+            ]
         )
         widths[0] = widths[0] if step else 1e3 * (sets.sigma + variance**0.5)
         prior = np.diag((widths + 1e-12) ** -2)
@@ -149,7 +164,9 @@ def weigh(sets: Sets, moving: int = -1, steps: int = STEPS) -> Stepwise[Account]
         0.5 * math.log(variance) + unusual / sets.worth,
         covariance[2:4, 2:4].trace() ** 0.5,
     )
-    return Account(variance**0.5, cost, terms[0], terms[1], terms[2:], error, positions, errors)
+    return Account(
+        variance**0.5, cost, terms[0], terms[1], terms[2:5], error, positions, errors, terms[5]
+    )
 
 
 def _frozen(anchors: Index, ranges: Array, sigma: float) -> Any:
