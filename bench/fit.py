@@ -1,4 +1,4 @@
-"""Fits the constants of `Tuning` on the trials, the shifts and the basics together.
+"""Fits the constants of `Tuning` on all five measures together.
 
 FIT_STEPS sets the number of steps, and FIT_NAMES, with commas, the constants that may move.
 """
@@ -21,8 +21,8 @@ FITTED = [*filter(None, os.getenv("FIT_NAMES", "").split(","))] or NAMES[
     : NAMES.index("max_hypotheses")
 ]
 STEPS = int(os.getenv("FIT_STEPS", "80"))
-PER_STEP = {"trials": 56, "shifts": 4, "basics": 2}
-WEIGHTS = {"trials": 0.6, "shifts": 0.25, "basics": 0.15}
+PER_STEP = {"trials": 42, "shifts": 2, "basics": 1, "harmless": 18, "upsets": 8}
+WEIGHTS = {"trials": 0.45, "shifts": 0.15, "basics": 0.1, "harmless": 0.2, "upsets": 0.1}
 SHIFT_LENGTH = 0.5  # of the tool's own
 NUDGE, RATE, LONGEST_STEP = 0.15, 0.6, 0.05  # of a constant's logarithm
 OTHER_SEED = 1000  # no step of the fit uses it, nor seed 0
@@ -60,6 +60,8 @@ def _jobs(seed: int) -> dict[str, list[Job]]:
         "trials": measures.trials(names, seed),
         "shifts": measures.shifts(names, seed, SHIFT_LENGTH),
         "basics": measures.basics(4 * seed + 1),  # a seed with no long rest, which the shifts have
+        "harmless": measures.harmless(seed),
+        "upsets": measures.upsets(seed),
     }
 
 
@@ -76,6 +78,12 @@ def _costs(tuning: Tuning, jobs: list[Job]) -> Array:
 def _cost(measure: str, row: Row) -> float:
     if measure == "basics":
         return math.log(geometric_mean(row.values()))
+    if measure == "harmless":  # what is worse than `solve` counts again, since the tail matters
+        logs = np.log([row["harm"], row["track"], row["gain"]])
+        misleading = row["misleading"] + row["biased_misleading"]
+        return float(logs.mean() + np.maximum(logs, 0.0).sum() + 2.0 * misleading)
+    if measure == "upsets":
+        return float(math.log(max(row["error"], 1.0)) + 2.0 * row["misleading"])
     if measure == "shifts":  # the late error itself, or a worse start would count as a gain
         late = [part | {"error": part["error"] * part["early"]} for part in row.values()]
         return float(np.mean([_cost("trials", part) for part in late]))

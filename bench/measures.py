@@ -1,4 +1,4 @@
-"""The three measures of `../shared/tools`, trials, shifts and basics, for any tuning."""
+"""The five measures of `../shared/tools`, for any tuning."""
 
 import copy
 import functools
@@ -19,8 +19,9 @@ class Job(NamedTuple):
     measure: str
     site: str
     seed: int
-    twist: str = ""  # of a trial
+    twist: str = ""  # of a trial, or the aid that an upset has
     times: float = 1.0  # the length of a shift, over the usual
+    index: int = 0  # of a drawn site
 
 
 @functools.cache
@@ -47,6 +48,15 @@ def basics(seed: int) -> list[Job]:
     return [Job("basics", name, seed) for name in tool("basics").SITES]
 
 
+def harmless(seed: int, sites: int = 180) -> list[Job]:
+    return [Job("harmless", "", seed, index=index) for index in range(sites)]
+
+
+def upsets(seed: int, sites: int = 96) -> list[Job]:
+    aids = "odometry", ""
+    return [Job("upsets", "", seed, aid, index=index) for aid in aids for index in range(sites)]
+
+
 def _run(tuning: Tuning, job: Job) -> Row:
     import srcloc_ros
 
@@ -58,6 +68,12 @@ def _run(tuning: Tuning, job: Job) -> Row:
         return dict(of_trials.trial((folder, None, twist, job.seed, of_trials.localize)))
     if job.measure == "shifts":
         return dict(tool("shifts").shift((folder, None, job.seed, job.times, of_trials.localize)))
+    if job.measure == "harmless":
+        names = "harm", "track", "misleading", "gain", "biased_track", "biased_misleading"
+        return dict(zip(names, tool("harmless").both((job.seed, job.index)), strict=True))
+    if job.measure == "upsets":
+        error, misleading = tool("upsets").run(job.seed, job.index, bool(job.twist))
+        return {"error": error, "misleading": misleading}
     return dict(tool("basics").figures((job.site, job.seed, tool("basics").localize)))
 
 
