@@ -97,7 +97,7 @@ def linearize(g, anchor, link, held):
     H = np.zeros(len(g.x))
     H[POSITION], H[SCALE], H[additive] = stretch * direction, distance, 1
     H[VELOCITY], H[DELAY] = -g.x[DELAY] * H[POSITION], -H[POSITION] @ g.x[VELOCITY]
-    expected = np.linalg.norm(tag - anchor)
+    expected = distance + (0 if held is None else direction @ (tag - held))
     return stretch * expected + g.x[additive].sum(), H
 
 

@@ -159,6 +159,8 @@ def test_no_single_set_moves_the_track_far(seed):
     sets = simulation.ranges.reshape(-1, 4)
     for wild in sets[30::13]:
         wild[:3] = np.linalg.norm(anchors - random.uniform(-20, 60, 2), axis=1)[:3]
+        while solve(anchors, wild).cost < 50:  # to a set that fits as a whole, the track yields
+            wild[:3] = np.linalg.norm(anchors - random.uniform(-20, 60, 2), axis=1)[:3]
     tracks = tracks_of(run(simulation.anchors, simulation.rows())[1])
     assert errors(tracks, simulation.truth).max() < 1.5
 

@@ -14,6 +14,7 @@ from reference_filter import Gaussian, ReferenceFilter
 
 from srcloc_ros import Localizer
 from srcloc_ros.evaluation.simulator import Scenario, simulate
+from srcloc_ros.jit.records import record
 from srcloc_ros.pipeline.estimation import kalman, nlos, state
 from srcloc_ros.pipeline.estimation.belief import COMBINED, Mode
 from srcloc_ros.pipeline.estimation.measurement.difference import take_reference
@@ -22,7 +23,7 @@ from srcloc_ros.pipeline.estimation.measurement.state import observe
 from srcloc_ros.pipeline.estimation.process.motion import predict
 from srcloc_ros.pipeline.estimation.process.multipath import decorrelate
 from srcloc_ros.pipeline.estimation.state import MEAN, OFFSET, YAW_DRIFT
-from srcloc_ros.pipeline.estimation.tuning import TUNING
+from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
 from srcloc_ros.pipeline.stream.odometry import Step
 from srcloc_ros.site.errors import Noise, weigh_errors
 
@@ -73,7 +74,9 @@ def assert_equals(gaussian, plain, tolerance=1e-9):
 @pytest.mark.parametrize("name", RUNS)
 def test_the_compiled_filter_equals_the_plain_one(name, odometry, seed):
     simulation = simulate(dataclasses.replace(RUNS[name], seed=seed, sigma=0.1))
-    tuning = dataclasses.replace(TUNING, max_hypotheses=1, search_rounds=1e9, rest_sets=10)
+    tuning = dataclasses.replace(
+        TUNING, max_hypotheses=1, search_rounds=1e9, rest_sets=10, vague=1e9
+    )
     localizer = Localizer(simulation.anchors, tuning=tuning)
     for time, *place, yaw in simulation.odometry.tolist() * odometry:
         localizer.odometry.add(time, place, (0, 0, np.sin(yaw / 2), np.cos(yaw / 2)))
@@ -148,9 +151,10 @@ def test_the_kalman_update_and_the_moments_of_a_mixture(seed):
 
 
 def test_the_filter_and_the_batch_fit_have_one_nlos_mixture():
+    tuning = record(Tuning, **dataclasses.asdict(TUNING))
     for error in (-9.0, 0.0, 2.5, 14.0, 300.0):
         batch = weigh_errors(np.array([error]), np.ones(1), 1.0, Noise()).likelihood
-        assert np.log(callable_(nlos.first_density)(error)) == pytest.approx(batch)
+        assert np.log(callable_(nlos.first_density)(error, tuning)) == pytest.approx(batch)
 
 
 def python(code, **environment):

@@ -38,7 +38,8 @@ UNMENDED = {
 
 
 @pytest.mark.parametrize(
-    "kind", ["estimates", "sites", "tracks", "starts", "inputs", "logs", "vehicles", "traps"]
+    "kind",
+    ["estimates", "sites", "tracks", "starts", "inputs", "logs", "vehicles", "traps", "overruled"],
 )
 def test_the_faults(kind, shared):
     folders = (shared / "faults" / kind).iterdir()

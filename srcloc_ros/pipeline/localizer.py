@@ -19,6 +19,7 @@ from srcloc_ros.pipeline.reporting.advice import Advice
 from srcloc_ros.pipeline.reporting.availability import Availability
 from srcloc_ros.pipeline.reporting.journal import Journal, listed
 from srcloc_ros.pipeline.reporting.reporter import Reporter
+from srcloc_ros.pipeline.reporting.suspects import Suspects
 from srcloc_ros.pipeline.reporting.watch import Watch
 from srcloc_ros.pipeline.results import Result, Track
 from srcloc_ros.pipeline.rotations import as_quaternion
@@ -86,6 +87,7 @@ class Localizer:
         self.estimator = Estimator(layout, settings, self._tuning)
         self.reporter = Reporter(layout, settings, self.mounting.offset, journal)
         self._advice, self.watch = Advice(layout, journal), Watch(layout, settings, journal)
+        self.suspects = Suspects(layout, journal)
         self.tracker.use(layout, self.estimator, self.reporter)
         if anchors.warning:
             journal.warn("anchor file", anchors.warning)
@@ -318,7 +320,9 @@ class Localizer:
             located.orientation,
         )
         self.watch.take(unchecked or range_set, outcome, self.estimator, bool(unchecked))
-        if self.watch.hopeless:
+        self.suspects.take(outcome, self.estimator)
+        fits = outcome.fits and outcome.heard > self.layout.unknowns and not unchecked
+        if self.watch.hopeless and not fits:
             self.tracker.withhold()
             self.journal.miss(self.watch.hopeless)
             return Result(reason=self.watch.hopeless)

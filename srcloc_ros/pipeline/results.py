@@ -26,6 +26,7 @@ class Pose:
     height: float  # the antenna's z as given; 0 if it was not
     orientation: tuple[float, ...] | None = None  # x, y, z, w; as in Track
     yaw_variance: float = UNMEASURED_VARIANCE
+    corrected: bool = True  # False where the fix is that of the ranges as they were measured
 
 
 @dataclass(slots=True, eq=False)
@@ -68,6 +69,11 @@ class Outcome:
     kept: int  # anchors in the fix
     left_out: int  # ranges
     outliers: int  # ranges, left out or not
+    corrected: bool  # the fix is not that of the ranges as they were measured
+    is_contradicted: bool  # the filter has to yield, if the set fits elsewhere
+    blamed: int  # anchors whose ranges have long been at odds with the rest
+    is_rough: bool  # the site as it is listed, with a usual bias, does not explain the ranges
+    fits: bool  # the set fits some position as it was measured
     nis: float  # the mean square of the residuals, in their standard deviations
     position: Triple
     covariance: Square

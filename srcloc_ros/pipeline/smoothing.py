@@ -15,7 +15,7 @@ import numpy as np
 from srcloc_ros.jit import Array
 from srcloc_ros.jit.records import Square, Triple, dtype_of
 from srcloc_ros.pipeline.estimation.estimator import Estimator
-from srcloc_ros.pipeline.estimation.tuning import DISAGREEMENT, KNOWN_YAW_VARIANCE, TUNING
+from srcloc_ros.pipeline.estimation.tuning import DISAGREEMENT, KNOWN_YAW_VARIANCE
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.reporting.heading import UNKNOWN, Orientation
 from srcloc_ros.pipeline.results import Outcome, Result, Track
@@ -73,7 +73,7 @@ class Smoother:
         is_stray = latest.estimate.outcome.tracking and not (
             result.track or localizer.settings.track_rate
         )
-        is_due = not (is_stray or localizer.watch.hopeless)
+        is_due = not (is_stray or (localizer.watch.hopeless and not result.pose))
         runs[-1].add(latest, is_due, localizer.tracker.turn_rate(latest.time))
 
     def tracks(self) -> Iterator[Track]:
@@ -111,7 +111,7 @@ class _Run:
         """An earlier run's belief has been lost to the next."""
         sets, n = np.frombuffer(self._sets, _SET), self._layout.n
         estimators = [self.estimator.reversed()] if is_last else []
-        estimators.append(Estimator(self._layout, self._settings, TUNING))
+        estimators.append(Estimator(self._layout, self._settings, self.estimator.tuning))
         packed = [bytearray() for _ in estimators]
         for range_set, height, steps in self._backwards(sets):
             for estimator, own in zip(estimators, packed, strict=True):

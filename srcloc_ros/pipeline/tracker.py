@@ -10,7 +10,6 @@ from srcloc_ros.pipeline.estimation.tuning import (
     HINT_PATIENCE,
     KNOWN_YAW_VARIANCE,
     LONGEST_PAUSE,
-    TUNING,
 )
 from srcloc_ros.pipeline.hint import YAW_STD, Hint
 from srcloc_ros.pipeline.layout import Layout
@@ -185,7 +184,7 @@ class Tracker:
         if self._hinted_at is None or now is not None:  # odometry has brought it up to date
             self._hinted_at = time
         outcome = prediction.as_outcome(
-            hint, self._hinted_at, self._layout.n, TUNING.first_speed_std
+            hint, self._hinted_at, self._layout.n, self._estimator.tuning.first_speed_std
         )
         if now is None:
             return _Basis(outcome, None, None, False)

@@ -103,6 +103,8 @@ class Health:
         if heard:
             self._heard_at[i] = now
         level, text = OK, "OK" if self._heard[i] else "not heard yet"
+        if fault := localizer.suspects.faults.get(i):
+            level, text = WARN, fault
         if self._is_silent(i, now):
             level = WARN
             text = (

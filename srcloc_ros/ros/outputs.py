@@ -95,6 +95,7 @@ class Outputs:
             "rejected": ",".join(pose.rejected),
             "solve_time": f"{pose.solve_time:.6f}",
             "algorithm": algorithm,
+            "corrected": pose.corrected,
         }
         status.values = status.values or [KeyValue(key=key) for key in values]
         for pair, value in zip(status.values, values.values(), strict=True):

@@ -7,11 +7,17 @@ import numpy as np
 
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation import nlos
-from srcloc_ros.pipeline.estimation.tuning import FIRST_PROBABILITIES, FIRST_WILD_DENSITY
+from srcloc_ros.pipeline.estimation.tuning import (
+    FIRST_PROBABILITIES,
+    FIRST_WILD_DENSITY,
+    QUIETEST,
+    TUNING,
+)
 
-MEANS, FIRST_SHARES = np.array(nlos.MEANS), np.array(FIRST_PROBABILITIES)
+MEANS = TUNING.excess_range * np.array(nlos.MEANS)
+VARIANCES = TUNING.excess_range**2 * np.array(nlos.VARIANCES)
+FIRST_SHARES = np.array(FIRST_PROBABILITIES)
 SHARES_WORTH, NOISE_WORTH = 20.0, 3.0  # errors that the first guess of each counts as
-QUIETEST = 0.1  # of the stated sigma
 
 
 class Noise(NamedTuple):
@@ -37,7 +43,7 @@ def weigh_errors(errors: Array, sigmas: Array, usual: Array | float, noise: Nois
     """`usual` is the variance on a clear path, in sigmas."""
     scale = noise.level * sigmas
     sizes, variances = (errors / scale)[:, None], np.multiply.outer(usual, nlos.NOISE_FACTORS)
-    variances = variances + nlos.VARIANCES
+    variances = variances + VARIANCES
     bells = nlos.normal_density(sizes - MEANS, variances)
     kinds = noise.shares * np.hstack([bells, FIRST_WILD_DENSITY * nlos.wild_density(sizes)])
     density = kinds.sum(axis=1)

@@ -40,5 +40,15 @@ def learn_multipath_level(shared: Shared, beacon: Beacon, residual: float, tunin
 
 
 @kernel
+def hold_multipath_to_evidence(shared: Shared, tuning: Tuning) -> None:
+    """A track that lags has residuals that last too, and would explain its own lag as multipath.
+
+    So as far as the sets themselves show only white noise, the filter expects no more.
+    """
+    chance = min(math.exp(shared.lasting_evidence + tuning.first_doubt), 1.0)
+    shared.multipath_level = min(shared.multipath_level, max(chance, tuning.least_multipath))
+
+
+@kernel
 def learn_mean_nis(shared: Shared, nis: float) -> None:
     shared.mean_nis += (nis + NIS_FLOOR - shared.mean_nis) / min(shared.sets + NIS_PRIOR, NIS_SETS)

@@ -23,6 +23,7 @@ class Site:
     upper: Triple
     floor: float  # the z that the tag is guessed to stay above,
     ceiling: float  # and below
+    learns_bias: bool
     robust: bool  # whether the fix leaves outliers out
     free_offset: bool  # each set has an offset of its own
 
@@ -51,6 +52,20 @@ class Shared:
     residuals: int  # from which the next two were learnt
     autocovariance: float
     residual_variance: float
+    # What the sets say by themselves.
+    bias_evidence: float  # log odds that the ranges have a bias
+    lasting_evidence: float  # the same for any errors that last, be they a bias or multipath
+    unshown_cost: float  # the part of the biased hypotheses' lead that those odds do not bear out,
+    doubt_cost: float  # and how far they fall behind where the odds are against a bias
+    parity_sets: int  # from which the next was learnt
+    parity_variance: float  # of one residual, in stated sigmas
+    offset_information: float  # what they have shown of an offset, per m²
+    offset_effect: Triple  # how far an offset of 1 m would move the latest set's fix
+    plain_cost: float  # of the latest set, fitted as it was measured
+    fits_as_measured: bool
+    history: float  # checked sets that have fitted the site as it is listed
+    births: int  # of hypotheses from a fit, so far
+    blamed: int  # anchors
     is_punctual: bool  # a hypothesis of a delay has found none
     lone_anchor: int  # the last that was heard,
     lone_since: float  # and since when no other has been
@@ -79,7 +94,9 @@ class Hypothesis:
     far_cost: float  # the part of that for where the tag has been
     weight: float  # in the covariance
     preference: float  # in the track's mean, for which the guesses count in full
+    log_likelihood: float  # of the latest set
     # Its prior of the bias.
+    unbiased: bool  # there is next to none
     offset_mean: float
     offset_std: float
     scale_mean: float
@@ -94,6 +111,8 @@ class Hypothesis:
     # Where the Jacobian is taken while the tag rests.
     held: Triple
     held_for: int  # sets
+    fitted: Triple  # the same after a long step: where the set fits by itself. NaN if nowhere
+    is_clear: bool  # it fits there so well that none of its ranges is NLOS
     noise_score: float  # the latest set's log likelihood, differentiated by the log noise level
 
 
@@ -110,6 +129,11 @@ class Beacon:
     offset: float  # its own, and that one's variance, as they were when it lost its link
     offset_variance: float
     residual: float  # the last, in sigmas
+    misfits: int  # ranges on end that the leader has found clearly off
+    blame: float  # the recent mean weight of the hypotheses that do
+    blamed_at: float  # when that was last reviewed
+    is_blamed: bool
+    error: float  # m, of its last such range
     # For telling a stale range.
     last_range: float
     least_change: float
@@ -133,7 +157,11 @@ class Measurement:
     link: int  # NONE if the filter does not take it
     new_link: bool
     correlation: float  # of its multipath with that of the link's last range
+    expected_bias: float  # by a hypothesis that has not yet seen it
+    expected_multipath: float
+    is_witness: bool  # it takes part in the set's own fit
     corrected: float  # without the bias, and at the set's time
+    travel: float  # how much longer it would read at the set's time
     fault: int
 
 

@@ -5,15 +5,16 @@ import math
 from srcloc_ros.jit import Array, Matrix, entry, kernel
 
 from .belief import COMBINED, NONE, SLOTS, Belief, Hypothesis, Measurement, Measurements
+from .changes import open_anchor
 from .hypotheses import log_odds, twin_of, weakest
 from .imm import restart_modes
 from .kalman import add_scaled, reset, update
 from .links import start_link
 from .measurement.range import linearize, ranging_of, residual
+from .parity import is_fitting
 from .place import bound_cost, guess_cost
 from .robust_fit import Prior, fit, log_likelihood, log_prior, residual_at
 from .state import (
-    ANCHOR_SHIFT,
     DELAY,
     MEAN,
     OFFSET,
@@ -36,10 +37,10 @@ from .tuning import (
     SAME_FIT,
     SAME_OFFSET,
     SCALE_BLUR,
-    SHIFT_HEIGHT_SHARE,
     THROWN,
     TRAVEL_BLUR,
     WILD,
+    YIELDING_ODDS,
 )
 from .yaw import set_yaw_offset
 
@@ -87,6 +88,7 @@ def _describe(new: Hypothesis, prior: Prior, usual_offset_std: float) -> None:
     new.learning = 0.0
     new.far_cost = 0.0
     if not prior.inherited:
+        new.unbiased = prior.unbiased
         new.offset_mean = prior.offset_mean
         new.offset_std = max(prior.offset_std, usual_offset_std)  # a part recalls the whole prior
         new.scale_mean = prior.scale_mean
@@ -107,11 +109,7 @@ def _start_bias(belief: Belief, slot: int, prior: Prior, offset: float) -> None:
         if beacon.link != NONE:
             start_link(gaussian, belief.hypotheses[slot], beacon, shared, tuning)
     if prior.misplaced != NONE:
-        variance = (tuning.anchor_shift_std * shared.sigma) ** 2
-        for k in range(belief.site.n):
-            reset(
-                gaussian, ANCHOR_SHIFT + k, 0.0, variance * (SHIFT_HEIGHT_SHARE if k == 2 else 1.0)
-            )
+        open_anchor(belief, slot, 0.0)
     set_yaw_offset(belief, slot, math.nan, 0.0)
     belief.hypotheses[slot].late = shared.best != NONE and belief.hypotheses[shared.best].late
     if shared.best != NONE:  # the yaw offset and the delay hold, whatever the bias
@@ -150,6 +148,8 @@ def _narrow(belief: Belief, slot: int, measurement: Measurement, spread: float) 
     )
     sigma = measurement.sigma * shared.noise_level
     error = residual(triple(), gaussian[MEAN], ranging)
+    if ranging.shifted and shared.best == NONE:
+        open_anchor(belief, slot, min(abs(error), WILD * spread))
     is_nlos = abs(error) > FIT_GATE * spread and not ranging.shifted
     excess = min(abs(error), WILD * spread) * is_nlos
     variance = (shared.multipath_level * tuning.multipath * sigma) ** 2 + (NLOS_DOUBT * excess) ** 2
@@ -164,8 +164,13 @@ def _narrow(belief: Belief, slot: int, measurement: Measurement, spread: float) 
 
 
 @kernel
-def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, odds: float) -> None:
-    """Put a wide Gaussian about a fit in the weakest slot, unless that is the stronger."""
+def _admit(
+    belief: Belief, measurements: Measurements, prior: Prior, x: Array, odds: float, wait: int
+) -> None:
+    """Put a wide Gaussian about a fit in the weakest slot, unless that is the stronger.
+
+    It may lead once it has lasted `wait` more sets.
+    """
     hypotheses, shared, site, tuning = belief.hypotheses, belief.shared, belief.site, belief.tuning
     slot = weakest(hypotheses, shared)
     by_bounds = bound_cost(x[POSITION:], site, shared.sigma, tuning)
@@ -180,18 +185,18 @@ def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, o
             return
 
     # So many ranges are not wild in agreement. Given time, the best would take all links for NLOS.
-    is_confirmed = odds > hypotheses[shared.best].log_weight + tuning.overwhelming_odds
-    is_confirmed = (
-        prior.confirmed or (shared.best != NONE and is_confirmed) or _is_no_jump(belief, x)
-    )
+    is_overwhelming = odds > hypotheses[shared.best].log_weight + tuning.overwhelming_odds
+    if (shared.best != NONE and is_overwhelming) or _is_no_jump(belief, x):
+        wait = 0
     gaussian = belief.banks[slot, COMBINED]
     if prior.inherited:
         twin_of(belief, shared.best, slot, 0.0)
     new = hypotheses[slot]
     is_usual = prior.anchor_offset_std >= tuning.anchor_offset_std
     _describe(new, prior, tuning.offset_std * shared.sigma * shared.noise_level * is_usual)
-    new.age = int(tuning.confirming_sets) * is_confirmed
+    new.age = int(tuning.confirming_sets) - wait
     new.log_weight = odds
+    shared.births += 1
     new.bound_cost = by_bounds
     new.guess_cost = by_guesses
     if not prior.inherited:
@@ -199,9 +204,10 @@ def _admit(belief: Belief, measurements: Measurements, prior: Prior, x: Array, o
     if site.free_offset:
         reset(gaussian, OFFSET, x[OFFSET], prior.offset_std**2)
     _start_motion(belief, gaussian, x[POSITION:], prior)
-    for measurement in measurements:
-        if measurement.link != NONE:
-            _narrow(belief, slot, measurement, prior.spread)
+    for is_shifted in (False, True):  # a misplaced anchor comes last, or it would move the tag
+        for measurement in measurements:
+            if measurement.link != NONE and (measurement.anchor == prior.misplaced) == is_shifted:
+                _narrow(belief, slot, measurement, prior.spread)
     if prior.yaw_variance:
         set_yaw_offset(belief, slot, prior.yaw_offset, prior.yaw_variance)
         new.hinted = True
@@ -242,6 +248,17 @@ def _start_fit(
         prior.offset_std = HUGE_OFFSET * prior.spread
 
 
+@kernel
+def _spare_if_fitting(belief: Belief, measurements: Measurements, x: Array, spread: float) -> int:
+    """How many ranges check a fit, or 0 unless the whole set agrees with it."""
+    cost, spare = 0.0, -belief.site.n - belief.site.free_offset
+    for measurement in measurements:
+        if measurement.link != NONE:
+            cost += (residual_at(belief, x, measurement, triple()) / spread) ** 2
+            spare += 1
+    return max(spare, 0) * is_fitting(cost, spare, belief.tuning.white_noise)
+
+
 @entry
 def propose(belief: Belief, measurements: Measurements, starts: Matrix, prior: Prior) -> float:
     """Try a new hypothesis from each start. Returns the best log likelihood of a fit."""
@@ -278,5 +295,14 @@ def propose(belief: Belief, measurements: Measurements, starts: Matrix, prior: P
             odds = fits + per_metre + log_volume
         else:
             odds = best.log_weight + tempering * (fits - to_beat)
-        _admit(belief, measurements, prior, x, prior.log_odds + odds)
+        odds += prior.log_odds
+        checks = _spare_if_fitting(belief, measurements, x, prior.spread)
+        is_allowed = bound_cost(x[POSITION:], belief.site, shared.sigma, belief.tuning) < 1.0
+        wait = 0 if prior.confirmed else int(belief.tuning.confirming_sets)
+        if prior.overrules and checks and is_allowed:
+            odds = best.log_weight + YIELDING_ODDS  # no more, so the covariance spans both for now
+            wait = min(wait, int(checks == 1))  # wrong ranges pass one check by chance too often
+        elif not checks:
+            odds -= prior.history_cost
+        _admit(belief, measurements, prior, x, odds, wait)
     return best_fit

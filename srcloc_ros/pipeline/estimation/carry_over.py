@@ -30,6 +30,7 @@ def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
     new.banks[..., :size, :size] = old.banks[..., states, :][..., states]
     new.banks[..., MEAN, :size] = old.banks[..., MEAN, states]
     old.shared["links"], old.shared["size"] = len(linked), padded_size(len(linked))
+    old.shared["blamed"] = new.beacons["is_blamed"].sum()
     old.hypotheses["misplaced"] = [kept.get(k, NONE) for k in old.hypotheses["misplaced"].tolist()]
     return old._replace(banks=new.banks, beacons=new.beacons, site=new.site)
 

@@ -2,9 +2,11 @@
 
 from srcloc_ros.jit import Array, kernel
 
-from .belief import Hypothesis
+from .belief import COMBINED, Belief, Hypothesis, Measurements
 from .kalman import shear
-from .state import MEAN, POSITION, SCALE, VELOCITY
+from .parity import BIAS, expect_errors, fit_alone, hear_all, is_fitting, spare_ranges, unknowns
+from .state import MEAN, POSITION, SCALE, VELOCITY, state_vector
+from .tuning import FITTING_MEAN, OUTLYING
 
 
 @kernel
@@ -19,6 +21,36 @@ def hold_linearization(hypothesis: Hypothesis, gaussian: Array, sigma: float, re
         hypothesis.held_for = 0
         for k in range(3):
             hypothesis.held[k] = gaussian[MEAN, POSITION + k]
+
+
+@kernel
+def is_vague(belief: Belief, variance: float) -> bool:
+    """Whether the ranges bend too much over such a spread to be linearized at its middle."""
+    shared = belief.shared
+    return bool(
+        variance > belief.tuning.vague * shared.sigma * shared.noise_level * belief.site.radius
+    )
+
+
+@kernel
+def fit_for_linearization(belief: Belief, slot: int, measurements: Measurements) -> None:
+    """Note where the set fits by itself, from where the tag last was or from the site's centre."""
+    gaussian, hypothesis, site = belief.banks[slot, COMBINED], belief.hypotheses[slot], belief.site
+    expect_errors(belief, gaussian, slot, measurements)
+    hear_all(measurements)
+    spare, noise_level = spare_ranges(belief, measurements), belief.shared.noise_level
+    is_white = belief.shared.lasting_evidence < 0.0
+    least = spare * (OUTLYING * noise_level) ** 2
+    for is_first in (True, False):
+        place = unknowns()
+        for k in range(site.n):
+            place[k] = gaussian[MEAN, POSITION + k] if is_first else site.centre[k]
+        cost = fit_alone(belief, measurements, state_vector(), BIAS, place)
+        if cost < least:
+            least = cost - FITTING_MEAN  # the farther one has to be clearly better
+            hypothesis.is_clear = is_white and is_fitting(cost, spare, noise_level)
+            for k in range(3):
+                hypothesis.fitted[k] = place[k]
 
 
 @kernel

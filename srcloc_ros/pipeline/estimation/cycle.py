@@ -10,8 +10,11 @@ from srcloc_ros.pipeline.stream.timeline import Reading
 from srcloc_ros.solvers.kernels import fixes
 from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
 
-from .adaptation import learn_mean_nis, learn_multipath_level
+from .adaptation import hold_multipath_to_evidence, learn_mean_nis, learn_multipath_level
 from .belief import COMBINED, NONE, SLOTS, Belief, Measurements
+from .bias_evidence import state_expectation, weigh_expectation
+from .blame import count_blamed, review_blame
+from .changes import suspect_worst_anchor
 from .correction import Corrected, correct
 from .filtering import advance
 from .hypotheses import reduce
@@ -21,15 +24,19 @@ from .place import bound_cost, guess_cost
 from .robust_fit import residual_at
 from .state import MEAN, POSITION, triple
 from .track import ROUNDING, store_track
-from .tuning import LOST_REACH, PLAIN_NIS
+from .tuning import AMPLE_SPARE, LOST_REACH, PLAIN_NIS, ROUGH_NIS, SETTLED_SETS
 
 
 @kernel
 def _adapt(belief: Belief, measurements: Measurements, outcome: Outcome) -> None:
     shared, site = belief.shared, belief.site
     learn_mean_nis(shared, outcome.nis)
+    is_checked = outcome.heard > site.n + site.free_offset
+    is_listed_well = belief.hypotheses[shared.best].misplaced == NONE and not outcome.outliers
+    outcome.is_rough = shared.mean_nis > ROUGH_NIS or not is_listed_well
+    shared.history += is_checked and not outcome.is_rough
     is_resting = belief.hypotheses[shared.best].held_for > belief.tuning.rest_sets
-    if is_resting or outcome.heard <= site.n + site.free_offset:  # no residual shows anything new
+    if is_resting or not is_checked:  # no residual shows anything new
         return
     x = belief.banks[shared.best, COMBINED, MEAN]
     for measurement in measurements:
@@ -38,6 +45,7 @@ def _adapt(belief: Belief, measurements: Measurements, outcome: Outcome) -> None
         )
         if not math.isnan(error):
             learn_multipath_level(shared, belief.beacons[measurement.anchor], error, belief.tuning)
+    hold_multipath_to_evidence(shared, belief.tuning)
 
 
 @entry
@@ -55,6 +63,10 @@ def take_set(
         shared.sets += 1
         outcome.heard = measure(belief, readings, moved, outcome.height, measurements)
         advance(belief, measurements, steps, outcome.round_time)
+    elif shared.best == NONE:  # the first hypotheses were fitted to this very set
+        on_trial = state_expectation(belief, measurements)
+        if on_trial != NONE:
+            weigh_expectation(belief, on_trial, measurements, belief.tuning.birth_tempering)
     nearest = math.inf
     for measurement in measurements:
         nearest = measurement.range if measurement.range < nearest else nearest
@@ -65,9 +77,15 @@ def take_set(
     correct(belief, outcome, into)
     if len(readings):
         _adapt(belief, measurements, outcome)
+        review_blame(belief, measurements)
+    outcome.blamed = count_blamed(belief)
     store_track(belief, outcome)
     doubt_side(belief, measurements, outcome)
     doubt_bearing(belief, measurements, outcome)
+    # A twin keeps the leader's place, so earlier sets or many other anchors must vouch for that.
+    is_vouched_for = shared.history > SETTLED_SETS or outcome.heard > site.n + AMPLE_SPARE
+    if len(readings) and site.learns_bias and is_vouched_for and not outcome.is_contradicted:
+        suspect_worst_anchor(belief, measurements)
     for k in range(site.n):
         into.hints[fixes.NEAR, k] = outcome.position[k]
 

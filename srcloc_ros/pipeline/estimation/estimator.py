@@ -30,7 +30,14 @@ from .first_belief import first_belief, site_of
 from .hints import hint_yaw_offset
 from .search import PROPOSE, Search
 from .state import ANCHOR_SHIFT, DELAY, MEAN, OFFSET, SCALE, YAW_DRIFT, anchor_offset_state
-from .tuning import HINT_YAW_VARIANCE, KNOWN_YAW_VARIANCE, SEARCH_PAUSE, Tuning
+from .tuning import (
+    HINT_YAW_VARIANCE,
+    KNOWN_YAW_VARIANCE,
+    OUTLYING,
+    SAVED_ODDS,
+    SEARCH_PAUSE,
+    Tuning,
+)
 from .yaw import is_steered
 
 _TAKE_SET, _CONCLUDE, _HINT_YAW = Direct(take_set), Direct(conclude), Direct(hint_yaw_offset)
@@ -38,6 +45,7 @@ ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_YAW, PROPOSE
 _READING, _OUTCOME, _STEP = dtype_of(Reading), dtype_of(Outcome), dtype_of(Step)
 _NO_READINGS, _NO_STEPS = table(Reading, 0), np.full(1, math.nan, _STEP)
 _GIVEN = struct.Struct("dddq")  # the fields that an Outcome starts with, up to `heard`
+STRAYING = "with its outliers aside, nothing checks the fix, and it is far from the track"
 _NONE_MOVED = np.zeros((0, 3))
 
 
@@ -55,7 +63,7 @@ class _Again(NamedTuple):
 class Estimator:
     def __init__(self, layout: Layout, settings: Settings, tuning: Tuning) -> None:
         self._layout, self._settings = layout, settings
-        self._tuning = tuning
+        self.tuning = tuning
         self._sigma, self._learns_bias = settings.range_sigma, settings.auto_calibrate
         self._search = Search(layout, settings.auto_calibrate, tuning)
         self._time = self._searched_at = self._checked_at = -math.inf
@@ -109,20 +117,26 @@ class Estimator:
             ):
                 self.belief.shared["side_doubt"], took_hint = 0.5 * (not hint.knows_z), True
                 found, memory = self._take(*again)
-            if not solves or found.kept < unknowns or (found.heard == unknowns and found.outliers):
+            sound = min(found.kept, found.heard - found.outliers * found.corrected)
+            if not solves or sound < unknowns or (found.heard == unknowns and found.outliers):
                 return Estimate(measurements, found, took_hint=took_hint)
-            fix = self.solver.record(*into[:3], height, into.hints, SETTLED)
+            flags = SETTLED * (found.corrected or found.heard == unknowns)
+            fix = self.solver.record(*into[:3], height, into.hints, flags)
         except SolveError as error:
             return Estimate(measurements, found, failure=str(error), took_hint=took_hint)
         doubt = _CONCLUDE.call(self._packed, fix, memory)
+        if found.outliers and sound == unknowns and self._strays(found):
+            return Estimate(measurements, found, failure=STRAYING, took_hint=took_hint)
         return Estimate(measurements, found, fix, doubt, None, took_hint)
 
     def catch_up(self) -> None:
         """The search that was only due, and that the last set's fix did not wait for."""
         (found, again), self.put_off = self.put_off, None
         with contextlib.suppress(SolveError):
+            births = self.belief.shared["births"]
             self._search.renew(self.belief, again.into.measurements, found, False)
-            self._take(*again)
+            if self.belief.shared["births"] > births:
+                self._take(*again)
 
     def use_solver(self, settings: Settings) -> None:
         method = settings.algorithm, settings.backend, settings.refine
@@ -142,7 +156,7 @@ class Estimator:
 
     def reversed(self) -> "Estimator":
         """One that goes on from this belief, for the same sets with their times negated."""
-        other = Estimator(self._layout, self._settings, self._tuning)
+        other = Estimator(self._layout, self._settings, self.tuning)
         other._adopt(turned_back(self.belief))
         other._searched_at = other._checked_at = -self._time
         return other
@@ -151,22 +165,23 @@ class Estimator:
         """Start from an earlier run's bias. The ranges can overrule it."""
         if self._learns_bias:
             self._search.recall(bias, self._sigma)
+            if abs(bias.mean_offset) + abs(bias.scale) * self._layout.radius > 0.5 * self._sigma:
+                shared = self.belief.shared
+                shared["bias_evidence"] = shared["lasting_evidence"] = SAVED_ODDS
             anchors, beacons = list(bias.own), self.belief.beacons
             beacons["offset"][anchors] = list(bias.own.values())
-            beacons["offset_variance"][anchors] = (
-                self._tuning.anchor_offset_std * self._sigma
-            ) ** 2
+            beacons["offset_variance"][anchors] = (self.tuning.anchor_offset_std * self._sigma) ** 2
 
     def hint_yaw_offset(self, angle: float, outcome: Outcome) -> None:
         """Where no heading is known, the hint's is at once the `outcome`'s."""
         _HINT_YAW.call(self._packed, angle)
         if not outcome.yaw_variance < KNOWN_YAW_VARIANCE:
             outcome.yaw_offset_real, outcome.yaw_offset_imaginary = math.cos(angle), math.sin(angle)
-            outcome.yaw_variance = self._tuning.inflation * HINT_YAW_VARIANCE
+            outcome.yaw_variance = self.tuning.inflation * HINT_YAW_VARIANCE
 
     def process_noise(self, seconds: float) -> ProcessNoise:
         """Of the most likely hypothesis's modes, as their probabilities even out with time."""
-        shared, tuning = self.belief.shared, self._tuning
+        shared, tuning = self.belief.shared, self.tuning
         modes, best = self.belief.modes[: shared["modes"]], shared["best"]
         known = (
             self.belief.probabilities[best, : len(modes)] if best != NONE else np.ones(len(modes))
@@ -209,9 +224,21 @@ class Estimator:
             delay_std=math.sqrt(self.belief.banks[best, COMBINED, DELAY, DELAY]),
         )
 
+    def blamed(self) -> dict[int, float]:
+        """The anchors that are at odds with the rest, and by how many metres."""
+        beacons = self.belief.beacons
+        return {k: beacons["error"].item(k) for k in np.flatnonzero(beacons["is_blamed"]).tolist()}
+
     def _adopt(self, belief: Belief) -> None:
         self.belief: Any = belief
         self._packed = Belief._make(map(as_bytes, belief))
+
+    def _strays(self, found: Outcome) -> bool:
+        """Whether the fix is far from the leader, by that one's own spread and a range's noise."""
+        shared, n = self.belief.shared, self._layout.n
+        variance = self.belief.banks[shared["best"], COMBINED, :n, :n].trace()
+        variance += (shared["sigma"] * shared["noise_level"]) ** 2
+        return bool(np.sum((found.fix - found.position) ** 2) > OUTLYING**2 * variance)
 
     def _follow_site(self) -> None:
         """Its centre and size go with the anchors that move."""
@@ -245,9 +272,13 @@ class Estimator:
         """Search for new hypotheses if this set needs that, and say whether it did."""
         round_time, measurements = again.range_set.round_time or 0.0, again.into.measurements
         has_paused = found.time - self._checked_at > SEARCH_PAUSE * round_time
-        has_paused = has_paused and not is_steered(found.driven, found.yaw_variance)
+        has_odometry = is_steered(found.driven, found.yaw_variance)
+        has_paused = has_paused and not has_odometry
         is_needed = has_paused or found.heard - found.outliers < self._layout.unknowns
-        is_due = found.time - self._searched_at >= self._tuning.search_rounds * round_time
+        is_needed |= found.is_contradicted
+        is_due = found.time - self._searched_at >= self.tuning.search_rounds * round_time
+        # Some place always fits a set with no range to spare, which says nothing against odometry.
+        is_due &= found.heard > self._layout.unknowns or not has_odometry
         self._checked_at = found.time
         if not found.tracking:
             self._search.start(self.belief, measurements, found)

@@ -9,18 +9,33 @@ from srcloc_ros.pipeline.stream.odometry import Steps
 from . import imm
 from .adaptation import learn_noise_level
 from .belief import COMBINED, NONE, SLOTS, Belief, Measurements
-from .consistency import add_motion, hold_linearization, keep_scale_unobservable
+from .bias_evidence import state_expectation, weigh_expectation
+from .consistency import (
+    add_motion,
+    fit_for_linearization,
+    hold_linearization,
+    is_vague,
+    keep_scale_unobservable,
+)
 from .delay import review_delay
-from .hypotheses import is_unbiased
 from .kalman import add_noise
 from .links import start_link
-from .measurement.range import ranging_of
+from .measurement.range import held_at, ranging_of
 from .place import bound_cost, far_cost, guess_cost
 from .process.bias import forget
 from .process.motion import predict
 from .range_update import update_range, update_reference
 from .state import MEAN, OFFSET, POSITION, state_vector
-from .tuning import FORGET_EVERY, LONGEST_PAUSE, MAX_LENGTHS, PAUSE_LENGTHS, PAUSE_TIME, PLACE_RADII
+from .tuning import (
+    FORGET_EVERY,
+    LONGEST_PAUSE,
+    MAX_LENGTHS,
+    NEXT_TO_NONE,
+    PAUSE_LENGTHS,
+    PAUSE_TIME,
+    PLACE_RADII,
+    SIMULTANEOUS,
+)
 from .yaw import review_yaw_offset
 
 
@@ -33,6 +48,7 @@ class Interval(NamedTuple):
     forgotten: float  # the share of the bias that is due to be
     has_odometry: bool
     distance: float  # m, by the odometry
+    is_long: bool  # the tag may have gone far, and the set's ranges are from one place
 
 
 @kernel
@@ -61,7 +77,11 @@ def _elapse(
         if not math.isnan(step.distance):
             has_odometry = True
             distance += step.distance
-    return Interval(seconds, pause + PAUSE_TIME, lengths, forgotten, has_odometry, distance)
+    is_long = is_vague(belief, tuning.agile_noise * seconds**3 / 3.0)
+    is_long &= measurements[-1].time - measurements[0].time < SIMULTANEOUS * seconds
+    return Interval(
+        seconds, pause + PAUSE_TIME, lengths, forgotten, has_odometry, distance, is_long
+    )
 
 
 @kernel
@@ -77,7 +97,8 @@ def _filter_mode(
     offset_noise *= min(hypothesis.anchor_offset_std / tuning.anchor_offset_std, 1.0)
     add_noise(gaussian, OFFSET, OFFSET, tuning.offset_drift * passed.lengths * offset_noise**2)
 
-    now = shared.time
+    now, is_far = shared.time, False
+    has_fit = not math.isnan(hypothesis.fitted[0])
     log_likelihood = noise_score = 0.0
     correction = state_vector()
     for i in range(len(measurements)):
@@ -87,16 +108,26 @@ def _filter_mode(
             step = steps[min(i, len(steps) - 1)]
             predict(gaussian, belief.modes[mode], step, seconds, site.n, shared.size)
             now = measurement.time
+            is_far |= has_fit and is_vague(belief, gaussian[POSITION, POSITION])
         if measurement.link == NONE:
             continue
         if measurement.new_link:
             start_link(gaussian, hypothesis, belief.beacons[measurement.anchor], shared, tuning)
         ranging = ranging_of(measurement, hypothesis, measurement.time - now, tuning.rest_sets)
+        if is_far:
+            ranging = held_at(ranging, hypothesis.fitted)
         if i == 0 and site.free_offset:
             update_reference(gaussian, measurement, ranging, shared, tuning)
             continue
         add_motion(correction, gaussian[MEAN], -1.0)
-        mixture = update_range(gaussian, measurement, ranging, shared, tuning)
+        mixture = update_range(
+            gaussian,
+            measurement,
+            ranging,
+            NEXT_TO_NONE if is_far and hypothesis.is_clear else 1.0,
+            shared,
+            tuning,
+        )
         add_motion(correction, gaussian[MEAN], 1.0)
         log_likelihood += math.log(mixture.likelihood)
         noise_score += mixture.noise_score
@@ -127,24 +158,17 @@ def _filter(
 
 
 @kernel
-def _tempering(belief: Belief) -> float:
-    """Waiting shows no bias, so it counts for less while the ranges may still have none."""
-    tuning = belief.tuning
-    if belief.hypotheses[belief.shared.best].held_for > tuning.rest_sets:
-        for hypothesis in belief.hypotheses:
-            if hypothesis.alive and is_unbiased(hypothesis, tuning):
-                return tuning.tempering * tuning.rest_tempering
-    return tuning.tempering
-
-
-@kernel
 def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time: float) -> None:
     shared, tuning, site = belief.shared, belief.tuning, belief.site
     passed = _elapse(belief, measurements, steps, round_time)
     if passed.has_odometry:
         review_delay(belief, round_time)
     sigma = shared.sigma * shared.noise_level
-    tempering = _tempering(belief)
+    for slot in range(SLOTS):
+        belief.hypotheses[slot].fitted[0] = math.nan
+        if passed.is_long and belief.hypotheses[slot].alive:
+            fit_for_linearization(belief, slot, measurements)
+    on_trial = state_expectation(belief, measurements)
     # The guess against lying far out counts again at each new place, but not for waiting.
     new_places = min(passed.seconds * shared.speed / (PLACE_RADII * site.radius), 1.0)
     for k in range(3):
@@ -153,7 +177,8 @@ def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time
         hypothesis, combined = belief.hypotheses[slot], belief.banks[slot, COMBINED]
         if not hypothesis.alive:
             continue
-        hypothesis.log_weight += tempering * _filter(belief, slot, measurements, steps, passed)
+        hypothesis.log_likelihood = _filter(belief, slot, measurements, steps, passed)
+        hypothesis.log_weight += tuning.tempering * hypothesis.log_likelihood
         hypothesis.age += len(measurements) >= site.n + site.free_offset
         review_yaw_offset(belief, slot, passed.distance)
         hold_linearization(hypothesis, combined, sigma, tuning.rest_reach)
@@ -163,5 +188,7 @@ def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time
         hypothesis.bound_cost = bound_cost(position, site, shared.sigma, tuning)
     shared.ranges += len(measurements)
     shared.time = max(shared.time, measurements[-1].time)
+    if on_trial != NONE:
+        weigh_expectation(belief, on_trial, measurements, 1.0)
     if shared.best != NONE:
         learn_noise_level(shared, belief.hypotheses[shared.best].noise_score, tuning)

@@ -14,6 +14,7 @@ from .belief import NONE, SLOTS, Beacon, Belief, Hypothesis, Mode, Shared, Site
 from .state import MAX_LINKS, padded_size
 from .tuning import (
     FIRST_AUTOCOVARIANCE,
+    FIRST_PARITY_VARIANCE,
     FIRST_RESIDUAL_VARIANCE,
     HEAD_HEIGHT,
     LOWEST_ANCHOR,
@@ -29,10 +30,10 @@ def _modes(n: int, tuning: Tuning) -> list[Mode]:
         tuning.still_noise, STILL_CLIMB_SHARE * climb, tuning.good_slip, tuning.good_yaw_noise
     )
     walking = Mode(tuning.walking_noise, climb)
-    agile = Mode(tuning.agile_noise, climb)
-    flying = Mode(tuning.agile_noise, tuning.flying_climb_noise)
+    climbing = Mode(tuning.climbing_noise, tuning.gentle_climb_noise)
+    agile = Mode(tuning.agile_noise, tuning.flying_climb_noise)
     poor_odometry = Mode(tuning.walking_noise, climb, tuning.poor_slip, tuning.poor_yaw_noise)
-    return [still, walking, agile, *[flying] * (n == 3), poor_odometry]
+    return [still, walking, *[climbing] * (n == 3), agile, poor_odometry]
 
 
 def site_of(layout: Layout, settings: Settings) -> Any:
@@ -53,6 +54,7 @@ def site_of(layout: Layout, settings: Settings) -> Any:
         upper=upper,
         floor=0.0 if guesses and low[2] > LOWEST_ANCHOR else -math.inf,
         ceiling=high[2] if guesses and low[2] > HEAD_HEIGHT else math.inf,
+        learns_bias=settings.auto_calibrate,
         robust=settings.reject_outliers,
         free_offset=layout.free_offset,
     )
@@ -83,6 +85,9 @@ def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
         autocovariance=FIRST_AUTOCOVARIANCE,
         residual_variance=FIRST_RESIDUAL_VARIANCE,
         side_doubt=0.5,
+        bias_evidence=-tuning.first_doubt,
+        lasting_evidence=-tuning.first_doubt,
+        parity_variance=FIRST_PARITY_VARIANCE,
     )
     return Belief(
         banks=np.zeros((SLOTS, len(modes) + 1, size + 1, size)),

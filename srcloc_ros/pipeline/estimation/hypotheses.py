@@ -8,22 +8,61 @@ from srcloc_ros.jit import Array, kernel
 from .belief import COMBINED, NONE, SLOTS, Belief, Hypothesis, Shared
 from .kalman import copy
 from .state import MEAN, OFFSET, POSITION, SCALE, VELOCITY, YAW_OFFSET
-from .tuning import LEAST_SCALE, OFFSET_MERGE_WEIGHT, UNBIASED_BENEFIT, UNBIASED_SHARE, Tuning
+from .tuning import LEAST_SCALE, OFFSET_MERGE_WEIGHT, SPANNED_DOUBT
 
 _COMPARED = POSITION, POSITION + 1, POSITION + 2, OFFSET, SCALE, YAW_OFFSET, YAW_OFFSET + 1
 _LARGEST_EXPONENT = 50.0
 
 
 @kernel
-def log_odds(hypothesis: Hypothesis, shared: Shared) -> float:
-    """A guess counts only so far, since it must settle nothing."""
-    cost = hypothesis.bound_cost + min(hypothesis.guess_cost, shared.max_guess_cost)
+def _doubt_cost(hypothesis: Hypothesis, shared: Shared) -> float:
+    """A bias that nothing has shown moves no estimate, but it may be there, and so stays in the
+    covariance."""
+    return 0.0 if hypothesis.unbiased else shared.doubt_cost
+
+
+@kernel
+def _firm_odds(hypothesis: Hypothesis, shared: Shared) -> float:
+    """With no guess counted."""
+    cost = hypothesis.bound_cost + (0.0 if hypothesis.unbiased else shared.unshown_cost)
     return hypothesis.log_weight - cost if hypothesis.alive else -math.inf
 
 
 @kernel
-def is_unbiased(hypothesis: Hypothesis, tuning: Tuning) -> bool:
-    return hypothesis.anchor_offset_std < UNBIASED_SHARE * tuning.anchor_offset_std
+def log_odds(hypothesis: Hypothesis, shared: Shared) -> float:
+    """A guess counts only so far, since it must settle nothing."""
+    guessed = min(hypothesis.guess_cost, shared.max_guess_cost)
+    guessed += min(_doubt_cost(hypothesis, shared), SPANNED_DOUBT)
+    return _firm_odds(hypothesis, shared) - guessed
+
+
+@kernel
+def _own_odds(hypothesis: Hypothesis) -> float:
+    """By its filter and its place alone."""
+    return hypothesis.log_weight - hypothesis.bound_cost - hypothesis.guess_cost
+
+
+@kernel
+def likeliest_of(hypotheses: Sequence[Hypothesis], unbiased: bool) -> int:
+    """Of those with a bias, or of those with none."""
+    found, most = NONE, -math.inf
+    for slot in range(SLOTS):
+        hypothesis = hypotheses[slot]
+        if hypothesis.alive and hypothesis.unbiased == unbiased and _own_odds(hypothesis) > most:
+            found, most = slot, _own_odds(hypothesis)
+    return found
+
+
+@kernel
+def _hold_bias_to_evidence(hypotheses: Sequence[Hypothesis], shared: Shared) -> None:
+    """The odds of a bias against none are at most those that the sets' own residuals give."""
+    biased, plain = likeliest_of(hypotheses, False), likeliest_of(hypotheses, True)
+    shared.unshown_cost = shared.doubt_cost = 0.0
+    if biased != NONE and plain != NONE:
+        lead = _own_odds(hypotheses[biased]) - _own_odds(hypotheses[plain])
+        lead += hypotheses[biased].bound_cost - hypotheses[plain].bound_cost  # those are evidence
+        shared.unshown_cost = max(lead - max(shared.bias_evidence, 0.0), 0.0)
+        shared.doubt_cost = max(lead - shared.unshown_cost - shared.bias_evidence, 0.0)
 
 
 @kernel
@@ -46,13 +85,15 @@ def twin_of(belief: Belief, source: int, slot: int, cost: float) -> None:
 
 
 @kernel
-def _favourite(hypotheses: Sequence[Hypothesis], least_age: float) -> int:
+def _favourite(hypotheses: Sequence[Hypothesis], shared: Shared, least_age: float) -> int:
     """The most likely one of that age, with the guesses counted in full."""
     found, most = NONE, -math.inf
     for slot in range(SLOTS):
         hypothesis = hypotheses[slot]
-        odds = hypothesis.log_weight - hypothesis.bound_cost - hypothesis.guess_cost
-        if hypothesis.alive and hypothesis.age >= least_age and odds > most:
+        odds = (
+            _firm_odds(hypothesis, shared) - hypothesis.guess_cost - _doubt_cost(hypothesis, shared)
+        )
+        if hypothesis.age >= least_age and odds > most:
             found, most = slot, odds
     return found
 
@@ -111,22 +152,8 @@ def _weigh(hypothesis: Hypothesis, shared: Shared, top: float, is_confirmed: boo
         hypothesis.log_weight -= max(log_odds(hypothesis, shared) - top, 0.0)
     hypothesis.weight = math.exp(min(log_odds(hypothesis, shared) - top, _LARGEST_EXPONENT))
     rest_of_guess = max(hypothesis.guess_cost - shared.max_guess_cost, 0.0)
+    rest_of_guess += max(_doubt_cost(hypothesis, shared) - SPANNED_DOUBT, 0.0)
     hypothesis.preference = hypothesis.weight * is_confirmed * math.exp(-rest_of_guess)
-
-
-@kernel
-def _prefer_unbiased(hypotheses: Sequence[Hypothesis], best: int, tuning: Tuning) -> int:
-    """No bias is taken off the fix until the ranges have shown one."""
-    for slot in range(SLOTS):
-        other = hypotheses[slot]
-        is_plainer = is_unbiased(other, tuning) and not is_unbiased(hypotheses[best], tuning)
-        if (
-            is_plainer
-            and other.weight
-            and other.preference > UNBIASED_BENEFIT * hypotheses[best].preference
-        ):
-            best = slot
-    return best
 
 
 @kernel
@@ -145,9 +172,10 @@ def reduce(belief: Belief, widest: float) -> None:
     for slot in range(SLOTS):
         hypotheses[slot].weight = 0.0
         hypotheses[slot].alive &= not _is_lost(belief.banks[slot, COMBINED], widest)
-    has_confirmed = _favourite(hypotheses, tuning.confirming_sets) != NONE
+    _hold_bias_to_evidence(hypotheses, shared)
+    has_confirmed = _favourite(hypotheses, shared, tuning.confirming_sets) != NONE
     least_age = tuning.confirming_sets if has_confirmed else 0.0
-    slot = shared.best = _favourite(hypotheses, least_age)
+    slot = shared.best = _favourite(hypotheses, shared, least_age)
     shared.max_guess_cost = tuning.max_guess_cost
     shared.speed = 0.0
     if slot == NONE:
@@ -165,7 +193,6 @@ def reduce(belief: Belief, widest: float) -> None:
         _weigh(hypotheses[slot], shared, top, hypotheses[slot].age >= least_age)
         total += hypotheses[slot].weight
         slot = _next_to_weigh(hypotheses, shared)
-    shared.best = _prefer_unbiased(hypotheses, shared.best, tuning)
     shared.speed = _speed(belief.banks[shared.best, COMBINED])
 
     remembered = 1.0 - 1.0 / tuning.weight_memory

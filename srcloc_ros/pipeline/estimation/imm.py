@@ -53,13 +53,20 @@ def combine(bank: Array, probabilities: Array, modes: int, size: int) -> None:
 
 
 @kernel
+def spread_modes(belief: Belief, slot: int) -> None:
+    """Every mode starts from the combined estimate."""
+    bank = belief.banks[slot]
+    for mode in range(belief.shared.modes):
+        copy(bank[mode], bank[COMBINED], belief.shared.size)
+
+
+@kernel
 def restart_modes(belief: Belief, slot: int) -> None:
-    """Every mode starts from the combined estimate. Any odometry is likelier good than not."""
-    bank, probabilities = belief.banks[slot], belief.probabilities[slot]
-    modes = belief.shared.modes
+    """The same, and with no mode preferred, except that odometry is likelier good than not."""
+    probabilities, modes = belief.probabilities[slot], belief.shared.modes
+    spread_modes(belief, slot)
     has_odometry = modes == len(belief.modes)
     for mode in range(modes):
-        copy(bank[mode], bank[COMBINED], belief.shared.size)
         probabilities[mode] = math.log(TRUSTED) * (has_odometry and mode == 0)
     normalize(probabilities, modes)
 

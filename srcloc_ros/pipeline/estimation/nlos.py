@@ -25,17 +25,16 @@ from .tuning import (
     SHORT_SLACK,
     SHORT_WEIGHT,
     SPIKE,
-    TUNING,
     WIDE_VARIANCE,
     WILD_PROBABILITY,
     WILD_WIDTH,
     Tuning,
 )
 
-# The Gaussian components for an error with no history, in sigmas. The wild one comes after them.
+# The Gaussian components for an error with no history, in `excess_range`. The wild one is last.
 _EXCESSES = (0.0, 0.0), (0.0, 0.0), BLOCKED, REFLECTED, SHORT
-MEANS = tuple(TUNING.excess_range * mean for mean, _ in _EXCESSES)
-VARIANCES = tuple(TUNING.excess_range**2 * variance for _, variance in _EXCESSES)
+MEANS = tuple(mean for mean, _ in _EXCESSES)
+VARIANCES = tuple(variance for _, variance in _EXCESSES)
 NOISE_FACTORS = (1.0, WIDE_VARIANCE, 1.0, 1.0, 1.0)
 _NEGLIGIBLE = 60.0  # a NIS whose density is not worth an exponential
 
@@ -52,11 +51,12 @@ def wild_density(error: Any) -> Any:
 
 
 @kernel
-def first_density(error: float) -> float:
+def first_density(error: float, tuning: Tuning) -> float:
     density = FIRST_PROBABILITIES[-1] * FIRST_WILD_DENSITY * wild_density(error)
     for k in range(len(MEANS)):
-        variance = NOISE_FACTORS[k] + VARIANCES[k]
-        density += FIRST_PROBABILITIES[k] * normal_density(error - MEANS[k], variance)
+        variance = NOISE_FACTORS[k] + tuning.excess_range**2 * VARIANCES[k]
+        innovation = error - tuning.excess_range * MEANS[k]
+        density += FIRST_PROBABILITIES[k] * normal_density(innovation, variance)
     return density
 
 
@@ -79,6 +79,7 @@ class Prediction(NamedTuple):
     excess: float
     sigma: float
     multipath_level: float
+    nlos_share: float  # of the usual chance that it is newly NLOS
 
 
 class Sums(NamedTuple):
@@ -154,20 +155,18 @@ def weigh(predicted: Prediction, tuning: Tuning) -> Mixture:
     variance = without + 2.0 * predicted.covariance + predicted.multipath_variance
     innovation = predicted.residual - predicted.multipath
     restart = tuning.restart_probability + (1.0 - predicted.correlation) * tuning.restart_per_length
-    usual = max(
-        1.0 - tuning.wide_probability - tuning.spike_probability - 3.0 * restart, LEAST_USUAL
-    )
+    restart, spike = predicted.nlos_share * restart, predicted.nlos_share * tuning.spike_probability
+    usual = max(1.0 - tuning.wide_probability - spike - 3.0 * restart, LEAST_USUAL)
 
     noisy = _add(Sums(0.0, 0.0, 0.0), usual, innovation, variance)
     noisy = _add(
         noisy, tuning.wide_probability, innovation - white, variance + WIDE_VARIANCE * white**2
     )
     spike_variance = variance + SPIKE[1] * excess**2
-    persisting = _add(
-        noisy, tuning.spike_probability, innovation - SPIKE[0] * excess, spike_variance
-    )
+    persisting = _add(noisy, spike, innovation - SPIKE[0] * excess, spike_variance)
     restarting, jump = _restarting(predicted, without, restart, tuning)
     wild = WILD_PROBABILITY * wild_density(innovation / predicted.sigma) / predicted.sigma
+    wild *= predicted.nlos_share
     total = persisting.likelihood + restarting.likelihood + wild
 
     first = persisting.gain / total

@@ -53,7 +53,12 @@ def _mix_in_restart(
 
 @kernel
 def update_range(
-    gaussian: Array, measurement: Measurement, ranging: Ranging, shared: Shared, tuning: Tuning
+    gaussian: Array,
+    measurement: Measurement,
+    ranging: Ranging,
+    nlos_share: float,
+    shared: Shared,
+    tuning: Tuning,
 ) -> nlos.Mixture:
     multipath, size = multipath_state(measurement.link), shared.size
     excess = _predict_multipath(gaussian, measurement, shared, tuning)
@@ -75,6 +80,7 @@ def update_range(
         excess,
         measurement.sigma * shared.noise_level,
         shared.multipath_level,
+        nlos_share,
     )
     mixture = nlos.weigh(predicted, tuning)
     restarting[multipath] = 0.0

@@ -7,10 +7,10 @@ from srcloc_ros.jit import Array, kernel, on_stack
 from srcloc_ros.jit.records import Triple
 from srcloc_ros.solvers.kernels.linalg import add_outer, factor, solve_factored
 
-from .belief import NONE, Belief, Measurement, Measurements
+from .belief import COMBINED, NONE, Belief, Measurement, Measurements
 from .measurement.range import ranging_of, residual
 from .nlos import first_density
-from .state import OFFSET, POSITION, triple
+from .state import MEAN, OFFSET, POSITION, triple
 from .tuning import FIT_STEPS, LONG_WIDTH, SHORT_WIDTH, SOFT_STEPS, SOFTENING
 
 _FITTED = POSITION, POSITION + 1, POSITION + 2, OFFSET
@@ -24,6 +24,9 @@ class Prior:
     inherited: bool  # the most likely hypothesis's, whatever the rest says
     log_odds: float
     confirmed: bool  # it may lead at once
+    overrules: bool  # if the whole set fits it, it takes the lead
+    history_cost: float  # if it needs a range to be wrong as well
+    unbiased: bool
     offset_mean: float  # m
     offset_std: float
     scale_mean: float
@@ -48,13 +51,20 @@ def residual_at(belief: Belief, x: Array, measurement: Measurement, direction: A
 
 
 @kernel
+def residual_of(belief: Belief, slot: int, measurement: Measurement, direction: Array) -> float:
+    lag = measurement.time - belief.shared.time
+    ranging = ranging_of(measurement, belief.hypotheses[slot], lag, math.inf)
+    return residual(direction, belief.banks[slot, COMBINED, MEAN], ranging)
+
+
+@kernel
 def log_likelihood(belief: Belief, measurements: Measurements, x: Array, spread: float) -> float:
     """Of a set with no history, against that of a perfect fit."""
     total, direction = 0.0, triple()
     for measurement in measurements:
         if measurement.link != NONE:
             error = residual_at(belief, x, measurement, direction) / spread
-            total += math.log(first_density(error) * math.sqrt(math.tau))
+            total += math.log(first_density(error, belief.tuning) * math.sqrt(math.tau))
     return total
 
 

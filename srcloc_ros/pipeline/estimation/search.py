@@ -28,7 +28,6 @@ from .tuning import (
     LARGE_SCALE_COST,
     MOSTLY,
     OFFSET_PARTS,
-    ROUGH_NIS,
     SAVED_ODDS,
     SAVED_SHARE,
     UNCALIBRATED_COST,
@@ -47,6 +46,7 @@ def _usual_prior(tuning: Tuning) -> Fields:
 def _unbiased_prior(tuning: Tuning, learns_bias: bool) -> Fields:
     share = tuning.calibrated_share * learns_bias + 1e-9
     return {
+        "unbiased": True,
         "offset_mean": 0.0,
         "offset_std": share,
         "scale_mean": 0.0,
@@ -69,6 +69,10 @@ def _offset_parts(tuning: Tuning) -> list[Fields]:
     ]
 
 
+def _has_unbiased(hypotheses: Any) -> bool:
+    return bool((hypotheses["unbiased"] & hypotheses["alive"]).any())
+
+
 class Search:
     def __init__(self, layout: Layout, learns_bias: bool, tuning: Tuning) -> None:
         self._layout = layout
@@ -83,7 +87,7 @@ class Search:
         self._is_listed = bool(listed.undoing_offsets.any() or listed.undoing_scale)
 
         unbiased = _unbiased_prior(tuning, learns_bias)
-        self._first = [unbiased]
+        self._unbiased, self._first = unbiased, [unbiased]
         self._hinted = [unbiased, {}] if learns_bias else [unbiased]  # with nothing to inherit
         if self._learns_offset:
             # What calibrate wrote is one account beside these; what a user wrote is under all.
@@ -105,7 +109,7 @@ class Search:
             "scale_std": SAVED_SHARE * self._tuning.scale_std,
             "log_odds": SAVED_ODDS,
         }
-        self._first, self._hinted = [saved, *self._first], [saved]
+        self._first, self._hinted = [saved, *self._first], [saved, self._unbiased]
 
     def try_hint(self, belief: Any, measurements: Any, found: Outcome, hint: Hint) -> bool:
         """Start a hypothesis at the hint, unless the ranges do not fit it."""
@@ -130,17 +134,33 @@ class Search:
 
     def start(self, belief: Any, measurements: Any, found: Outcome) -> None:
         """With no hypothesis, every prior gets its say. Raises SolveError if no place fits."""
-        fits = max(self._propose(belief, measurements, found, **prior) for prior in self._first)
-        fits_nothing = found.heard > self._layout.n and fits < FITS_NOTHING * len(measurements)
-        if fits_nothing and self._learns_offset:
-            self._propose_huge(belief, measurements, found, 0.0)
+        given, least = (belief, measurements, found), FITS_NOTHING * len(measurements)
+        fits = [self._propose(*given, **prior) for prior in self._first]
+        if found.heard > self._layout.n and max(fits) < least and self._learns_offset:
+            self._propose_huge(*given, 0.0)
+        # One range to spare shows that something is wrong, but not which anchor.
+        is_plain = fits[self._first.index(self._unbiased)] >= least
+        if found.heard == self._layout.unknowns + 1 and not is_plain and self._learns_bias:
+            for anchor in set(measurements["anchor"].tolist()):
+                self._propose(*given, misplaced=anchor)
 
     def renew(self, belief: Any, measurements: Any, found: Outcome, paused: bool) -> None:
         """Other places; and while there are outliers, other biases and each anchor in turn."""
-        tuning, given = self._tuning, (belief, measurements, found)
-        odds = 0.0 if paused else -tuning.elsewhere_cost
-        self._propose(*given, inherited=True, log_odds=odds, confirmed=paused)
-        if not (self._learns_bias and (found.outliers or belief.shared["mean_nis"] > ROUGH_NIS)):
+        tuning, given, shared = self._tuning, (belief, measurements, found), belief.shared
+        history = tuning.history_cost * shared["history"]
+        is_one_fault = found.outliers and not (found.is_contradicted or paused)
+        self._propose(
+            *given,
+            inherited=True,
+            log_odds=0.0 if paused else -tuning.elsewhere_cost,
+            confirmed=paused,
+            overrules=found.is_contradicted,
+            history_cost=history + tuning.coincidence_cost if is_one_fault else 0.0,
+        )
+        is_checked = found.heard > self._layout.unknowns
+        if is_checked and shared["bias_evidence"] < 0.0 and not _has_unbiased(belief.hypotheses):
+            self._propose(*given, **self._unbiased)
+        if not (self._learns_bias and found.is_rough):
             return
         if found.outliers > MOSTLY * found.heard and found.heard > self._layout.n:
             self._propose(*given, log_odds=-tuning.restart_cost)
@@ -148,16 +168,24 @@ class Search:
                 self._propose_huge(*given, -tuning.huge_cost)
         if self._is_listed:
             self._propose(*given, log_odds=-tuning.unlisted_cost, unlisted=True)
+        if history < 2.0 * tuning.prune_cost:  # beyond that, no fit of one set makes up for it
+            self._propose_wrong_site(*given, history)
+
+    def _propose_wrong_site(
+        self, belief: Any, measurements: Any, found: Outcome, history: float
+    ) -> None:
+        """It was never as listed, and so pays for the sets that have fitted it."""
+        tuning, given = self._tuning, (belief, measurements, found)
         self._searches += 1
         if (index := self._searches % (len(measurements) + 1)) < len(measurements):
             anchor = measurements["anchor"][index]
-            self._propose(*given, log_odds=-tuning.misplaced_cost, misplaced=anchor)
+            self._propose(*given, log_odds=-tuning.misplaced_cost - history, misplaced=anchor)
         else:  # a free scale beside such offsets would only wander
             unmatched: Fields = {
                 "anchor_offset_std": tuning.unmatched_std,
                 "scale_std": tuning.scale_mean,
             }
-            self._propose(*given, log_odds=-tuning.unmatched_cost, **unmatched)
+            self._propose(*given, log_odds=-tuning.unmatched_cost - history, **unmatched)
 
     def _by_compass(self, found: Outcome) -> Fields:
         if self.course is None:

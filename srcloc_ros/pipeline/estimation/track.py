@@ -4,10 +4,11 @@ from srcloc_ros.jit import Array, kernel
 from srcloc_ros.pipeline.results import Outcome
 
 from .belief import COMBINED, SLOTS, Belief, Shared, Site
+from .bias_evidence import hidden_offset_variance
 from .imm import driven_probability
 from .state import MEAN, POSITION, VELOCITY, YAW_OFFSET, triple
 from .tuning import DEPTH_ERROR, HIDDEN_NIS, Tuning
-from .yaw import yaw_source, yaw_variance
+from .yaw import is_steered, yaw_source, yaw_variance
 
 ROUNDING = 1.0 + 1e-9  # on the diagonal, so that a long thin covariance stays positive definite
 
@@ -100,3 +101,7 @@ def store_track(belief: Belief, outcome: Outcome) -> None:
     outcome.yaw_offset_real = gaussian[MEAN, YAW_OFFSET]
     outcome.yaw_offset_imaginary = gaussian[MEAN, YAW_OFFSET + 1]
     outcome.yaw_variance = inflation * yaw_variance(gaussian)
+    if not is_steered(outcome.driven, outcome.yaw_variance):
+        widen_along(
+            outcome.covariance, shared.offset_effect, hidden_offset_variance(belief), site.n
+        )

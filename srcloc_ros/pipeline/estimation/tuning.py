@@ -41,16 +41,28 @@ class Tuning:
     calibrated_share: float = 0.088  # of all these, on a site that was calibrated
     calibrated_cost: float = 0.4  # of such a site, beside the likeliest offset
     anchor_shift_std: float = 12.0  # of an anchor that is listed in the wrong place
+    # The evidence of a bias, in the sets' own residuals. The first three are log odds.
+    first_doubt: float = 1.5  # against a bias, before any set
+    most_doubt: float = 6.0  # so that one which comes later is soon believed
+    most_evidence: float = 40.0  # likewise, so that one which has gone is soon dropped
+    parity_freedom: float = 4.0  # of the Student density of a set's residuals
+    hidden_offset: float = (
+        1.0  # that is allowed for in the covariance, where no residual can show it
+    )
     # Consistency over hours.
     rest_sets: float = 30.0  # for which the tag must stay near one point to count as at rest
     rest_reach: float = 3.0  # standard deviations, within which it counts as near
+    vague: float = 2.0  # × sigma × radius: a prediction of more variance is not linearized at
     forgetting: float = 0.035  # of what is known of the bias, in each correlation length
     forgetting_tail: float = 0.3  # how far a large offset or scale escapes its prior's pull
     # Hypotheses.
     elsewhere_cost: float = 6.1  # the tag is not where the most likely hypothesis has it
     misplaced_cost: float = 5.7  # one anchor is not where it is listed
+    moved_cost: float = 5.0  # one anchor has just been moved,
+    clear_misfit: float = 4.0  # which is tried once its ranges are so far off
+    coincidence_cost: float = 3.0  # the tag jumped just as a range went wrong
+    history_cost: float = 0.05  # for each set that has fitted, against a hypothesis that denies it
     tempering: float = 0.31  # the likelihood's power, as errors repeat more than the model says
-    rest_tempering: float = 0.2  # of that, at rest and while the ranges may have no bias
     birth_tempering: float = 0.37  # the same, for the one set that a new hypothesis is weighed on
     birth_reach: float = 1.5  # × sigma × distance: the variance at which curvature bounds a fit
     weight_memory: float = 750.0  # sets after which old evidence has lost its say
@@ -60,8 +72,10 @@ class Tuning:
     # Process noise of the IMM modes: the acceleration's density in m²/s³, level and vertical.
     still_noise: float = 0.00087
     walking_noise: float = 0.033
+    climbing_noise: float = 0.3
     agile_noise: float = 2.1
     level_climb_noise: float = 0.00076
+    gentle_climb_noise: float = 0.015
     flying_climb_noise: float = 0.31
     first_speed_std: float = 1.5  # m/s
     sojourn_time: float = 19.0  # s between changes of mode
@@ -109,7 +123,7 @@ SHORT_WEIGHT, SHORT_SLACK = 0.7, 2.0  # a link that reads so many multipaths sho
 NLOS_EXCESS = 3.0  # multipaths of excess range, from which a link may clear
 WILD_PROBABILITY, WILD_WIDTH = 1e-4, 10.0  # of the heavy tail that takes any other error
 # For an error with no history: usual, wide, blocked, reflected, short and wild.
-FIRST_PROBABILITIES = (0.86, TUNING.wide_probability, 0.05, 0.025, 0.005, 0.015)
+FIRST_PROBABILITIES = (0.86, 0.036, 0.05, 0.025, 0.005, 0.015)
 FIRST_WILD_DENSITY = 0.05
 
 # Ranges.
@@ -123,6 +137,22 @@ STALE_SPEED_SHARE = 0.3  # of which this much of any travel counts, as the value
 STALE_CHANCE = 1e-6  # of fresh ranges repeating a value so often, under which it is stale too
 COARSEST_STEP, CHANGE_RATE = 10.0, 0.1  # of a driver's values; per range, of their usual change
 OUT_OF_REACH = 200  # sets without an anchor, after which another may take its link
+
+# A set by itself.
+PARITY_STEPS, PARITY_GAIN, PARITY_DAMPING = 8, 0.01, 0.1  # of its fit; the last × 1 / (σ × radius)
+FITTING_MEAN, FITTING_SPARE = 9.0, 2.5  # noise leaves a χ² under a + b × the spare ranges
+PARITY_MEMORY, PARITY_PRIOR = 50.0, 1.0  # sets that the residuals' variance spans, and starts with
+FIRST_PARITY_VARIANCE, QUIETEST = 0.5, 0.1  # no range is taken to be less noisy than this
+NEXT_TO_NONE = 1e-12  # of the usual chance of NLOS, for a range whose set fits by itself
+SIMULTANEOUS = 0.1  # of the time since the last set, within which ranges count as from one place
+NEGLIGIBLE_TRAVEL = 0.5  # within a set, for which no range is moved to the set's time
+
+# One anchor that goes wrong.
+LASTING_MISFITS, LONGEST_MOVE = 3, 2.0  # ranges on end before it may have moved; by so many radii
+SETTLED_SETS, AMPLE_SPARE = 10, 2  # more sets of history, or more spare ranges, vouch for a place
+BLAMEWORTHY = 3.0  # a range this far off counts against its anchor
+# Its blame is a share of the belief, averaged over a time and at least some ranges.
+BLAME_TIME, BLAME_RATE, BLAMED, ACQUITTED = 4.0, 0.2, 0.75, 0.25
 
 # Adaptation.
 MAX_NOISE_LEVEL = 30.0  # times the stated sigma
@@ -140,14 +170,15 @@ SEARCH_PAUSE = 5.0  # rounds with no set for a fix, after which another place co
 FORGET_EVERY = 2.0  # correlation lengths
 
 # Hypotheses.
-UNBIASED_BENEFIT = 0.4  # of the best weight, with which a hypothesis of no bias leads in its place
-UNBIASED_SHARE = 0.5  # of `anchor_offset_std`, under which a hypothesis is one of no bias
+SPANNED_DOUBT = 0.7  # the most that a bias which is not shown is marked down in the covariance
 UNCALIBRATED_COST = 1.0  # of no bias at all, where the anchor file lists one
 OFFSET_MERGE_WEIGHT = 4.0  # the parts of the offset's prior overlap by design
 OFFSET_PARTS = (1.8, 0.8, -3, 6)  # they lie at a sinh(b k), for k from c to below d
 LEAST_SCALE, LOST_REACH = -0.5, 2.0  # a hypothesis is lost under this, or vaguer than so many sites
 FITS_NOTHING = -1.5  # log likelihood per range, against a perfect fit
 THROWN = 2.0  # a new one needs no confirming if the best has just moved so many times as far
+CONTRADICTING = 10.0  # χ² by which the leader, less its worst range, misfits beyond the set's fix
+YIELDING_ODDS = 1.0  # by which a place that the whole set fits then leads
 ROUGH_NIS = 1.0  # a mean NIS above which other biases are tried
 
 # The fit from which a hypothesis is born.

@@ -12,6 +12,7 @@ FIRST_PAUSE, LONGEST_PAUSE = 5.0, 60.0  # s between log lines of one kind; it do
 # Kinds of warning that any misfit brings with it, and that only distract once its cause is known.
 SYMPTOMS = frozenset(
     {"ambiguous", "unchecked", "uncertified", "out of bounds", "coasting", "track lost", "stale"}
+    | {"odd anchor"}
     | {"heading", "odometry misfit", "odometry scale", "odometry axes", "orientation axes"}
 )
 # Every reason for which a range is dropped.

@@ -69,7 +69,15 @@ class Reporter:
         place = self._of_base(outcome.fix, outcome.fix_covariance, orientation)
         spent = clock.perf_counter() - began
         return Pose(
-            outcome.time, *place, fix, ranges, rejected, spent, outcome.height, *orientation
+            outcome.time,
+            *place,
+            fix,
+            ranges,
+            rejected,
+            spent,
+            outcome.height,
+            *orientation,
+            outcome.corrected,
         )
 
     def track(self, outcome: Outcome, orientation: Orientation, turn_rate: float) -> Track:

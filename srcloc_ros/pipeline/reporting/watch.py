@@ -62,7 +62,7 @@ class Watch:
         if self._work is not None:
             self.steps_due = 1 + int((range_set.round_time or 0.0) * STEPS_PER_SECOND)
         elif count >= self._due:
-            self.review(estimator.bias, units_only=count < ENOUGH)
+            self.review(estimator.bias, count < ENOUGH, odd=outcome.blamed > 0)
         if count % REMINDER == 0 and count:
             self._tell()
 

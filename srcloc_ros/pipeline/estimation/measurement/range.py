@@ -40,7 +40,7 @@ class Ranging(NamedTuple):
     link: int
     lag: float  # s from the state's time to the range's stamp
     shifted: bool  # its anchor is the misplaced one
-    resting: bool  # the Jacobian is taken at `held`, and not at the estimate
+    is_held: bool  # it is linearized at `held`, and not at the estimate
     held: tuple[float, float, float]
 
 
@@ -61,6 +61,12 @@ def ranging_of(
 
 
 @kernel
+def held_at(ranging: Ranging, point: Array) -> Ranging:
+    value, anchor, link, lag, shifted, _, _ = ranging
+    return Ranging(value, anchor, link, lag, shifted, True, (point[0], point[1], point[2]))
+
+
+@kernel
 def line_of_sight(direction: Array, x: Array, ranging: Ranging, held: bool) -> float:
     """The distance from the anchor to the tag, or to the held point. Fills the unit `direction`."""
     squared, ahead = 1e-18, ranging.lag - x[DELAY]
@@ -75,9 +81,7 @@ def line_of_sight(direction: Array, x: Array, ranging: Ranging, held: bool) -> f
 
 
 @kernel
-def residual(direction: Array, x: Array, ranging: Ranging) -> float:
-    """What is left for the multipath and the white noise. Fills `direction` as above."""
-    distance = line_of_sight(direction, x, ranging, False)
+def _unexplained(x: Array, ranging: Ranging, distance: float) -> float:
     offset = x[OFFSET]
     if ranging.link != NONE:
         offset += x[anchor_offset_state(ranging.link)]
@@ -85,11 +89,20 @@ def residual(direction: Array, x: Array, ranging: Ranging) -> float:
 
 
 @kernel
+def residual(direction: Array, x: Array, ranging: Ranging) -> float:
+    """What is left for the multipath and the white noise. Fills `direction` as above."""
+    return _unexplained(x, ranging, line_of_sight(direction, x, ranging, False))
+
+
+@kernel
 def linearize(jacobian: Array, x: Array, ranging: Ranging) -> float:
     """Fill H, but for the multipath's 1, and return the residual."""
     direction = triple()
-    error = residual(direction, x, ranging)
-    distance = line_of_sight(direction, x, ranging, ranging.resting)
+    distance = extrapolated = line_of_sight(direction, x, ranging, ranging.is_held)
+    if ranging.is_held:
+        for k in range(3):
+            tag = x[POSITION + k] + (ranging.lag - x[DELAY]) * x[VELOCITY + k]
+            extrapolated += direction[k] * (tag - ranging.held[k])
     jacobian[DELAY] = 0.0
     for k in range(3):
         slope = (1.0 + x[SCALE]) * direction[k]
@@ -100,4 +113,4 @@ def linearize(jacobian: Array, x: Array, ranging: Ranging) -> float:
     jacobian[OFFSET] = 1.0
     jacobian[SCALE] = distance
     jacobian[anchor_offset_state(ranging.link)] = 1.0
-    return error
+    return _unexplained(x, ranging, extrapolated)
