@@ -75,7 +75,7 @@ def assert_equals(gaussian, plain, tolerance=1e-9):
 def test_the_compiled_filter_equals_the_plain_one(name, odometry, seed):
     simulation = simulate(dataclasses.replace(RUNS[name], seed=seed, sigma=0.1))
     tuning = dataclasses.replace(
-        TUNING, max_hypotheses=1, search_rounds=1e9, rest_sets=10, vague=1e9
+        TUNING, max_hypotheses=1, search_rounds=1e9, calm_search_rounds=1e9, rest_sets=10, vague=1e9
     )
     localizer = Localizer(simulation.anchors, tuning=tuning)
     for time, *place, yaw in simulation.odometry.tolist() * odometry:

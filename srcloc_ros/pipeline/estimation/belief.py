@@ -42,6 +42,9 @@ class Shared:
     max_guess_cost: float  # the best one's, and what a guess may add to that
     last_position: Triple  # the best one's, before this set
     speed: float
+    place: Triple  # that the tag has kept near,
+    waited: int  # for so many sets
+    novelty: float  # of the latest set, from 1 down to 0 in a long rest
     lengths: float  # correlation lengths so far
     forgot_at: float  # the same, when the bias was last forgotten in part
     # What is learnt of the site's noise.

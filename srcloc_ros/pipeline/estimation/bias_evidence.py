@@ -106,8 +106,7 @@ def _by_odometry(belief: Belief, slot: int) -> float:
     variance = yaw_variance(belief.banks[slot, COMBINED])
     if plain == NONE or not is_steered(driven_probability(belief, slot), variance):
         return 0.0
-    lead = belief.hypotheses[slot].log_likelihood - belief.hypotheses[plain].log_likelihood
-    return float(belief.tuning.tempering * lead)
+    return belief.hypotheses[slot].log_likelihood - belief.hypotheses[plain].log_likelihood
 
 
 @kernel

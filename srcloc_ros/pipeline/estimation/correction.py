@@ -70,8 +70,9 @@ def _stands_as_measured(belief: Belief, outcome: Outcome) -> bool:
     shared, x = belief.shared, belief.banks[belief.shared.best, COMBINED, MEAN]
     if shared.sets == 1:
         return abs(x[OFFSET]) < PLAIN_OFFSET * shared.sigma or belief.site.free_offset
-    # With one anchor wrong a set may well fit, but in another place than the track shows.
+    # With one anchor wrong a set may well fit, but elsewhere than the track and the rest show.
     is_one_anchor_wrong = outcome.outliers == 1 or belief.hypotheses[shared.best].misplaced != NONE
+    is_one_anchor_wrong &= outcome.heard > belief.site.n + belief.site.free_offset + 1
     return shared.lasting_evidence <= 0.0 and outcome.fits and not is_one_anchor_wrong
 
 

@@ -31,6 +31,7 @@ from .hints import hint_yaw_offset
 from .search import PROPOSE, Search
 from .state import ANCHOR_SHIFT, DELAY, MEAN, OFFSET, SCALE, YAW_DRIFT, anchor_offset_state
 from .tuning import (
+    AMPLE_SPARE,
     HINT_YAW_VARIANCE,
     KNOWN_YAW_VARIANCE,
     OUTLYING,
@@ -276,7 +277,9 @@ class Estimator:
         has_paused = has_paused and not has_odometry
         is_needed = has_paused or found.heard - found.outliers < self._layout.unknowns
         is_needed |= found.is_contradicted
-        is_due = found.time - self._searched_at >= self.tuning.search_rounds * round_time
+        is_calm = not found.is_rough and found.heard > self._layout.unknowns + AMPLE_SPARE
+        rounds = self.tuning.calm_search_rounds if is_calm else self.tuning.search_rounds
+        is_due = found.time - self._searched_at >= rounds * round_time
         # Some place always fits a set with no range to spare, which says nothing against odometry.
         is_due &= found.heard > self._layout.unknowns or not has_odometry
         self._checked_at = found.time

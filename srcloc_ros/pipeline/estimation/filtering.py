@@ -158,6 +158,21 @@ def _filter(
 
 
 @kernel
+def _note_novelty(belief: Belief) -> None:
+    """The same errors come again and again in one place, so a long wait must settle nothing."""
+    shared, tuning = belief.shared, belief.tuning
+    best = belief.banks[shared.best, COMBINED, MEAN]
+    x, y = best[POSITION], best[POSITION + 1]
+    shared.waited += 1
+    if (
+        math.hypot(x - shared.place[0], y - shared.place[1])
+        > tuning.correlation_length * belief.site.radius
+    ):
+        shared.place[0], shared.place[1], shared.waited = x, y, 0
+    shared.novelty = tuning.novel_rest / max(shared.waited, tuning.novel_rest)
+
+
+@kernel
 def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time: float) -> None:
     shared, tuning, site = belief.shared, belief.tuning, belief.site
     passed = _elapse(belief, measurements, steps, round_time)
@@ -168,6 +183,7 @@ def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time
         belief.hypotheses[slot].fitted[0] = math.nan
         if passed.is_long and belief.hypotheses[slot].alive:
             fit_for_linearization(belief, slot, measurements)
+    _note_novelty(belief)
     on_trial = state_expectation(belief, measurements)
     # The guess against lying far out counts again at each new place, but not for waiting.
     new_places = min(passed.seconds * shared.speed / (PLACE_RADII * site.radius), 1.0)
@@ -178,7 +194,7 @@ def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time
         if not hypothesis.alive:
             continue
         hypothesis.log_likelihood = _filter(belief, slot, measurements, steps, passed)
-        hypothesis.log_weight += tuning.tempering * hypothesis.log_likelihood
+        hypothesis.log_weight += shared.novelty * tuning.tempering * hypothesis.log_likelihood
         hypothesis.age += len(measurements) >= site.n + site.free_offset
         review_yaw_offset(belief, slot, passed.distance)
         hold_linearization(hypothesis, combined, sigma, tuning.rest_reach)

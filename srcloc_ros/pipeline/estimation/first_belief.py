@@ -31,9 +31,10 @@ def _modes(n: int, tuning: Tuning) -> list[Mode]:
     )
     walking = Mode(tuning.walking_noise, climb)
     climbing = Mode(tuning.climbing_noise, tuning.gentle_climb_noise)
-    agile = Mode(tuning.agile_noise, tuning.flying_climb_noise)
+    agile = Mode(tuning.agile_noise, climb)
+    flying = Mode(tuning.agile_noise, tuning.flying_climb_noise)
     poor_odometry = Mode(tuning.walking_noise, climb, tuning.poor_slip, tuning.poor_yaw_noise)
-    return [still, walking, *[climbing] * (n == 3), agile, poor_odometry]
+    return [still, walking, agile, *[climbing, flying] * (n == 3), poor_odometry]
 
 
 def site_of(layout: Layout, settings: Settings) -> Any:

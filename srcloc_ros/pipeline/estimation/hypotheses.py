@@ -195,7 +195,7 @@ def reduce(belief: Belief, widest: float) -> None:
         slot = _next_to_weigh(hypotheses, shared)
     shared.speed = _speed(belief.banks[shared.best, COMBINED])
 
-    remembered = 1.0 - 1.0 / tuning.weight_memory
+    remembered = 1.0 - shared.novelty / tuning.weight_memory
     for hypothesis in hypotheses:
         hypothesis.alive = hypothesis.weight > 0.0
         hypothesis.weight /= total

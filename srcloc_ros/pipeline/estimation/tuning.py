@@ -58,11 +58,12 @@ class Tuning:
     # Hypotheses.
     elsewhere_cost: float = 6.1  # the tag is not where the most likely hypothesis has it
     misplaced_cost: float = 5.7  # one anchor is not where it is listed
-    moved_cost: float = 5.0  # one anchor has just been moved,
+    moved_cost: float = 6.0  # one anchor has just been moved,
     clear_misfit: float = 4.0  # which is tried once its ranges are so far off
     coincidence_cost: float = 3.0  # the tag jumped just as a range went wrong
-    history_cost: float = 0.05  # for each set that has fitted, against a hypothesis that denies it
+    history_cost: float = 0.04  # for each set that has fitted, against a hypothesis that denies it
     tempering: float = 0.31  # the likelihood's power, as errors repeat more than the model says
+    novel_rest: float = 40.0  # sets in one place, after which each counts for ever less
     birth_tempering: float = 0.37  # the same, for the one set that a new hypothesis is weighed on
     birth_reach: float = 1.5  # × sigma × distance: the variance at which curvature bounds a fit
     weight_memory: float = 750.0  # sets after which old evidence has lost its say
@@ -72,15 +73,15 @@ class Tuning:
     # Process noise of the IMM modes: the acceleration's density in m²/s³, level and vertical.
     still_noise: float = 0.00087
     walking_noise: float = 0.033
-    climbing_noise: float = 0.3
+    climbing_noise: float = 0.1
     agile_noise: float = 2.1
     level_climb_noise: float = 0.00076
-    gentle_climb_noise: float = 0.015
+    gentle_climb_noise: float = 0.02
     flying_climb_noise: float = 0.31
     first_speed_std: float = 1.5  # m/s
     sojourn_time: float = 19.0  # s between changes of mode
     # What is reported.
-    inflation: float = 2.0  # of the covariance, for all that the model leaves out
+    inflation: float = 2.2  # of the covariance, for all that the model leaves out
     white_inflation: float = 1.5  # the same, on a site whose errors are white
     spread_inflation: float = 2.9  # that of the spread between hypotheses
     nis_power: float = 0.33  # by which the inflation grows with the site's mean NIS
@@ -94,6 +95,7 @@ class Tuning:
     overwhelming_odds: float = 12.0  # against the best one, with which it need not wait
     max_guess_cost: float = 2.5  # that a guess of the place may count against a survival
     search_rounds: float = 8.0  # between searches for new hypotheses
+    calm_search_rounds: float = 40.0  # the same, while many spare ranges all fit
     offset_drift: float = 0.02  # variance per correlation length, as clocks drift and radios warm
     restart_cost: float = 2.0  # of a usual bias, while most ranges are outliers,
     huge_cost: float = 3.0  # of an offset of any size,
