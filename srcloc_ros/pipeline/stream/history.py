@@ -1,6 +1,7 @@
 """A sensor's recent values, by time."""
 
 import bisect
+import itertools
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -8,17 +9,22 @@ Value = TypeVar("Value")
 
 OLDEST = 2.0  # s, or ten of the sensor's intervals if that is longer
 REACH_INTERVALS = 3.0
-KEPT = 4000
+KEPT, RECENT = 4000, 9  # values; intervals that give the usual one
 
 
 class History(Generic[Value]):
     def __init__(self) -> None:
         self.times: list[float] = []
         self.values: list[Value] = []
+        self._interval: float | None = None
 
     @property
     def interval(self) -> float:
-        return (self.times[-1] - self.times[0]) / max(len(self.times) - 1, 1)
+        """The usual one of late. A mean would keep a pause for long, and take old values for fresh."""
+        if self._interval is None:
+            gaps = sorted(b - a for a, b in itertools.pairwise(self.times[-RECENT - 1 :]))
+            self._interval = gaps[(len(gaps) - 1) * 2 // 3] if gaps else 0.0
+        return self._interval
 
     def follows(self, time: float) -> bool:
         """False for a value that comes late. One from long ago means that time has gone back."""
@@ -34,6 +40,7 @@ class History(Generic[Value]):
                 del self.times[:KEPT], self.values[:KEPT]
             self.times.append(time)
             self.values.append(value)
+            self._interval = None
 
     def rate(self, time: float, change: Callable[[Value, Value], float]) -> float | None:
         """The change per second between the two values around a time, or the last two."""
@@ -51,7 +58,8 @@ class History(Generic[Value]):
             return None
         after = min(max(bisect.bisect(times, time), 1), len(times) - 1)
         start, end = times[after - 1], times[after]
-        if min(abs(time - start), abs(time - end)) > self.reach(least_reach):
+        away = min(abs(time - start), abs(time - end))
+        if away > least_reach and away > self.reach(least_reach):
             return None
         first = after - 1
         if time > end:  # over a longer base, or jitter in the stamps would be magnified
@@ -69,5 +77,5 @@ class History(Generic[Value]):
         best = min(bisect.bisect(times, time), len(times) - 1)
         if best and time - times[best - 1] < times[best] - time:
             best -= 1
-        recent = abs(times[best] - time) <= max(OLDEST, 10 * self.interval)
-        return self.values[best] if recent else None
+        away = abs(times[best] - time)
+        return self.values[best] if away <= OLDEST or away <= 10 * self.interval else None

@@ -21,6 +21,8 @@ GONE = 3.5
 ECHO = 0.3  # an anchor that reports again this soon is still in the same round
 MOST_REPEATS = 16  # readings of one anchor in one round
 STEADY, RELEARN = 20, 16  # complete sets on end, after which the round is learnt only so often
+RETURNS = 2  # of an anchor within one visit, which no second copy of a driver explains
+SLOWER, SLOW_ROUNDS = 2.5, 2  # times its period, for so many rounds, and an anchor has slowed down
 DELIVERY_ALLOWANCE = 0.2  # s
 
 
@@ -45,7 +47,7 @@ class Cadence:
 
     __slots__ = (
         "_interval", "_repeats", "began", "count", "intervals", "lagging", "last", "period",
-        "usual",
+        "returned_at", "returns", "usual",
     )  # fmt: skip
 
     def __init__(self, reading: Reading) -> None:
@@ -55,15 +57,29 @@ class Cadence:
         self.intervals: deque[float] = deque(maxlen=9)
         self.count = self.usual = 1  # readings in this visit, and in most
         self._interval, self._repeats = 0.0, MOST_REPEATS
+        self.returns, self.returned_at = 0, reading.time  # to it from other anchors, in this visit
 
     def begin_visit(self, time: float) -> None:
         # Two copies of a driver give a short interval and a long one in turn.
-        interval, before = time - self.began, self._interval
-        self.intervals.append(interval + before if interval < ECHO * before else interval)
+        interval, before, intervals = time - self.began, self._interval, self.intervals
+        longest = SLOWER * (self.period or math.inf)
+        intervals.append(
+            interval + before if interval < ECHO * before < ECHO * longest else interval
+        )
+        if interval > longest and min([*intervals][-SLOW_ROUNDS - 1 :]) > longest:
+            self.intervals = deque([*intervals][-SLOW_ROUNDS - 1 :], intervals.maxlen)
+        self.returns, self.returned_at = 0, time
         self.usual = self.count if self.count < self._repeats else self._repeats
         self.began, self._interval, self._repeats, self.count = time, interval, self.count, 1
         # A low quantile, because lost readings only ever lengthen an interval.
         self.period = sorted(self.intervals)[len(self.intervals) // 3]
+
+    def quicken(self, period: float) -> None:
+        """What seemed to be repeats within one visit were rounds, so long apart."""
+        self.intervals = deque([period], self.intervals.maxlen)
+        self.period = self._interval = period
+        self.began, self.returns = self.last.time, 0
+        self.count = self.usual = self._repeats = 1
 
     def is_like(self, other: "Cadence") -> bool:
         is_single = self.count == self.usual == self._repeats == 1 and not self.lagging
@@ -93,6 +109,8 @@ class Synchronizer:
 
     def add(self, reading: Reading) -> list[RangeSet]:
         time, anchor = reading[0], reading[1]
+        if (period := self._quicker_period(time, anchor)) is not None:
+            return self._quicken(period) + self.add(reading)
         cadence = self._note(reading, time, anchor)
         if cadence is None:
             return []
@@ -126,6 +144,28 @@ class Synchronizer:
             sets += self.flush()
         return sets
 
+    def _quicker_period(self, time: float, anchor: int) -> float | None:
+        """The new length of a round, if whole rounds now pass within what was one visit."""
+        cadence = self._cadences.get(anchor)
+        if cadence is None or cadence.returns < RETURNS or time <= cadence.last.time:
+            return None
+        if anchor == self._previous and len(self._active) > 1:
+            return None
+        returning = sum(self._cadences[other].returns >= RETURNS for other in self._active)
+        period = (cadence.returned_at - cadence.began) / cadence.returns
+        # A buffer hands many rounds over at once, and its rounds are no shorter for that.
+        is_next = time - cadence.returned_at < SLOWER * period
+        return period if is_next and returning >= min(self._enough, len(self._active)) else None
+
+    def _quicken(self, period: float) -> list[RangeSet]:
+        sets = self.flush()
+        self.discard()
+        for anchor in self._active:
+            if self._cadences[anchor].returns:
+                self._cadences[anchor].quicken(period)
+        self.round_time, self._steady_sets = period, 0
+        return sets
+
     def _note(self, reading: Reading, time: float, anchor: int) -> Cadence | None:
         """Count a reading in its anchor's cadence; None if it is of no use."""
         cadence, follows_itself = self._cadences.get(anchor), anchor == self._previous
@@ -152,10 +192,16 @@ class Synchronizer:
             self.round_time, cadence.period or 1e9
         ):
             cadence.count += 1
+            is_alone = len(self._active) == 1 and cadence.count > MOST_REPEATS
+            if is_alone:  # each of its ranges is a round
+                cadence.returns, cadence.returned_at = cadence.count - 1, time
+            elif not follows_itself:
+                cadence.returns, cadence.returned_at = cadence.returns + 1, time
         else:
             cadence.begin_visit(time)
         cadence.last = reading
-        if cadence.period is not None and (self.round_time is None or len(cadence.intervals) == 1):
+        is_new = self.round_time is None or len(cadence.intervals) in (1, SLOW_ROUNDS + 1)
+        if cadence.period is not None and is_new:
             self._learn_round(time)
         return cadence
 
@@ -192,7 +238,11 @@ class Synchronizer:
         self._steady_sets = (
             0 if self._awaited or len(readings) < self._enough else self._steady_sets + 1
         )
-        if self._steady_sets < STEADY or self._steady_sets % RELEARN == 0:
+        if (
+            self._steady_sets < STEADY
+            or self._steady_sets % RELEARN == 0
+            or self._is_outdated(self._cadences[readings[0].anchor])
+        ):
             self._learn_round(self._newest)
         return [RangeSet(time, sorted(readings), self.round_time)]
 
@@ -211,7 +261,7 @@ class Synchronizer:
         time = self._newest = self._last_set = readings[0][0]
         cadence.begin_visit(time)
         self._steady_sets += 1
-        if self._steady_sets % RELEARN == 0:
+        if self._steady_sets % RELEARN == 0 or self._is_outdated(cadence):
             self.round_time = cadence.period
         return RangeSet(time, sorted(readings), self.round_time)
 
@@ -229,6 +279,10 @@ class Synchronizer:
     def period_of(self, anchor: int) -> float | None:
         cadence = self._cadences.get(anchor)
         return None if cadence is None else cadence.period
+
+    def _is_outdated(self, cadence: Cadence) -> bool:
+        """Whether the round's length is far from this anchor's period."""
+        return not 1.0 / SLOWER < (cadence.period or 1.0) / (self.round_time or 1.0) < SLOWER
 
     def _begins_a_round(self, reading: Reading, cadence: Cadence) -> bool:
         solvable, span = len(self._open) >= self._enough, reading.time - self._start
