@@ -14,6 +14,9 @@ from srcloc_ros.values import LARGEST
 
 # No vehicle leaves its course by more than this, plus this per second: metres, or radians.
 JUMP, JUMP_RATE = 0.3, 6.0
+# A base that keeps within so many metres for so many seconds, and turns more slowly than so many
+# rad/s, stands still. Its turn is a gyro's drift.
+PARKED_REACH, PARKED_TIME, DRIFT_RATE = 0.003, 1.0, 0.02
 LONGEST_LAG = 0.5  # s for which the path is extrapolated, unless the odometry is slower
 
 
@@ -53,6 +56,7 @@ class Odometry:
         self.has_compass = False  # its frame has the map's axes, to some degrees
         self._angle, self._shift = 0.0, 0j  # from the driver's frame to the unbroken one
         self._raw = (0j, 0.0, 0j, 0.0)  # the last position and yaw as given, and their rates
+        self._looked = (-math.inf, 0j, 0.0)  # when drift was last looked for; the base as given
         self._reached: Point | None = None  # by the last range
         self._reached_at = -math.inf
         self._climb: float | None = None  # m/s, up to there
@@ -91,6 +95,8 @@ class Odometry:
         if not points.follows(time):
             return None
         level, z, yaw = complex(position[0], position[1]), position[2], yaw_of(unit)
+        if points.times and not self.has_compass:
+            self._cancel_drift(time, level, yaw)
         if self._offset is not None:
             arm = (rotation_matrix(unit) @ self._offset).tolist()
             level, z = level + complex(arm[0], arm[1]), z + arm[2]
@@ -158,6 +164,21 @@ class Odometry:
         )
         blind = max(end.blind - start.blind, 0.0)
         return Step(level.real, level.imag, change, distance, turning, blind, self.has_compass)
+
+    def _cancel_drift(self, time: float, base: complex, yaw: float) -> None:
+        """Turn the unbroken frame back about the base, by what a parked robot seems to have turned."""
+        then, old_base, old_yaw = self._looked
+        if 0.0 <= time - then < PARKED_TIME:
+            return
+        self._looked, turn = (time, base, yaw), math.remainder(yaw - old_yaw, math.tau)
+        is_parked = abs(
+            base - old_base
+        ) < PARKED_REACH and time - then < 2.0 * PARKED_TIME + self._points.reach(0.0)
+        if is_parked and abs(turn) < DRIFT_RATE * (time - then):
+            self._shift += (
+                cmath.rect(1.0, self._angle) - cmath.rect(1.0, self._angle - turn)
+            ) * base
+            self._angle -= turn
 
     def _bridge_a_jump(self, time: float, level: complex, yaw: float) -> None:
         """After a reset, move the unbroken frame so that the path goes on as it was going."""
