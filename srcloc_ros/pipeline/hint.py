@@ -8,7 +8,7 @@ import numpy as np
 
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.results import Bias
-from srcloc_ros.pipeline.stream.odometry import Odometry, Point
+from srcloc_ros.pipeline.stream.odometry import Point
 
 # Of a heading that comes with a position. RViz always states 15°, but an arrow is drawn better.
 YAW_STD = math.radians(5.0)
@@ -33,9 +33,8 @@ class Hint(NamedTuple):
         level *= cmath.rect(1.0, yaw)
         return cls(position + [level.real, level.imag, arm[2]], std, yaw)
 
-    def tied_to(self, odometry: Odometry, arm: Array | None) -> "Hint":
-        """Once there is odometry: with the point of its unbroken path that the hint speaks of."""
-        now = odometry.newest
+    def tied_to(self, now: Point, arm: Array | None) -> "Hint":
+        """With the point of the odometry's unbroken path that the hint speaks of."""
         if self.seen_at is None:
             return self._replace(seen_at=(now.antenna, now.yaw), is_saved=False)
         if not self.is_saved:

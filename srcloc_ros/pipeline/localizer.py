@@ -18,6 +18,7 @@ from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.advice import Advice
 from srcloc_ros.pipeline.reporting.availability import Availability
 from srcloc_ros.pipeline.reporting.journal import Journal, listed
+from srcloc_ros.pipeline.reporting.pace import Pace
 from srcloc_ros.pipeline.reporting.reporter import Reporter
 from srcloc_ros.pipeline.reporting.suspects import Suspects
 from srcloc_ros.pipeline.reporting.watch import Watch
@@ -25,6 +26,7 @@ from srcloc_ros.pipeline.results import Result, Track
 from srcloc_ros.pipeline.rotations import as_quaternion
 from srcloc_ros.pipeline.stream.dead_reckoning import DeadReckoning
 from srcloc_ros.pipeline.stream.differences import Chain, Pair
+from srcloc_ros.pipeline.stream.history import OLDEST
 from srcloc_ros.pipeline.stream.intake import Intake
 from srcloc_ros.pipeline.stream.mounting import Mounting
 from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
@@ -66,14 +68,21 @@ class Localizer:
         self.availability: Availability | None = None  # for a caller that wants it kept
         self._is_behind = False
         self.latest: Located | None = None
-        self._last_track = self._last_predicted = -math.inf
-        yaw = settings.initial_yaw
+        self._pace, self._last_set = Pace(), -math.inf
+        self._take_initial_pose()
+
+    def _take_initial_pose(self) -> None:
+        settings, yaw = self.settings, self.settings.initial_yaw
         if yaw is not None and abs(yaw) > math.tau:
             cause = f"initial_yaw is in radians, and {yaw:g} looks like degrees"
-            journal.warn("hint", f"{cause}: set initial_yaw to {math.radians(yaw):.3f}")
+            self.journal.warn("hint", f"{cause}: set initial_yaw to {math.radians(yaw):.3f}")
             yaw = None
         if settings.initial_position is not None:
-            self.hint_pose(settings.initial_position, yaw, settings.initial_position_std)
+            place, std = (
+                np.array([*settings.initial_position, math.nan][:3]),
+                settings.initial_position_std,
+            )
+            self.suggest(Hint.of_base(place, std, yaw, self.mounting.offset), at_start=True)
         elif yaw is not None:
             self.hint_yaw(yaw)
 
@@ -181,6 +190,8 @@ class Localizer:
         self, time: float, position: Sequence[float], turn: tuple[float, ...]
     ) -> None:
         """Internal: as `add_odometry`, with values that are known to have the right shape."""
+        if time < self.odometry.newest_time - OLDEST:  # the track is of a time that is over
+            self.tracker.withhold()
         self.odometry.add(time, position, turn)
         self.tracker.tie_hint()
 
@@ -224,10 +235,10 @@ class Localizer:
         std = parsed("std", as_positive, std)
         self.suggest(Hint.of_base(place, std, yaw, self.mounting.offset))
 
-    def suggest(self, hint: Hint, is_stated: bool = True) -> None:
+    def suggest(self, hint: Hint, is_stated: bool = True, at_start: bool = False) -> None:
         """Internal: a hint that the user stated, or one that was saved."""
         self.intake.synchronizer.is_eager = True
-        self.tracker.suggest(hint, is_stated)
+        self.tracker.suggest(hint, is_stated, at_start)
 
     def hint_yaw(self, yaw: float) -> None:
         """The base's present heading in the map, roughly. The ranges can overrule it."""
@@ -241,9 +252,11 @@ class Localizer:
 
     def track_if_due(self, now: float) -> Track | None:
         """Internal: for `track_rate`. The stamps of all tracks together never go back."""
-        if now <= self._last_track or not self.reports_track or not (track := self.track_at(now)):
-            return None
-        self._last_track = self._last_predicted = now
+        track = (
+            self.track_at(now) if self.reports_track and self._pace.allows_prediction(now) else None
+        )
+        if track:
+            self._pace.note_prediction(now)
         return track
 
     def memory(self) -> Memory | None:
@@ -260,7 +273,7 @@ class Localizer:
         """Internal: forget the track, the heading, any hint, and all that was learnt."""
         intake = self.intake
         self._build(self.anchors, self.layout.free_offset)
-        self.intake, self.latest = intake, None
+        self.intake, self.latest, self._pace = intake, None, Pace()
         self.tracker.forget()
 
     def reconfigure(self, anchors: Anchors, settings: Settings) -> None:
@@ -298,9 +311,11 @@ class Localizer:
             intake = self.intake
             self._build(self.anchors, True)
             self.intake = intake
-        began, time, last, self.latest = clock.perf_counter(), range_set.time, self.latest, None
-        if last is not None and time <= last.time:  # time has gone back
-            self._last_track = self._last_predicted = -math.inf
+        if range_set.time <= self._last_set:  # time has gone back, as when a bag loops
+            self.reset()
+            self._take_initial_pose()
+        began, last, self.latest = clock.perf_counter(), self.latest, None
+        time = self._last_set = range_set.time
         unchecked = None
         if self._chain is not None:
             unchecked = self._chain.unchecked(range_set)
@@ -328,7 +343,11 @@ class Localizer:
             return Result(reason=self.watch.hopeless)
         reason = self._advice.review_track(estimate)
         result, rejected = Result(reason=reason), self.reporter.rejected(range_set, estimate)
-        if self.reports_track and outcome.tracking and self._is_due(range_set, reason):
+        if (
+            self.reports_track
+            and outcome.tracking
+            and self._pace.takes_set(range_set, bool(reason))
+        ):
             result.track = self.tracker.report(outcome, orientation)
         if estimate.record is not None:
             pose = self.reporter.pose(range_set, estimate, orientation, rejected, began)
@@ -341,15 +360,6 @@ class Localizer:
         if reason:
             self.journal.miss(reason)
         return result
-
-    def _is_due(self, range_set: RangeSet, reason: str | None) -> bool:
-        """Stray ranges between rounds feed the filter, but the track keeps to the rounds' pace."""
-        since = range_set.time - self._last_track
-        is_stray = reason and 0.0 <= since < 0.75 * (range_set.round_time or 0.0)
-        if is_stray or range_set.time <= self._last_predicted:
-            return False
-        self._last_track = range_set.time
-        return True
 
 
 def _numbers(ids: Sequence[Any], stamp: Any, value: Any, *optional: Any) -> list[Any]:

@@ -80,16 +80,17 @@ class Tracker:
             return "unknown: there is no track"
         return self.heading.state
 
-    def suggest(self, hint: Hint, is_stated: bool) -> None:
+    def suggest(self, hint: Hint, is_stated: bool, at_start: bool = False) -> None:
         """A saved hint counts only once ranges have fitted it. A stated one counts until they do
         not, and its yaw even then."""
         self._hint, self._is_stated, self._refusals = hint, is_stated, 0
         self._hinted_at = self.yaw_hint = None
-        self.tie_hint()
+        self.tie_hint(at_start)
 
-    def tie_hint(self) -> None:
+    def tie_hint(self, at_start: bool = False) -> None:
         if self._hint is not None and self._odometry.heard:
-            self._hint = self._hint.tied_to(self._odometry, self._mounting.offset)
+            point = self._odometry.oldest if at_start else self._odometry.newest
+            self._hint = self._hint.tied_to(point, self._mounting.offset)
             if self._odometry.has_compass and self._hint.yaw is None and self._hint.seen_at:
                 self._hint = self._hint._replace(yaw=self._hint.seen_at[1])
 

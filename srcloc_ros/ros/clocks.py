@@ -1,7 +1,11 @@
 """The node's sense of time: the system's, or that of a bag or a simulator."""
 
+import math
 import time
+from collections.abc import Callable
 
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
 from rclpy.node import Node
 
 from srcloc_ros.pipeline.reporting.journal import Journal
@@ -29,6 +33,13 @@ class Clocks:
             )
             return None
         return received
+
+    def on_tick(self, action: Callable[[], None]) -> None:
+        """It is called, in another thread, each time that /clock moves."""
+        least = JumpThreshold(
+            min_forward=Duration(nanoseconds=1), min_backward=Duration(nanoseconds=-1)
+        )
+        self._on_tick = self._clock.create_jump_callback(least, post_callback=lambda _: action())
 
     def now(self) -> float:
         return 1e-9 * int(self._clock.now().nanoseconds)
@@ -58,3 +69,22 @@ class Silence:
         if steady - self._moved_at > STOPPED:
             return max(now - self._quiet_from, steady - max(self._range_at, self._moved_at))
         return now - self._quiet_from
+
+
+class Metronome:
+    """Beats at a rate on the ROS clock, be that the system's or a simulator's."""
+
+    def __init__(self, clocks: Clocks, rate: float) -> None:
+        self._clocks, self._rate, self._beat = clocks, rate, -1
+
+    def wait(self) -> float:
+        """The seconds to the next beat. /clock has to wake the caller."""
+        if self._clocks.simulated:
+            return math.inf
+        return ((self._beat + 1) - self._clocks.now() * self._rate) / self._rate
+
+    def beat(self) -> float | None:
+        """The time, once for each beat."""
+        now, last = self._clocks.now(), self._beat
+        self._beat = math.floor(now * self._rate)
+        return None if self._beat == last else now

@@ -1,6 +1,5 @@
 """The `localizer` node: messages to the Localizers, and their results to topics."""
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -23,7 +22,7 @@ from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.rotations import normalized, yaw_of
-from srcloc_ros.ros.clocks import Clocks
+from srcloc_ros.ros.clocks import Clocks, Metronome
 from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Diagnostics, Status, Warnings
 from srcloc_ros.ros.followers import Followers
 from srcloc_ros.ros.health import SHORTEST_SILENCE
@@ -68,8 +67,10 @@ class LocalizerNode:
         self._keeper = Keeper(settings.state_file, journal) if settings.state_file else None
         self._resets = deque[None]()
         node.create_service(Trigger, "~/reset", self._ask_for_reset)
-        self._track_period = 1.0 / settings.track_rate if settings.track_rate else math.inf
-        self._next_track = 0.0 if settings.track_rate else math.inf
+        self._metronome = None
+        if settings.track_rate:
+            self._metronome = Metronome(self._clocks, settings.track_rate)
+            self._clocks.on_tick(self._inbox.wake)
         self._next_tick = self._next_report = 0.0
         self._started = False
         parameters.allow_changes(self._change_parameters)
@@ -79,8 +80,13 @@ class LocalizerNode:
             self._apply_changes()
         if self._resets:
             self._reset()
-        followers, due = self._followers, min(self._next_tick, self._next_track)
-        for received, feed, message in self._inbox.take(max(due - time.monotonic(), 0.0)):
+        followers, metronome, wait = (
+            self._followers,
+            self._metronome,
+            self._next_tick - time.monotonic(),
+        )
+        wait = min(wait, metronome.wait()) if metronome else wait
+        for received, feed, message in self._inbox.take(max(wait, 0.0)):
             self._guarded(feed.handler, message, received)
         self._guarded(self._inputs.take_lines)
         if time.monotonic() >= self._next_tick:
@@ -89,10 +95,9 @@ class LocalizerNode:
             self._guarded(self._tick)
         if followers.busy:
             self._solve_pending()
-        if time.monotonic() >= self._next_track:
-            self._next_track = max(self._next_track + self._track_period, time.monotonic())
+        if metronome and (now := metronome.beat()) is not None:
             for follower in followers.by_tag.values():
-                self._guarded(follower.send_track, self._clocks.now())
+                self._guarded(follower.send_track, now)
 
     def close(self) -> None:
         if self._keeper and (follower := self._followers.by_tag.get(None)):

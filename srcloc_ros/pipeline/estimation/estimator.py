@@ -94,8 +94,6 @@ class Estimator:
         if self.put_off:
             self.catch_up()
         self._search.course = course
-        if range_set.time <= self._time:
-            self._drop_hypotheses()
         self._time = range_set.time
         if steps:
             self.belief.shared["modes"] = len(self.belief.modes)
@@ -245,13 +243,6 @@ class Estimator:
         """Its centre and size go with the anchors that move."""
         now = site_of(self._layout, self._settings)
         self.belief.site["centre"], self.belief.site["radius"] = now["centre"], now["radius"]
-
-    def _drop_hypotheses(self) -> None:
-        shared = self.belief.shared
-        self.belief.hypotheses["alive"] = False
-        shared["best"] = NONE
-        shared["side_doubt"] = 0.5
-        shared["time"] = self._searched_at = -math.inf
 
     def _take(
         self,

@@ -33,15 +33,21 @@ class DeadReckoning:
     def __init__(self, odometry: Odometry, mounting: Mounting, journal: Journal) -> None:
         self._odometry, self._mounting, self._journal = odometry, mounting, journal
         self._rates = History[Array]()  # of every twist, with a velocity or not
+        self._stretch = 0
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
         self._attitude = turned(0.0)
         self._position, self._velocity = np.zeros(3), np.zeros(3)
-        self._moved_at, self._stretch, self._blind = -math.inf, 0, 0.0
+        self._moved_at, self._blind = -math.inf, 0.0
         self._linear, self._locked_at = np.zeros(3), math.nan  # the last that was measured
 
     def add(self, time: float, linear: Sequence[float], angular: Sequence[float]) -> None:
         """Both are in the base's axes. A velocity that is not finite is a lost bottom lock."""
         if not self._rates.follows(time):
             return
+        if not self._rates.times:  # time has gone back, or this is the first
+            self._start_afresh()
         attitude, own = self._attitude_at(time, np.array(angular, float)), np.array(linear, float)
         if self._has_lock(own):
             self._linear, self._locked_at = own, time

@@ -70,6 +70,10 @@ class Odometry:
         return self._points.values[-1]
 
     @property
+    def oldest(self) -> Point:
+        return self._points.values[0]
+
+    @property
     def newest_time(self) -> float:
         return self._points.times[-1] if self.heard else -math.inf
 
@@ -101,7 +105,7 @@ class Odometry:
             arm = (rotation_matrix(unit) @ self._offset).tolist()
             level, z = level + complex(arm[0], arm[1]), z + arm[2]
         if not points.times:
-            self._raw, self._reached = (level, yaw, 0j, 0.0), None
+            self._start_afresh(level, yaw)
         elif not stretch:
             self._bridge_a_jump(time, level, yaw)
         level, yaw = cmath.rect(1.0, self._angle) * level + self._shift, yaw + self._angle
@@ -164,6 +168,11 @@ class Odometry:
         )
         blind = max(end.blind - start.blind, 0.0)
         return Step(level.real, level.imag, change, distance, turning, blind, self.has_compass)
+
+    def _start_afresh(self, level: complex, yaw: float) -> None:
+        """At the first value, and when time has gone back."""
+        self._angle, self._shift, self._raw = 0.0, 0j, (level, yaw, 0j, 0.0)
+        self._reached, self._reached_at, self._climb = None, -math.inf, None
 
     def _cancel_drift(self, time: float, base: complex, yaw: float) -> None:
         """Turn the unbroken frame back about the base, by what a parked robot seems to have turned."""
