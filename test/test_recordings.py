@@ -39,7 +39,18 @@ UNMENDED = {
 
 @pytest.mark.parametrize(
     "kind",
-    ["estimates", "sites", "tracks", "starts", "inputs", "logs", "vehicles", "traps", "overruled"],
+    [
+        "estimates",
+        "sites",
+        "tracks",
+        "starts",
+        "inputs",
+        "logs",
+        "vehicles",
+        "traps",
+        "overruled",
+        "clocks",
+    ],
 )
 def test_the_faults(kind, shared):
     folders = (shared / "faults" / kind).iterdir()

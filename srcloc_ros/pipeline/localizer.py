@@ -136,6 +136,8 @@ class Localizer:
         stamp, difference, sigma, arrival = _numbers(
             [anchor, reference], stamp, difference, sigma, arrival
         )
+        if anchor == reference and difference:
+            raise InputError(f"anchor {anchor} is given as its own reference: name another")
         sets = self.intake.add(stamp, Pair(anchor, reference), difference, sigma, arrival)
         return [self.locate(range_set) for range_set in sets]
 

@@ -1,6 +1,8 @@
 """ROS 1 bags and ROS 2 sqlite3 and MCAP bags, whole or cut off, as channels and messages."""
 
 import contextlib
+import functools
+import operator
 import shutil
 import tempfile
 import weakref
@@ -14,6 +16,7 @@ from rosbags import rosbag1, rosbag2
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.bags import salvage, storage
+from srcloc_ros.io.bags.clock import CLOCK_TYPE, RecordedClock
 from srcloc_ros.io.bags.decoder import Decoder
 from srcloc_ros.io.bags.salvage import Channel, Message
 from srcloc_ros.io.text import refuse_other_formats, unreadable
@@ -29,6 +32,7 @@ class _Split:
         self.damage = "" if self._indexed else "it was never closed"
         try:
             with self._open() as reader:
+                self._indexed &= not salvage.lacks_chunk_index(file)
                 for connection in reader.connections if self._indexed else ():
                     self.counts[_channel(reader, connection)] += connection.msgcount
         except Exception as error:
@@ -40,7 +44,9 @@ class _Split:
 
     def messages(self, wanted: Collection[Channel]) -> Iterator[Message]:
         if not self._indexed:
-            yield from (message for message in self._scan() if message[0] in wanted)
+            # A recorder's cache writes topics in batches, and only an index would have merged them.
+            own = (message for message in self._scan() if message[0] in wanted)
+            yield from sorted(own, key=operator.itemgetter(1))
             return
         try:
             with self._open() as reader:
@@ -104,6 +110,15 @@ class Bag:
 
     def messages(self, wanted: Collection[Channel]) -> Iterator[tuple[Channel, float, Any]]:
         """Decoded, each with its time of arrival in seconds."""
+        for channel, time, message in self._as_recorded(wanted):
+            yield channel, self._clock.arrival(time, message), message
+
+    @functools.cached_property
+    def _clock(self) -> RecordedClock:
+        own = [c for c in self.channels if (c.topic, c.type_name) == ("/clock", CLOCK_TYPE)]
+        return RecordedClock(tick[1:] for tick in (self._as_recorded(own) if own else ()))
+
+    def _as_recorded(self, wanted: Collection[Channel]) -> Iterator[tuple[Channel, float, Any]]:
         decoders = {channel: Decoder(channel) for channel in wanted}
         for split in self._splits:
             known = split.damage

@@ -78,6 +78,20 @@ def is_closed_mcap(path: Path) -> bool:
         return file.read() == MCAP_MAGIC
 
 
+def lacks_chunk_index(path: Path) -> bool:
+    """Whether an MCAP file has its messages outside chunks, as the preset `fastwrite` writes them."""
+    message, chunk = 5, 6
+    with path.open("rb") as file:
+        if file.read(len(MCAP_MAGIC)) != MCAP_MAGIC:
+            return False
+        while len(head := file.read(9)) == 9:
+            kind, size = struct.unpack("<BQ", head)
+            if kind in (message, chunk):
+                return bool(kind == message)
+            file.seek(min(size, LARGEST_CHUNK), io.SEEK_CUR)
+    return False
+
+
 def _scan_mcap(
     stream: BinaryIO, schemas: dict[bytes, tuple[str, str, bool]], channels: dict[bytes, Channel]
 ) -> Iterator[Message]:

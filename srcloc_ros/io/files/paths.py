@@ -14,6 +14,7 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.io.tables.cells import from_text_cell
+from srcloc_ros.io.tables.clock import sample_times
 from srcloc_ros.io.tables.columns import TAG_NAMES, TIME_NAMES
 from srcloc_ros.io.tables.order import has_parts_out_of_order, sorted_by_time
 from srcloc_ros.io.tables.table import Row, Table
@@ -23,6 +24,7 @@ from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.rotations import normalized, rotation_matrix, turned, yaw_of
 from srcloc_ros.pipeline.stream.odometry import JUMP_RATE
 from srcloc_ros.settings import Settings
+from srcloc_ros.values import LATEST_STAMP
 
 _PREFIXES = ("", "t", "p", "pos_", "position.", "point.", "pose.position.", "pose.pose.position.")
 _AXES = [[prefix + axis for prefix in _PREFIXES] for axis in "xyz"]
@@ -30,6 +32,7 @@ _GEODETIC = [["lat", "latitude"], ["lon", "lng", "long", "longitude"], ["alt", "
 _TURNS = ("q", "q_", "orientation.", "pose.orientation.", "pose.pose.orientation.")
 _QUATERNION = [[prefix + part for prefix in _TURNS] for part in "xyzw"]
 _KNOWN = {*TIME_NAMES, *_AXES[0], *_AXES[1], *_GEODETIC[0], *_GEODETIC[1]}
+SPARSEST_TRUTH = 1000.0  # s between two rows
 FEW_SPINS = 5  # rows, as resets explain
 
 
@@ -108,6 +111,7 @@ def _true_rows(table: Table, tag: str | None) -> tuple[Iterator[list[float]], bo
         wanted = "t,x,y[,z] or t,lat,lon[,alt]"
         raise InputError(f"{table.path} needs the columns {wanted}, but {table.describe_columns()}")
     read_time, columns = table.time_reader(time), [k for k in axes if k is not None]
+    _refuse_finer_unit(table, time, sample_times(table, read_time))
     turn, in_degrees = _turn_columns(table)
     tags, matcher = table.find(*TAG_NAMES), IdMatcher([tag] if tag else [])
 
@@ -119,6 +123,16 @@ def _true_rows(table: Table, tag: str | None) -> tuple[Iterator[list[float]], bo
         return [math.nan if is_other else read_time(row), *table.numbers(row, columns), yaw]
 
     return table.read(read), geodetic
+
+
+def _refuse_finer_unit(table: Table, column: int, times: list[float]) -> None:
+    """Times since 1970 show their unit by their size. Those since a start do not."""
+    steps = np.diff(np.unique(times))
+    if column in table.units or not len(steps) or np.any(np.mod(times, 1.0)):
+        return
+    if (step := float(np.median(steps))) >= SPARSEST_TRUTH or max(times) >= LATEST_STAMP:
+        cause = f"{table.path} has {step:g} between its times, so they are hardly seconds"
+        raise InputError(f"{cause}: name that column t_ns, t_us, t_ms or t_s")
 
 
 def _turn_columns(table: Table) -> tuple[list[int | None], bool]:

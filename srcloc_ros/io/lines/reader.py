@@ -91,12 +91,15 @@ class LineReader:
                     break
                 self._format = kind
                 rounds = [mark.start() for mark in kind.round.finditer(text)] if kind.round else []
+                time = ""  # a line may give it once, for all of its ranges
                 for match in matches:
+                    groups = match.groupdict()
+                    time = groups["time"] = groups.get("time") or time
                     while rounds and rounds[0] <= match.start():
                         line.starts.add(len(line.ranges))
                         rounds.pop(0)
                     try:
-                        line.ranges.extend(self._ranges(match.groupdict(), kind))
+                        line.ranges.extend(self._ranges(groups, kind))
                     except (ValueError, OverflowError) as cause:
                         self._context.journal.drop("unreadable", f"{self._label}: {cause}")
                 line.starts.update([len(line.ranges)] if rounds else [])

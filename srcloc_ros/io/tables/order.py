@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from srcloc_ros.io.events import Event
+from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.tables.clock import FEWEST, rises
 from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.reporting.journal import Journal
@@ -16,6 +16,7 @@ from srcloc_ros.pipeline.stream.timeline import SHORTEST_JUMP
 
 LONG_RUN = 17  # rows of one anchor on end, which no ranging round has
 IN_TURN = 0.7  # of the rows that follow the usual anchor, if they are in the order of ranging
+_TIME = operator.itemgetter(0)
 
 
 def is_in_another_order(times: Sequence[float], ids: Sequence[str], is_clock: bool) -> bool:
@@ -61,7 +62,26 @@ def has_parts_out_of_order(table: Table, read_time: Callable[[Row], float]) -> b
 
 def sorted_by_time(events: Iterable[Event], table: Table, journal: Journal) -> list[Event]:
     given = list(events)
-    ordered = sorted(given, key=operator.itemgetter(0))
+    steps = np.diff([event[0] for event in given])
+    is_newest_first = np.sum(steps < 0) > IN_TURN * np.count_nonzero(steps)
+    ordered = sorted(reversed(given) if is_newest_first else given, key=_TIME)
+    ordered = [
+        event for _, same in itertools.groupby(ordered, _TIME) for event in _in_rounds([*same])
+    ]
     if any(map(operator.is_not, given, ordered)):
         journal.warn("unsorted", f"{table.path} is not in time order, so it was sorted")
     return ordered
+
+
+def _in_rounds(events: list[Event]) -> list[Event]:
+    """Rows of one coarse stamp that are grouped by anchor, dealt out into rounds again."""
+    if events[0][2] is not Kind.RANGES or any(len(event[3]) != 1 for event in events):
+        return events
+    runs = [[*run] for _, run in itertools.groupby(events, lambda event: event[3][0][1])]
+    if len(runs) > len({event[3][0][1] for event in events}):
+        return events
+    rounds = max(map(len, runs))
+    dealt = [
+        (int((k + 0.5) * rounds / len(run)), event) for run in runs for k, event in enumerate(run)
+    ]
+    return [event for _, event in sorted(dealt, key=_TIME)]

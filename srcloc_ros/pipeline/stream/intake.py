@@ -230,9 +230,7 @@ class Intake:
             )
         if len(ends) == 2 and found[0] == found[1]:
             text = f"anchor {ends[0]} is given as its own reference: check reference_field"
-            if value:
-                raise InputError(text)
-            self._journal.drop("own reference", None if any(self.heard) else text)
+            self._journal.drop("own reference", text if value or not any(self.heard) else None)
             return None, None
         self.has_differences = len(ends) == 2
         return found[0], found[1] if self.has_differences else None
