@@ -1,13 +1,18 @@
 """Output files that are either wholly new or wholly as they were."""
 
+import fcntl
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from srcloc_ros.errors import InputError
+
+DRAFTS = ".srcloc-"
+YOUNGEST_LEFTOVER = 1.0  # s: a newer folder may be about to be locked
 
 
 @contextmanager
@@ -21,7 +26,7 @@ def replacing(path: Path) -> Iterator[Path]:
             return
         target = path.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".srcloc-", dir=target.parent) as folder:
+        with _draft_folder(target.parent) as folder:
             draft = Path(folder, path.name)
             yield draft
             with draft.open("rb") as file:
@@ -33,6 +38,30 @@ def replacing(path: Path) -> Iterator[Path]:
         raise
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+@contextmanager
+def _draft_folder(parent: Path) -> Iterator[str]:
+    """It is locked while in use, so that one which a killed process left behind can be told."""
+    for old in parent.glob(DRAFTS + "*"):
+        with suppress(OSError):
+            if old.stat().st_mtime < time.time() - YOUNGEST_LEFTOVER:
+                with _locked(old):
+                    shutil.rmtree(old)
+    with tempfile.TemporaryDirectory(prefix=DRAFTS, dir=parent) as folder, ExitStack() as held:
+        with suppress(OSError):  # not every file system can lock
+            held.enter_context(_locked(Path(folder)))
+        yield folder
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        yield
+    finally:
+        os.close(handle)
 
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:

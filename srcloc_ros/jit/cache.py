@@ -8,6 +8,7 @@ import re
 import shutil
 import tempfile
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from typing import Any
 from numba.core import event
 
 COMPILING = "compiling the solver: this takes up to a minute, on the first run only"
+SEAL = b"srcloc crc32"
 PACKAGES = ("solvers", "pipeline")
 
 
@@ -81,6 +83,7 @@ class ForgivingCache:
         return getattr(self._cache, name)
 
     def load_overload(self, *key: Any) -> Any:
+        _remove_damaged(getattr(self._cache, "cache_path", None))
         try:
             return self._cache.load_overload(*key)
         except Exception:  # what a file that was cut off raises depends on where
@@ -91,8 +94,36 @@ class ForgivingCache:
     def save_overload(self, *entry: Any) -> None:
         try:
             self._cache.save_overload(*entry)
+            _seal(getattr(self._cache, "cache_path", None))
         except OSError as error:
             ForgivingCache.failure = error
+
+
+def _code_files(folder: str | None) -> list[Path]:
+    return [*Path(folder).glob("*.nbc")] if folder else []
+
+
+def _seal_of(content: bytes) -> bytes:
+    return SEAL + zlib.crc32(content).to_bytes(4, "little")
+
+
+def _seal(folder: str | None) -> None:
+    """End each new file with its checksum, which unpickling ignores."""
+    for file in _code_files(folder):
+        content = file.read_bytes()
+        if not content[:-4].endswith(SEAL):
+            with file.open("ab") as stream:
+                stream.write(_seal_of(content))
+
+
+@functools.cache
+def _remove_damaged(folder: str | None) -> None:
+    """Machine code with a block of zeros in it, as after a power cut, loads well and then crashes."""
+    for file in _code_files(folder):
+        with contextlib.suppress(OSError):
+            content, size = file.read_bytes(), len(_seal_of(b""))
+            if content[-size:] != _seal_of(content[:-size]):
+                file.unlink()
 
 
 def remove_old_folders(unused_for: float) -> None:

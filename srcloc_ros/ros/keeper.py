@@ -4,12 +4,31 @@ import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from srcloc_ros.errors import InputError
+from srcloc_ros.errors import InputError, SettingsError
+from srcloc_ros.io.atomic import refuse_overwriting
+from srcloc_ros.io.files.anchors import anchor_path
+from srcloc_ros.settings import Settings
 from srcloc_ros.io.files.state import read_state, write_state
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.reporting.journal import Journal
 
 SAVE_INTERVAL = 2.0  # s
+
+
+def refuse_state_file(settings: Settings, parameter_files: list[Path]) -> None:
+    """It is overwritten every few seconds, so it must be none of the inputs."""
+    if settings.state_file is None:
+        return
+    inputs = [anchor_path(settings)] if settings.anchors else []
+    try:
+        refuse_overwriting(
+            [Path(os.path.expanduser(settings.state_file))], inputs + parameter_files
+        )
+    except InputError:
+        cause = f"state_file {settings.state_file} is the anchor file or a parameter file"
+        raise SettingsError(
+            f"{cause}, and would be overwritten: give it a path of its own"
+        ) from None
 
 
 class Keeper:

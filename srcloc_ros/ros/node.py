@@ -28,7 +28,7 @@ from srcloc_ros.ros.followers import Followers
 from srcloc_ros.ros.health import SHORTEST_SILENCE
 from srcloc_ros.ros.inbox import Inbox, resolve_topic
 from srcloc_ros.ros.inputs import Inputs
-from srcloc_ros.ros.keeper import Keeper
+from srcloc_ros.ros.keeper import Keeper, refuse_state_file
 from srcloc_ros.ros.parameters import Parameters
 from srcloc_ros.ros.transforms import Transforms, require_tf2_msgs
 from srcloc_ros.settings import Settings
@@ -43,7 +43,7 @@ class LocalizerNode:
     def __init__(self, node: Node, argv: Sequence[str], stopping: Callable[[], object]) -> None:
         self._node, self._log, self._stopping = node, node.get_logger(), stopping
         parameters, journal = Parameters(node, argv), Journal()
-        settings, self._journal = parameters.settings, journal
+        settings, self._parameters, self._journal = parameters.settings, parameters, journal
         has_source = settings.port or settings.topics or settings.position_field
         may_be_printed = settings.anchors is None and has_source
         self._context = Context(
@@ -133,6 +133,7 @@ class LocalizerNode:
         self._change(settings, anchors)
 
     def _change(self, settings: Settings, anchors: Anchors | None) -> None:
+        refuse_state_file(settings, self._parameters.files)
         if anchors is not None:
             Layout(anchors, settings)
         for topic in chosen_topics(Context(settings, anchors, self._journal)):

@@ -33,7 +33,7 @@ class Parameters:
 
     def __init__(self, node: Node, argv: Sequence[str]) -> None:
         self._node, pairs = node, list(itertools.pairwise(argv))
-        self._files = [Path(file) for flag, file in pairs if flag == "--params-file"]
+        self.files = [Path(file) for flag, file in pairs if flag == "--params-file"]
         values = self._given()
         addressed = {word.partition(":=")[0] for flag, word in pairs if flag in ("-p", "--param")}
         foreign = self._foreign(values, addressed)
@@ -42,7 +42,7 @@ class Parameters:
         values = {name: value for name, value in values.items() if name not in foreign}
         played = parse_switch("played", values.pop("played", False))
         simulated = parse_switch("use_sim_time", values["use_sim_time"])
-        settings = Settings.from_mapping(with_anchors_beside(without_ros_own(values), self._files))
+        settings = Settings.from_mapping(with_anchors_beside(without_ros_own(values), self.files))
         self.settings = as_played(settings) if played else settings
         node.set_parameters([Parameter("use_sim_time", value=simulated)])
         self._declare()
@@ -53,7 +53,7 @@ class Parameters:
         def on_set(parameters: list[Any]) -> Any:
             changes = without_ros_own({parameter.name: parameter.value for parameter in parameters})
             try:
-                old, changes = self.settings, with_anchors_beside(changes, self._files)
+                old, changes = self.settings, with_anchors_beside(changes, self.files)
                 new = Settings.from_mapping(dataclasses.asdict(old) | changes)
                 for name in changes.keys() - CHANGEABLE:
                     if getattr(new, name) != getattr(old, name):
@@ -82,16 +82,16 @@ class Parameters:
         # Launch passes over a file that it does not find, and does not expand a ~.
         file = str(launched.pop("params_file", ""))
         if file and not Path(file).is_file():
-            self._files.append(Path(os.path.expanduser(file)))
-            if not self._files[-1].is_file():
+            self.files.append(Path(os.path.expanduser(file)))
+            if not self.files[-1].is_file():
                 raise InputError(f"there is no params_file {file}: check its path")
-            own, foreign = read_parameter_file(self._files[-1])
+            own, foreign = read_parameter_file(self.files[-1])
             values |= dict.fromkeys(foreign) | own
         return values | launched
 
     def _foreign(self, values: dict[str, Any], addressed: set[str]) -> list[str]:
         """Unknown names, but for those that were given to this node alone."""
-        for file in self._files:
+        for file in self.files:
             with contextlib.suppress(InputError):  # ROS has read it, and may accept more
                 addressed |= read_parameter_file(file).values.keys()
         unknown = without_ros_own(values).keys() - PARAMETERS.keys() - {"played"}
