@@ -23,6 +23,8 @@ from srcloc_ros.pipeline.stream.odometry import Odometry, Point, Step
 from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 
 VELOCITY_SPAN = 0.1  # s of odometry that give a predicted track its velocity
+DISCOVERY_TIME = 5.0  # s
+VAGUEST_HINT = 100.0  # radii of the site: a wider one says no less, and only swamps the arithmetic
 LEAST_SAVED_STD = 0.1  # m, since a robot is nudged while it is off
 
 
@@ -68,6 +70,7 @@ class Tracker:
         self._hint: Hint | None = None
         self._is_stated, self._refusals = False, 0
         self._hinted_at: float | None = None
+        self._began = math.inf  # the first track with no source of a heading
         self._basis: _Basis | None = None
 
     def withhold(self) -> None:
@@ -156,7 +159,7 @@ class Tracker:
             orientation, yaw = Orientation(heard), yaw_of(heard)
         elif now is not None:
             angle = cmath.phase(self.heading.yaw_offset if yaw_offset is None else yaw_offset)
-            yaw = angle + now.yaw
+            yaw = angle + now.yaw if self.yaw_hint is None or knows_yaw else self.yaw_hint
             if knows_yaw and outcome.yaw_variance < KNOWN_YAW_VARIANCE:
                 orientation = Orientation(turned(angle, now.orientation), outcome.yaw_variance)
         return Predicted(self.report(outcome, orientation), outcome, yaw)
@@ -195,6 +198,7 @@ class Tracker:
     def _place_of(self, hint: Hint, height: float) -> Hint:
         """With a z. In 3D, one that was not given is taken from the track or the anchors."""
         position, n = hint.position.copy(), self._layout.n
+        hint = hint._replace(std=min(hint.std, VAGUEST_HINT * max(self._layout.radius, 1.0)))
         if n == 3 and math.isnan(position[2]):
             position[2] = self._basis.outcome.position[2] if self._basis else self._layout.likely_z
             return hint._replace(position=position, knows_z=False)
@@ -225,4 +229,22 @@ class Tracker:
             self.yaw_hint = None
         if heard := self._sensed(outcome.time, here):
             return self.heading.from_sensor(heard, outcome)
-        return self.heading.from_odometry(here, outcome) if self._odometry.heard else UNKNOWN
+        if self._odometry.heard:
+            return self.heading.from_odometry(here, outcome)
+        if self._mounting.offset is not None:
+            self._ask_for_heading(outcome.time)
+        return UNKNOWN
+
+    def _ask_for_heading(self, time: float) -> None:
+        """A source that is named gets some time, since it may be discovered later than the ranges."""
+        settings, self._began = self._mounting.settings, min(self._began, time)
+        source = (
+            settings.odometry_topic or settings.orientation_topic or "/tf" * settings.publish_tf
+        )
+        if not source or time > self._began + DISCOVERY_TIME:
+            cure = (
+                f"none has come on {source}, so check that"
+                if source
+                else "give odometry or orientation_topic"
+            )
+            self._journal.warn("antenna", f"with no heading the pose is the antenna's: {cure}")

@@ -35,6 +35,7 @@ from .tuning import (
     PAUSE_TIME,
     PLACE_RADII,
     SIMULTANEOUS,
+    WIDEST_STEP,
 )
 from .yaw import review_yaw_offset
 
@@ -77,11 +78,13 @@ def _elapse(
         if not math.isnan(step.distance):
             has_odometry = True
             distance += step.distance
+    # Beside a wider prediction, a range's own variance would be lost to rounding.
+    longest = min(
+        pause + PAUSE_TIME, (3.0 * WIDEST_STEP * shared.sigma**2 / tuning.agile_noise) ** (1 / 3)
+    )
     is_long = is_vague(belief, tuning.agile_noise * seconds**3 / 3.0)
     is_long &= measurements[-1].time - measurements[0].time < SIMULTANEOUS * seconds
-    return Interval(
-        seconds, pause + PAUSE_TIME, lengths, forgotten, has_odometry, distance, is_long
-    )
+    return Interval(seconds, longest, lengths, forgotten, has_odometry, distance, is_long)
 
 
 @kernel

@@ -45,7 +45,8 @@ def site_of(layout: Layout, settings: Settings) -> Any:
     if len(sites) < layout.unknowns:  # so few say nothing of the site's size; the start does
         radius = max(radius, math.dist((settings.initial_position or low)[:2], low[:2]))
     # Most users put z = 0 on the floor, and anchors that are all above head height on the ceiling.
-    guesses = settings.z_min is None and settings.z_max is None
+    has_floor = settings.z_min is None and settings.z_max is None and low[2] > LOWEST_ANCHOR
+    has_ceiling = settings.z_max is None and low[2] > max(lower[2], 0.0) + HEAD_HEIGHT
     return record(
         Site,
         n=layout.n,
@@ -53,8 +54,8 @@ def site_of(layout: Layout, settings: Settings) -> Any:
         centre=(low + high) / 2,
         lower=lower,
         upper=upper,
-        floor=0.0 if guesses and low[2] > LOWEST_ANCHOR else -math.inf,
-        ceiling=high[2] if guesses and low[2] > HEAD_HEIGHT else math.inf,
+        floor=0.0 if has_floor else -math.inf,
+        ceiling=high[2] if has_ceiling else math.inf,
         learns_bias=settings.auto_calibrate,
         robust=settings.reject_outliers,
         free_offset=layout.free_offset,

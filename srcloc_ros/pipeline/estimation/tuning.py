@@ -167,6 +167,7 @@ RESIDUAL_GATE = 3.0  # a larger residual tells of NLOS, and not of the usual mul
 # Time.
 LONGEST_PAUSE = 12.0  # rounds, after which the tag may have been carried anywhere
 PAUSE_TIME, PAUSE_LENGTHS = 3.0, 3.0  # s of further prediction, and correlation lengths, for that
+WIDEST_STEP = 1e11  # the variance that one prediction may add
 MAX_LENGTHS = 10.0  # correlation lengths in one step
 SEARCH_PAUSE = 5.0  # rounds with no set for a fix, after which another place costs nothing
 FORGET_EVERY = 2.0  # correlation lengths

@@ -97,8 +97,6 @@ class Reporter:
         if offset is None:
             return np.zeros(3), np.zeros((3, 3))
         if quaternion is None:
-            advice = "give odometry or orientation_topic"
-            self._journal.warn("antenna", f"with no heading the pose is the antenna's: {advice}")
             level = 0.5 * (offset[0] ** 2 + offset[1] ** 2)
             return offset * [0.0, 0.0, self._has_z], np.diag([level, level, 0.0])
         arm = rotation_matrix(quaternion) @ offset * [1.0, 1.0, self._has_z]
