@@ -187,6 +187,17 @@ class Settings:
         as_positive,
         "No transform is sent while the level position is less certain than this, m",
     )
+    max_heading_std: float | None = _setting(
+        None, as_positive, "No transform is sent while the heading is less certain than this, rad"
+    )
+    ignored_anchors: tuple[str, ...] | None = _setting(
+        None, as_texts, "Ids of anchors to leave out"
+    )
+    managed: bool = _setting(
+        False,
+        as_switch,
+        "Be a [lifecycle node](running.md#under-a-lifecycle-manager), and wait to be configured and activated",
+    )
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

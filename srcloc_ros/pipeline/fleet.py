@@ -56,10 +56,10 @@ class Fleet:
         self.heard_at[tag] = now
         return localizer
 
-    def use_algorithm(self, settings: Settings) -> None:
+    def use_settings(self, settings: Settings) -> None:
         self.settings = settings
         for member in self.members.values():
-            member.use_algorithm(settings.algorithm, settings.backend)
+            member.use_settings(settings)
 
     def reconfigure(self, anchors: Anchors, settings: Settings) -> None:
         """Each tag keeps its track, and what it has learnt of the anchors that stay."""

@@ -7,6 +7,7 @@ import numpy as np
 from srcloc_ros.errors import SettingsError, SolveError
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.anchors import Anchors
+from srcloc_ros.pipeline.reporting.journal import listed
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.methods import find_method
 from srcloc_ros.solvers.solver import shared_solver
@@ -56,6 +57,7 @@ class Layout:
         self.is_placed = np.array([anchor.is_placed for anchor in anchors])
         self.moves = np.array([anchor.moves for anchor in anchors])
         self._measure()
+        self.ignored = ignored_among(anchors, settings)
         self.lower, self.upper = (np.array(limits[: self.n]) for limits in settings.bounds)
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         self.likely_z = float(np.clip(0.0, *np.array(settings.bounds)[:, 2]))  # a floor's
@@ -104,6 +106,22 @@ class Layout:
         return bool(
             np.maximum(self.lower - position - slack, position - slack - self.upper).max() <= 0
         )
+
+
+def ignored_among(anchors: Anchors, settings: Settings) -> frozenset[int]:
+    found = {name: anchors.matcher.find(name) for name in settings.ignored_anchors or ()}
+    unknown = [name for name, index in found.items() if index is None]
+    may_be_printed = settings.anchors is None and (
+        settings.port or settings.topics or settings.position_field
+    )
+    if unknown and not may_be_printed:  # a device may not have told of all its anchors yet
+        raise SettingsError(
+            f"ignored_anchors has {listed(unknown)}, but the anchors are {listed(anchors.ids)}"
+        )
+    ignored = frozenset(index for index in found.values() if index is not None)
+    if len(ignored) == len(anchors):
+        raise SettingsError("ignored_anchors has every anchor: leave some in use")
+    return ignored
 
 
 def _refuse_degrees(positions: Array) -> None:

@@ -14,7 +14,7 @@ from srcloc_ros.pipeline.anchors import Anchors, AnchorsLike, HeardId
 from srcloc_ros.pipeline.estimation.estimator import Estimator
 from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
 from srcloc_ros.pipeline.hint import Hint, Memory
-from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.layout import Layout, ignored_among
 from srcloc_ros.pipeline.reporting.advice import Advice
 from srcloc_ros.pipeline.reporting.availability import Availability
 from srcloc_ros.pipeline.reporting.journal import Journal, listed
@@ -36,6 +36,8 @@ from srcloc_ros.pipeline.stream.timeline import choose_time
 from srcloc_ros.pipeline.tracker import Located, Tracker
 from srcloc_ros.settings import HINT_STD, Settings
 from srcloc_ros.values import as_number, as_place, as_positive, as_time, parsed
+
+ONLY_IGNORED = "only ignored anchors were heard: check ignored_anchors"
 
 
 class Localizer:
@@ -294,9 +296,16 @@ class Localizer:
                 self.suggest(pose._replace(seen_at=None), is_stated=False)
 
     def use_algorithm(self, algorithm: str, backend: str) -> None:
-        settings = dataclasses.replace(self.settings, algorithm=algorithm, backend=backend)
+        self.use_settings(dataclasses.replace(self.settings, algorithm=algorithm, backend=backend))
+
+    def use_settings(self, settings: Settings) -> None:
+        """Internal: with another algorithm, other limits or other anchors ignored."""
+        ignored = ignored_among(self.anchors, settings)
         self.estimator.use_solver(settings)
         self.settings = settings
+        if ignored != self.layout.ignored:  # what was said of the old ones no longer holds
+            self.layout.ignored, self.watch = ignored, Watch(self.layout, settings, self.journal)
+            self.journal.explain(None)
 
     def locate(self, range_set: RangeSet) -> Result:
         """Solve one of the intake's sets. A caller that cannot keep up may skip some."""
@@ -322,6 +331,12 @@ class Localizer:
         if self._chain is not None:
             unchecked = self._chain.unchecked(range_set)
             range_set = self._chain.arrivals(range_set, last.estimate.outcome if last else None)
+        if self.layout.ignored:
+            range_set, unchecked = self._in_use(range_set), None
+            if not range_set.readings:
+                self.latest = last
+                self.journal.miss(ONLY_IGNORED)
+                return Result(reason=ONLY_IGNORED)
         if self.moving.paths:
             range_set = self.moving.placed(range_set)
         height = self.mounting.height_at(time)
@@ -362,6 +377,13 @@ class Localizer:
         if reason:
             self.journal.miss(reason)
         return result
+
+    def _in_use(self, range_set: RangeSet) -> RangeSet:
+        """An ignored anchor leaves only here, since differences may have it as their reference."""
+        readings = [item for item in range_set.readings if item.anchor not in self.layout.ignored]
+        if count := len(range_set.readings) - len(readings):
+            self.journal.drops["ignored"] += count
+        return range_set._replace(readings=readings)
 
 
 def _numbers(ids: Sequence[Any], stamp: Any, value: Any, *optional: Any) -> list[Any]:

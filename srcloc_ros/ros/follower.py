@@ -58,7 +58,10 @@ class Follower:
             self.outputs.publish_track(track)
 
     def tick(self, now: float) -> None:
-        if self.localizer.intake.has_timed_out(self._silence.seconds(now)):
+        silence, standing = self._silence.seconds(now), self.health.standing
+        if self.localizer.intake.has_timed_out(silence):
             self.pending += self.localizer.intake.flush()
-        self.outputs.tick(self.health.recent_pose(now), self.localizer.layout)
+        standing.review(now, silence)
+        self.outputs.publish_status(standing.word)
+        self.outputs.tick(self.health.recent_pose(now), standing.track, self.localizer.layout)
         self.localizer.reports_track = self.outputs.wants_track

@@ -7,6 +7,7 @@ from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.reporting.journal import listed
 from srcloc_ros.pipeline.results import Bias, Pose, Result
 from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Status, Warnings
+from srcloc_ros.ros.standing import DEGRADED, LOST, Standing
 
 SHORTEST_SILENCE, SILENT_ROUNDS = 2.0, 4.0
 
@@ -29,8 +30,10 @@ class Health:
         self._heard_at = [now] * len(localizer.anchors)
         self._silent: list[str] = []
         self._pose: Pose | None = None
+        self.standing = Standing(localizer)
 
     def note(self, result: Result, now: float) -> None:
+        self.standing.note(result, now)
         if result.pose is None:
             self._reason, self._reason_at = result.reason or "", now
             return
@@ -52,6 +55,7 @@ class Health:
         localizer, journal = self._localizer, self._localizer.journal
         poses, bias = journal.poses, localizer.estimator.bias
         values = {
+            "status": self.standing.word,
             "algorithm": localizer.settings.algorithm,
             "backend": localizer.settings.backend,
             "pose_of": localizer.settings.pose_of,
@@ -74,8 +78,15 @@ class Health:
     def _level(self, now: float) -> tuple[bytes, str]:
         fresh = self._warnings.fresh(now)
         if self.recent_pose(now):
+            if self.standing.word == LOST and not any(
+                self.standing.cause in text for text in fresh
+            ):
+                fresh.append(self.standing.cause)
             return (WARN, "; ".join(fresh)) if fresh else (OK, "OK")
         kind, cause = self._why_quiet(now, fresh)
+        if self.standing.word == DEGRADED and kind != "no input":
+            self._warnings.repeats.say(kind, f"a track, but no pose: {cause}", now)
+            return WARN, f"a track, but no pose: {cause}"
         if now - self._pose_at <= self._patience():
             return WARN, f"starting: {cause}"
         self._warnings.repeats.say(kind, f"no pose: {cause}", now)
@@ -110,6 +121,8 @@ class Health:
             text = (
                 f"silent for {now - self._heard_at[i]:.0f} s" if self._heard[i] else "never heard"
             )
+        if i in localizer.layout.ignored:
+            level, text = OK, "ignored"
         values = {
             "ranges": self._heard[i],
             "rate": f"{heard / elapsed:.1f}",
@@ -128,6 +141,8 @@ class Health:
         self._silent = silent
 
     def _is_silent(self, anchor: int, now: float) -> bool:
+        if anchor in self._localizer.layout.ignored:
+            return False
         period = self._localizer.intake.synchronizer.period_of(anchor) or 0.0
         return now - self._heard_at[anchor] > max(self._patience(), SILENT_ROUNDS * period)
 

@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from srcloc_ros.evaluation.ellipse import ellipse
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.results import Pose
+from srcloc_ros.pipeline.results import Pose, Track
 
 BLUE, WHITE, GREEN, RED = (0.2, 0.5, 1.0), (1.0, 1.0, 1.0), (0.2, 0.8, 0.3), (1.0, 0.2, 0.2)
 
@@ -22,14 +22,15 @@ class Markers:
         self._positions = dict(zip(layout.ids, layout.xyz, strict=True))
         self._anchors: list[Any] = []
 
-    def draw(self, pose: Pose | None) -> Any:
-        """With no pose, the anchors alone."""
+    def draw(self, pose: Pose | None, track: Track | None) -> Any:
+        """The ellipse is the track's where there is one, since that may outlast the poses."""
+        placed = track or pose
         self._anchors = self._anchors or self._draw_anchors()
         used = [name for name in pose.ranges if name not in pose.rejected] if pose else []
         lines = [
             self._draw_ranges("ranges", GREEN, pose, used),
             self._draw_ranges("rejected", RED, pose, pose.rejected if pose else []),
-            self._lines("uncertainty", Marker.LINE_STRIP, WHITE, ellipse(pose) if pose else ()),
+            self._lines("uncertainty", Marker.LINE_STRIP, WHITE, ellipse(placed) if placed else ()),
         ]
         return MarkerArray(markers=self._anchors + lines)
 

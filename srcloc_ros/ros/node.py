@@ -31,7 +31,7 @@ from srcloc_ros.ros.inputs import Inputs
 from srcloc_ros.ros.keeper import Keeper, refuse_state_file
 from srcloc_ros.ros.parameters import Parameters
 from srcloc_ros.ros.transforms import Transforms, require_tf2_msgs
-from srcloc_ros.settings import Settings
+from srcloc_ros.settings import PARAMETERS, Settings
 
 TICK, REPORT_INTERVAL = 0.1, 1.0  # s
 POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
@@ -115,6 +115,7 @@ class LocalizerNode:
         self._resets.clear()
         for follower in self._followers.by_tag.values():
             follower.localizer.reset()
+            follower.health.standing.start_afresh()
         self._log.info("reset: the track, the heading and the learnt bias are forgotten")
 
     def _solve_pending(self) -> None:
@@ -145,6 +146,8 @@ class LocalizerNode:
         while self._changes:
             settings, anchors = self._changes.popleft()
         fleet = self._followers.fleet
+        if self._tf is not None:
+            self._tf.settings = settings
         if (
             fleet
             and anchors
@@ -153,8 +156,8 @@ class LocalizerNode:
             and settings.tag_height == fleet.settings.tag_height
         ):
             if settings != fleet.settings:
-                fleet.use_algorithm(settings)
-                self._log.info(f"now using {settings.algorithm}, with backend {settings.backend}")
+                self._log.info(_changes_between(fleet.settings, settings))
+                fleet.use_settings(settings)
             return
         layout = anchors and Layout(anchors, settings)
         if not self._compile(layout.n if layout else settings.likely_dimension):
@@ -264,3 +267,10 @@ class LocalizerNode:
             self._journal.drop("unreadable", str(error))
         except Exception as error:
             self._journal.warn("internal error", f"{error!r}: please report this, with a bag")
+
+
+def _changes_between(old: Settings, new: Settings) -> str:
+    if (old.algorithm, old.backend) != (new.algorithm, new.backend):
+        return f"now using {new.algorithm}, with backend {new.backend}"
+    names = [name for name in PARAMETERS if getattr(old, name) != getattr(new, name)]
+    return "now with " + ", ".join(f"{name} {getattr(new, name) or 'unset'}" for name in names)

@@ -1,4 +1,4 @@
-"""The topics that carry results. All but `pose` are built only while someone listens."""
+"""The topics that carry results. All but `pose` and `status` are built only while someone listens."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import NavSatFix, NavSatStatus
+from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from srcloc_ros.io.geodesy import Origin, to_geodetic
@@ -15,9 +16,11 @@ from srcloc_ros.io.messages.filling import fill_odometry, fill_pose
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
 from srcloc_ros.ros.markers import Markers
+from srcloc_ros.ros.standing import STARTING
 from srcloc_ros.settings import Settings
 
 RELIABLE = QoSProfile(depth=1000)
+LATEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Outputs:
@@ -27,6 +30,8 @@ class Outputs:
         self._tightnesses = node.create_publisher(DiagnosticArray, prefix + "tightness", RELIABLE)
         self._odometries = node.create_publisher(Odometry, prefix + "odometry", RELIABLE)
         self._marker_arrays = node.create_publisher(MarkerArray, prefix + "markers", 10)
+        self._statuses, self._word = node.create_publisher(String, prefix + "status", LATEST), ""
+        self.publish_status(STARTING)
         self._fixes: Any = None
         self._markers: Markers | None = None
         self._origin: Origin | None = None
@@ -55,15 +60,20 @@ class Outputs:
 
     def close(self) -> None:
         own = self._poses, self._tightnesses, self._odometries, self._marker_arrays, self._fixes
-        for publisher in filter(None, own):
+        for publisher in filter(None, (*own, self._statuses)):
             self._node.destroy_publisher(publisher)
 
-    def tick(self, pose: Pose | None, layout: Layout) -> None:
+    def publish_status(self, word: str) -> None:
+        if word != self._word:
+            self._word = word
+            self._statuses.publish(String(data=word))
+
+    def tick(self, pose: Pose | None, track: Track | None, layout: Layout) -> None:
         self.wants_track = bool(self._odometries.get_subscription_count())
         if self._marker_arrays.get_subscription_count():
             if self._markers is None or self._markers.layout is not layout or layout.moves.any():
                 self._markers = Markers(layout, self._frame_id)
-            self._marker_arrays.publish(self._markers.draw(pose))
+            self._marker_arrays.publish(self._markers.draw(pose, track))
 
     def publish_pose(self, pose: Pose, algorithm: str) -> None:
         fill_pose(self._pose, pose)

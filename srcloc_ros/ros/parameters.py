@@ -25,7 +25,10 @@ from srcloc_ros.values import parse_switch
 
 # XML cannot leave a parameter out, so launch arguments come under this prefix, empty if not given.
 LAUNCH_PREFIX = "launch."
-CHANGEABLE = ("algorithm", "backend", "anchors", "range_sigma", "tag_height")
+CHANGEABLE = (
+    *("algorithm", "backend", "anchors", "range_sigma", "tag_height"),
+    *("max_position_std", "max_heading_std", "ignored_anchors"),
+)
 
 
 class Parameters:

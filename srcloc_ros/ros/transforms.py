@@ -2,7 +2,6 @@
 
 import cmath
 import importlib.util
-import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -17,7 +16,7 @@ from srcloc_ros.errors import SettingsError
 from srcloc_ros.io.messages.filling import IDENTITY, fill_quaternion, fill_stamp, fill_xyz
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree, is_tf
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.reporting.heading import level_variance
+from srcloc_ros.pipeline.reporting.limits import past_limits
 from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.results import Track
 from srcloc_ros.pipeline.rotations import Quaternion, product, rotation_matrix, turned
@@ -57,7 +56,7 @@ class Transforms:
         topic = settings.odometry_topic if is_tf(settings.odometry_topic) else "/tf"
         self._message = TFMessage(transforms=[TransformStamped()])
         self._publisher = settings.publish_tf and node.create_publisher(TFMessage, "/tf", 100)
-        self._settings, self._warn, self._on_odometry = settings, journal.warn, on_odometry
+        self.settings, self._warn, self._on_odometry = settings, journal.warn, on_odometry
         self._tree, self._odometry = (
             FrameTree(settings.frame_id, settings.base_frame_id),
             Odometry(None, Journal()),
@@ -80,7 +79,7 @@ class Transforms:
             if predicted and self._is_certain(predicted.track):
                 self._send_base(predicted.track)
         elif self._odometry.at(time) is None:
-            base = self._settings.base_frame_id
+            base = self.settings.base_frame_id
             top = self._tree.chain(base)[-1]
             self._warn("tf", f"not sending /tf: no recent transform from {top} to {base}")
         else:
@@ -102,7 +101,7 @@ class Transforms:
 
     def _note_rivals(self, message: Any, until: float) -> None:
         for stamped in message.transforms:
-            from_map = stamped.header.frame_id.lstrip("/") == self._settings.frame_id
+            from_map = stamped.header.frame_id.lstrip("/") == self.settings.frame_id
             child = stamped.child_frame_id.lstrip("/")
             if from_map and _signature(stamped) not in self._ours and len(self._rivals) < 1000:
                 self._rivals[child] = until
@@ -118,22 +117,15 @@ class Transforms:
         self._turn = self._turn if predicted.yaw is None else predicted.yaw - point.yaw
         turn = self._turn + point.yaw - yaw
         level *= cmath.rect(1.0, turn)
-        stamp = self._odometry_at + self._settings.transform_tolerance
+        stamp = self._odometry_at + self.settings.transform_tolerance
         shift = predicted.track.position - [level.real, level.imag, point.z]
         self._send(stamp, shift, turned(turn))
 
     def _is_certain(self, track: Track) -> bool:
-        most, variance = (
-            self._settings.max_position_std or math.inf,
-            level_variance(track.covariance),
-        )
-        if variance > most**2 and self._publisher:
-            cause = f"the position is uncertain by {variance**0.5:.2f} m, over max_position_std"
-            self._warn(
-                "tf",
-                f"not sending /tf: {cause}. Ranges or an initialpose resume it",
-            )
-        return variance <= most**2
+        cause = past_limits(track, self.settings)
+        if cause and self._publisher:
+            self._warn("tf", f"not sending /tf: {cause}")
+        return cause is None
 
     def _send_base(self, track: Track) -> None:
         """With no odometry, a transform is a measurement, and keeps that one's stamp."""
@@ -142,7 +134,7 @@ class Transforms:
         self._send(track.time, track.position - rotation_matrix(turn) @ position, turn)
 
     def _send(self, stamp: float, shift: Array, turn: Quaternion) -> None:
-        frame, base, now = self._settings.frame_id, self._settings.base_frame_id, time.monotonic()
+        frame, base, now = self.settings.frame_id, self.settings.base_frame_id, time.monotonic()
         if not self._publisher or now < self._quiet_until or not np.isfinite(shift).all():
             return
         chain = self._tree.chain(base)

@@ -14,20 +14,21 @@ class Suspects:
     """`faults` holds what is wrong with each such anchor, by its index."""
 
     def __init__(self, layout: Layout, journal: Journal) -> None:
-        self._ids, self._journal = layout.ids, journal
+        self._layout, self._journal = layout, journal
         self.faults: dict[int, str] = {}
-        self._told_at = -math.inf
+        self._told_at, self._count = -math.inf, 0
 
     def take(self, outcome: Outcome, estimator: Estimator) -> None:
-        if outcome.blamed == len(self.faults) and not (
-            outcome.blamed and abs(outcome.time - self._told_at) >= REMINDER
-        ):
+        is_due = outcome.blamed and abs(outcome.time - self._told_at) >= REMINDER
+        if outcome.blamed == self._count and not is_due:
             return
-        self._told_at = outcome.time
+        self._told_at, self._count = outcome.time, outcome.blamed
         errors = estimator.blamed() if outcome.blamed else {}
-        self.faults = {anchor: _described(error) for anchor, error in errors.items()}
+        self.faults = {
+            k: _described(error) for k, error in errors.items() if k not in self._layout.ignored
+        }
         if self.faults:
-            texts = (f"anchor {self._ids[k]} {fault}" for k, fault in self.faults.items())
+            texts = (f"anchor {self._layout.ids[k]} {fault}" for k, fault in self.faults.items())
             self._journal.warn("odd anchor", "; ".join(texts))
 
 
