@@ -6,9 +6,11 @@
   <arg name="namespace" default="" description="Namespace of the node and its topics"/>
   <arg name="use_sim_time" default="" description="true to follow /clock. Unset: as params_file says"/>
   <arg name="tf_topic" default="/tf" description="In place of /tf: tf for the namespace's own"/>
+  <arg name="respawn" default="false" description="true to start the node again if it ends"/>
   <arg name="played" default="" description="true if the ranges come from srcloc play"/>
 
-  <node pkg="srcloc_ros" exec="localizer" name="localizer" namespace="$(var namespace)" output="screen">
+  <node pkg="srcloc_ros" exec="localizer" name="localizer" namespace="$(var namespace)" output="screen"
+        respawn="$(var respawn)" respawn_delay="2.0">
     <param from="$(var params_file)"/>
     <remap from="/tf" to="$(var tf_topic)"/>
     <remap from="/tf_static" to="$(var tf_topic)_static"/>

@@ -227,6 +227,11 @@ class Settings:
         return self.free_offset or self.reference_field is not None
 
     @property
+    def may_hear_anchors(self) -> bool:
+        """Whether their positions may come with the ranges, in place of a file."""
+        return self.anchors is None and bool(self.port or self.topics or self.position_field)
+
+    @property
     def likely_dimension(self) -> int:
         """While the anchors are not known."""
         return 2 if self.knows_height else self.dimension or 3

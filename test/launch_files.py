@@ -11,7 +11,17 @@ ATTRIBUTES = {
     "launch": set(),
     "arg": {"name", "default", "value", "description"},
     "include": {"file"},
-    "node": {"pkg", "exec", "name", "namespace", "output", "args", "if"},
+    "node": {
+        "pkg",
+        "exec",
+        "name",
+        "namespace",
+        "output",
+        "args",
+        "if",
+        "respawn",
+        "respawn_delay",
+    },
     "param": {"name", "value", "from", "type"},
     "remap": {"from", "to"},
 }
@@ -41,6 +51,7 @@ class Launch:
                 yield self._command(element)
 
     def _command(self, node):
+        assert self._expand(node.get("respawn", "false")) in ("true", "false")
         words = [self._prefix / "lib" / node.get("pkg") / node.get("exec")]
         arguments = node.get("args", "").replace("$(var ", "$(var:")
         arguments = arguments.replace("$(find-pkg-share ", "$(find-pkg-share:")

@@ -111,10 +111,9 @@ class Layout:
 def ignored_among(anchors: Anchors, settings: Settings) -> frozenset[int]:
     found = {name: anchors.matcher.find(name) for name in settings.ignored_anchors or ()}
     unknown = [name for name, index in found.items() if index is None]
-    may_be_printed = settings.anchors is None and (
-        settings.port or settings.topics or settings.position_field
-    )
-    if unknown and not may_be_printed:  # a device may not have told of all its anchors yet
+    if (
+        unknown and not settings.may_hear_anchors
+    ):  # a device may not have told of all its anchors yet
         raise SettingsError(
             f"ignored_anchors has {listed(unknown)}, but the anchors are {listed(anchors.ids)}"
         )

@@ -15,6 +15,7 @@ from srcloc_ros.ros.follower import Follower
 from srcloc_ros.ros.health import Health
 from srcloc_ros.ros.inputs import Inputs
 from srcloc_ros.ros.outputs import Outputs
+from srcloc_ros.ros.standing import STARTING
 from srcloc_ros.settings import Settings
 
 
@@ -42,6 +43,16 @@ class Followers:
         self.fleet, self.by_tag, self.busy = fleet, {}, {}
         for tag, localizer in fleet.members.items():
             self._add(tag, localizer, fleet)
+
+    def stop(self) -> None:
+        self.fleet, self.by_tag, self.busy = None, {}, {}
+
+    def start_afresh(self) -> None:
+        """Each tag's status says so, until it has a track again."""
+        for follower in self.by_tag.values():
+            follower.health.start_afresh(time.monotonic())
+        for outputs in self._outputs.values():
+            outputs.publish_status(STARTING)
 
     def take(self, ranges: list[Range], arrival: float | None) -> None:
         now, fleet = time.monotonic(), self.fleet

@@ -51,9 +51,12 @@ class Keeper:
             self._wait()
             self._save(localizer)
 
-    def close(self, localizer: Localizer) -> None:
+    def save_now(self, localizer: Localizer) -> None:
         self._save(localizer)
         self._wait()
+
+    def close(self, localizer: Localizer) -> None:
+        self.save_now(localizer)
         self._writer.shutdown()
 
     def _save(self, localizer: Localizer) -> None:

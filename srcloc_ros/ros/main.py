@@ -38,12 +38,13 @@ def _on_stop(handler: Any) -> None:
 
 
 def _run() -> None:
+    from srcloc_ros.ros.lifecycle import ManageableNode
     from srcloc_ros.ros.node import LocalizerNode
     from srcloc_ros.ros.session import ros_node
 
     stops: list[int] = []
     with ros_node(
-        NODE_NAME, sys.argv, automatically_declare_parameters_from_overrides=True
+        NODE_NAME, sys.argv, ManageableNode, automatically_declare_parameters_from_overrides=True
     ) as node:
         localizer = LocalizerNode(node, sys.argv, lambda: stops)
         _on_stop(lambda number, _: stops.append(number))

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from srcloc_ros.errors import SrclocError
@@ -29,7 +28,10 @@ from srcloc_ros.ros.health import SHORTEST_SILENCE
 from srcloc_ros.ros.inbox import Inbox, resolve_topic
 from srcloc_ros.ros.inputs import Inputs
 from srcloc_ros.ros.keeper import Keeper, refuse_state_file
+from srcloc_ros.ros.lifecycle import ManageableNode
 from srcloc_ros.ros.parameters import Parameters
+from srcloc_ros.ros.requests import Requests
+from srcloc_ros.ros.standing import STARTING
 from srcloc_ros.ros.transforms import Transforms, require_tf2_msgs
 from srcloc_ros.settings import PARAMETERS, Settings
 
@@ -40,18 +42,18 @@ POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 class LocalizerNode:
     """Call `step` in a loop. An executor must spin `node` too, for its parameters and /clock."""
 
-    def __init__(self, node: Node, argv: Sequence[str], stopping: Callable[[], object]) -> None:
+    def __init__(
+        self, node: ManageableNode, argv: Sequence[str], stopping: Callable[[], object]
+    ) -> None:
         self._node, self._log, self._stopping = node, node.get_logger(), stopping
         parameters, journal = Parameters(node, argv), Journal()
         settings, self._parameters, self._journal = parameters.settings, parameters, journal
-        has_source = settings.port or settings.topics or settings.position_field
-        may_be_printed = settings.anchors is None and has_source
-        self._context = Context(
-            settings, None if may_be_printed else load_anchors(settings), journal
-        )
+        self._context = Context(settings, None, journal)
         self._anchors: Anchors | None = None  # the latest that were accepted
         self._changes: deque[tuple[Settings, Anchors | None]] = deque()
-        self._change(settings, self._context.anchors)
+        self._is_configured = self._is_active = not settings.managed
+        if self._is_configured:
+            self._load()
         self._clocks, self._inbox = Clocks(node, journal), Inbox(node, journal)
         self._diagnostics, self._warnings = Diagnostics(node), Warnings(node, journal)
         self._inputs = Inputs(node, self._inbox, self._clocks, self._take_ranges, self._take_sensor)
@@ -65,7 +67,8 @@ class LocalizerNode:
         )
         self._inbox.listen("hint", "initialpose", lambda _: self._take_hint, POSE_TYPE)
         self._keeper = Keeper(settings.state_file, journal) if settings.state_file else None
-        self._resets = deque[None]()
+        self._requests = Requests(self._inbox.wake, stopping)
+        self.in_loop = self._requests.ask
         node.create_service(Trigger, "~/reset", self._ask_for_reset)
         self._metronome = None
         if settings.track_rate:
@@ -74,12 +77,16 @@ class LocalizerNode:
         self._next_tick = self._next_report = 0.0
         self._started = False
         parameters.allow_changes(self._change_parameters)
+        if settings.managed:
+            self.deactivate()
+            node.manage(self)
+            self._log.info("managed: waiting to be configured and activated")
 
     def step(self) -> None:
         if self._changes:
             self._apply_changes()
-        if self._resets:
-            self._reset()
+        if self._requests.waiting:
+            self._requests.serve()
         followers, metronome, wait = (
             self._followers,
             self._metronome,
@@ -95,9 +102,41 @@ class LocalizerNode:
             self._guarded(self._tick)
         if followers.busy:
             self._solve_pending()
-        if metronome and (now := metronome.beat()) is not None:
+        if metronome and (now := metronome.beat()) is not None and self._is_active:
             for follower in followers.by_tag.values():
                 self._guarded(follower.send_track, now)
+
+    def configure(self) -> None:
+        """Read the anchors and the state file, compile, and subscribe."""
+        self._load()
+        self._apply_changes()
+        self._is_configured = True
+
+    def activate(self) -> None:
+        self._set_active(True)
+
+    def deactivate(self) -> None:
+        """What was learnt is kept, but no range is taken and nothing is sent."""
+        self._solve_pending()
+        self._set_active(False)
+
+    def clean_up(self) -> None:
+        self.deactivate()
+        if self._keeper and (follower := self._followers.by_tag.get(None)):
+            self._keeper.save_now(follower.localizer)
+        self._followers.stop()
+        self._is_configured, self._anchors = False, None
+
+    def _set_active(self, is_active: bool) -> None:
+        self._is_active = is_active
+        self._followers.start_afresh()
+        if self._tf is not None:
+            self._tf.is_active = is_active
+
+    def _load(self) -> None:
+        settings = self._parameters.settings
+        self._context.anchors = None if settings.may_hear_anchors else load_anchors(settings)
+        self._change(settings, self._context.anchors)
 
     def close(self) -> None:
         if self._keeper and (follower := self._followers.by_tag.get(None)):
@@ -105,17 +144,14 @@ class LocalizerNode:
             self._warnings.log(time.monotonic())
 
     def _ask_for_reset(self, _: Any, response: Any) -> Any:
-        """In the executor's thread. It is done before the next message is taken."""
-        self._resets.append(None)
-        self._inbox.wake()
+        self.in_loop(self._reset)
         response.success, response.message = True, "starting afresh"
         return response
 
     def _reset(self) -> None:
-        self._resets.clear()
         for follower in self._followers.by_tag.values():
             follower.localizer.reset()
-            follower.health.standing.start_afresh()
+        self._followers.start_afresh()
         self._log.info("reset: the track, the heading and the learnt bias are forgotten")
 
     def _solve_pending(self) -> None:
@@ -126,6 +162,8 @@ class LocalizerNode:
 
     def _change_parameters(self, settings: Settings, reload: bool) -> None:
         """In the executor's thread, which only checks the change and queues it."""
+        if not self._is_configured:  # `configure` will find it
+            return
         from_file = reload and (settings.anchors or self._context.settings.anchors)
         anchors = load_anchors(settings) if from_file else self._anchors
         fleet = self._followers.fleet
@@ -201,6 +239,8 @@ class LocalizerNode:
         return True
 
     def _take_ranges(self, ranges: list[Range], arrival: float | None) -> None:
+        if not self._is_active:
+            return
         if anchors := self._context.newly_printed():
             self._solve_pending()
             self._change(self._context.settings, anchors)
@@ -229,13 +269,13 @@ class LocalizerNode:
 
     def _tick(self) -> None:
         now = time.monotonic()
-        self._followers.tick(now)
-        if self._keeper and (follower := self._followers.by_tag.get(None)):
+        if self._is_active:
+            self._followers.tick(now)
+        if self._is_active and self._keeper and (follower := self._followers.by_tag.get(None)):
             self._keeper.tick(follower.localizer, now)
         self._warnings.log(now)
         if self._report_is_due(now):
-            own = [] if None in self._followers.by_tag else [self._own_status(now)]
-            self._diagnostics.publish(own + self._followers.statuses(now))
+            self._diagnostics.publish(self._statuses(now))
         self._clocks.follow_graph()
         self._inbox.follow_graph()
 
@@ -243,6 +283,13 @@ class LocalizerNode:
         if due := now >= self._next_report:
             self._next_report = now + REPORT_INTERVAL - 0.5 * TICK
         return due
+
+    def _statuses(self, now: float) -> list[Status]:
+        if not self._is_active:
+            text = "managed, and not " + ("active" if self._is_configured else "configured")
+            return [("health", WARN, text, {"status": STARTING, "poses": self._journal.poses})]
+        own = [] if None in self._followers.by_tag else [self._own_status(now)]
+        return own + self._followers.statuses(now)
 
     def _own_status(self, now: float) -> Status:
         """With many tags, or while the anchors are unknown."""

@@ -65,7 +65,7 @@ class Transforms:
         self._quiet_until, self._rivals = time.monotonic() + LISTEN_FIRST, dict[str, float]()
         self._predict: Callable[[float], Predicted | None] = lambda _: None
         self._turn = self._odometry_at = self._sent_at = 0.0
-        self.has_z = False
+        self.has_z, self.is_active = False, True
         inbox.listen("tf", str(topic), lambda _: self._hear, TF_TYPE)
         inbox.listen("tf", f"{topic}_static", lambda _: self._hear_static, TF_TYPE, LATCHED)
 
@@ -109,7 +109,8 @@ class Transforms:
     def _send_odometry_frame(self) -> None:
         """From the track as it is predicted for the newest odometry."""
         self._sent_at = self._odometry_at
-        predicted = self._publisher and self._odometry.heard and self._predict(self._odometry_at)
+        may_send = self._publisher and self.is_active and self._odometry.heard
+        predicted = may_send and self._predict(self._odometry_at)
         if not (predicted and self._is_certain(predicted.track)):
             return
         point = self._odometry.newest
