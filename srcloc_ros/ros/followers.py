@@ -39,6 +39,11 @@ class Followers:
         self.busy: dict[Follower, None] = {}  # those with sets to solve, in order
         self.fleet: Fleet | None = None
 
+    @property
+    def lone(self) -> Localizer | None:
+        """The one tag's, unless there are many or the anchors are not known yet."""
+        return self.by_tag[None].localizer if None in self.by_tag else None
+
     def start(self, fleet: Fleet) -> None:
         self.fleet, self.by_tag, self.busy = fleet, {}, {}
         for tag, localizer in fleet.members.items():

@@ -99,7 +99,7 @@ class Health:
     def _why_quiet(self, now: float, fresh: list[str]) -> tuple[str, str]:
         patience, journal = self._patience(), self._localizer.journal
         if silence := self._silence(now, patience):
-            return "no input", "; ".join([silence, *fresh])
+            return "no input", "; ".join(dict.fromkeys([silence, *fresh]))
         if now - self._reason_at <= patience:
             return "no fix", "; ".join([self._reason, *fresh])
         ids = [

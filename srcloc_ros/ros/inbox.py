@@ -15,6 +15,7 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.ros.decoding import DecodingCheck
 from srcloc_ros.ros.waiting import fastest_way
 
 # Best effort hears every kind of publisher. The depth rides out a slow solve.
@@ -30,10 +31,20 @@ class Feed:
     topic: str  # resolved
     handler_for: Callable[[str], Handler]  # by type name
     qos: QoSProfile
+    decoding: DecodingCheck
     type_name: str = ""
     subscription: Any = None
     handler: Handler = lambda message, received: None
     heard_at: float = -1e9  # steady time
+
+    @property
+    def failure(self) -> str | None:
+        if not self.decoding.has_failed:
+            return None
+        cause = f"the messages on {self.topic} cannot be decoded as this ROS's {self.type_name}"
+        return (
+            f"{cause}: build the driver on the same ROS distribution, or use srcloc play for a bag"
+        )
 
 
 class Inbox:
@@ -58,7 +69,9 @@ class Inbox:
             feed.handler_for = handler_for
             feed.handler = handler_for(feed.type_name) if feed.type_name else feed.handler
             return feed
-        feed = Feed(topic, resolve_topic(self._node, topic), handler_for, qos)
+        feed = Feed(
+            topic, resolve_topic(self._node, topic), handler_for, qos, DecodingCheck(self._node)
+        )
         self._feeds[purpose, topic] = feed
         if type_name:
             self._subscribe(feed, type_name)
@@ -66,6 +79,7 @@ class Inbox:
 
     def close(self, purpose: str, topic: str) -> None:
         feed = self._feeds.pop((purpose, topic))
+        feed.decoding.close()
         if feed.subscription is not None:
             self._node.destroy_subscription(feed.subscription)
         self._renew_wait_set()
@@ -86,8 +100,12 @@ class Inbox:
                     self._subscribe(feed, offered[0])
         if time.monotonic() >= self._next_qos_check:
             self._next_qos_check = time.monotonic() + QOS_INTERVAL
-            for feed in silent:
-                self._check_qos(feed)
+            for feed in self._feeds.values():
+                if feed in silent:
+                    self._check_qos(feed)
+                    self._check_decoding(feed)
+                else:
+                    feed.decoding.close()
 
     def take(self, timeout: float) -> list[tuple[float, Feed, Any]]:
         """Wait for a message, then take all that are there, in their order of arrival."""
@@ -106,6 +124,13 @@ class Inbox:
                 cause = f"{feed.topic} is published with an incompatible QoS"
                 detail = reason.removeprefix("ERROR: ").strip("; ")
                 self._journal.warn("qos", f"{cause}, so it is not heard: change that ({detail})")
+
+    def _check_decoding(self, feed: Feed) -> None:
+        if feed.subscription is not None:
+            publishers = self._node.get_publishers_info_by_topic(feed.topic)
+            feed.decoding.renew(feed.name, feed.subscription.msg_type, feed.qos, publishers)
+        if feed.failure:
+            self._journal.warn("undecodable", feed.failure)
 
     def _subscribe(self, feed: Feed, type_name: str) -> None:
         try:

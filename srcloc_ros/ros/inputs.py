@@ -105,6 +105,8 @@ class Inputs:
         feeds = self._feeds.values()
         if now - max([self._line_at, *(feed.heard_at for feed in feeds)]) <= patience:
             return None
+        if failure := next((feed.failure for feed in feeds if feed.failure), None):
+            return failure
         published = any(self._node.count_publishers(feed.topic) for feed in feeds)
         advice = "check the driver" if published else "start the driver, or set topics"
         return f"nothing heard on {self.names()}" + f": {advice}" * bool(feeds)

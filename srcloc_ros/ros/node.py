@@ -26,6 +26,7 @@ from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Diagnostics, Status, War
 from srcloc_ros.ros.followers import Followers
 from srcloc_ros.ros.health import SHORTEST_SILENCE
 from srcloc_ros.ros.inbox import Inbox, resolve_topic
+from srcloc_ros.ros.initial_pose import InitialPose
 from srcloc_ros.ros.inputs import Inputs
 from srcloc_ros.ros.keeper import Keeper, refuse_state_file
 from srcloc_ros.ros.lifecycle import ManageableNode
@@ -36,7 +37,6 @@ from srcloc_ros.ros.transforms import Transforms, require_tf2_msgs
 from srcloc_ros.settings import PARAMETERS, Settings
 
 TICK, REPORT_INTERVAL = 0.1, 1.0  # s
-POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 
 class LocalizerNode:
@@ -65,7 +65,7 @@ class LocalizerNode:
         self._followers = Followers(
             node, settings, self._clocks, self._inputs, self._warnings, on_set
         )
-        self._inbox.listen("hint", "initialpose", lambda _: self._take_hint, POSE_TYPE)
+        InitialPose(self._inbox, settings.frame_id, journal, lambda: self._followers.lone)
         self._keeper = Keeper(settings.state_file, journal) if settings.state_file else None
         self._requests = Requests(self._inbox.wake, stopping)
         self.in_loop = self._requests.ask
@@ -122,8 +122,8 @@ class LocalizerNode:
 
     def clean_up(self) -> None:
         self.deactivate()
-        if self._keeper and (follower := self._followers.by_tag.get(None)):
-            self._keeper.save_now(follower.localizer)
+        if self._keeper and (localizer := self._followers.lone):
+            self._keeper.save_now(localizer)
         self._followers.stop()
         self._is_configured, self._anchors = False, None
 
@@ -139,8 +139,8 @@ class LocalizerNode:
         self._change(settings, self._context.anchors)
 
     def close(self) -> None:
-        if self._keeper and (follower := self._followers.by_tag.get(None)):
-            self._guarded(self._keeper.close, follower.localizer)
+        if self._keeper and (localizer := self._followers.lone):
+            self._guarded(self._keeper.close, localizer)
             self._warnings.log(time.monotonic())
 
     def _ask_for_reset(self, _: Any, response: Any) -> Any:
@@ -255,24 +255,12 @@ class LocalizerNode:
         if not self._inputs.has_odometry:
             self._take_sensor(Kind.ODOMETRY, payload, self._clocks.arrival(received, payload[0]))
 
-    def _take_hint(self, message: Any, _: float) -> None:
-        frame, orientation = (
-            message.header.frame_id.lstrip("/"),
-            normalized(xyzw(message.pose.pose.orientation)),
-        )
-        if orientation is None or frame not in ("", self._context.settings.frame_id):
-            text = f"initialpose needs a unit quaternion in {self._context.settings.frame_id}"
-            self._journal.warn("hint", f"{text}: ignored")
-        elif follower := self._followers.by_tag.get(None):
-            localizer = follower.localizer
-            localizer.suggest(as_hint(message, yaw_of(orientation), localizer.mounting.offset))
-
     def _tick(self) -> None:
         now = time.monotonic()
         if self._is_active:
             self._followers.tick(now)
-        if self._is_active and self._keeper and (follower := self._followers.by_tag.get(None)):
-            self._keeper.tick(follower.localizer, now)
+        if self._is_active and self._keeper and (localizer := self._followers.lone):
+            self._keeper.tick(localizer, now)
         self._warnings.log(now)
         if self._report_is_due(now):
             self._diagnostics.publish(self._statuses(now))

@@ -6,7 +6,8 @@ import itertools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, get_args
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
@@ -29,6 +30,15 @@ CHANGEABLE = (
     *("algorithm", "backend", "anchors", "range_sigma", "tag_height"),
     *("max_position_std", "max_heading_std", "ignored_anchors"),
 )
+AT_START = "read at start: restart the node to change it"
+_TYPES = {
+    bool: Parameter.Type.BOOL,
+    int: Parameter.Type.INTEGER,
+    float: Parameter.Type.DOUBLE,
+    str: Parameter.Type.STRING,
+    tuple[float, ...]: Parameter.Type.DOUBLE_ARRAY,
+    tuple[str, ...]: Parameter.Type.STRING_ARRAY,
+}
 
 
 class Parameters:
@@ -58,9 +68,6 @@ class Parameters:
             try:
                 old, changes = self.settings, with_anchors_beside(changes, self.files)
                 new = Settings.from_mapping(dataclasses.asdict(old) | changes)
-                for name in changes.keys() - CHANGEABLE:
-                    if getattr(new, name) != getattr(old, name):
-                        raise SrclocError(f"{name} is read at start: restart the node to change it")
                 if new != old or "anchors" in changes:
                     apply(new, "anchors" in changes)
                 self.settings = new
@@ -69,6 +76,31 @@ class Parameters:
             return SetParametersResult(successful=True)
 
         self._node.add_on_set_parameters_callback(on_set)
+        set_all = self._node.set_parameters_atomically
+
+        def set_changeable(parameters: list[Any]) -> Any:
+            """rclpy refuses a read-only one even its own value, and so would refuse a dump."""
+            fixed = [p for p in parameters if p.name in PARAMETERS and p.name not in CHANGEABLE]
+            if refusal := self._refusal({parameter.name: parameter.value for parameter in fixed}):
+                return SetParametersResult(successful=False, reason=refusal)
+            result = set_all([parameter for parameter in parameters if parameter not in fixed])
+            self._state_types()
+            return result
+
+        self._node.set_parameters_atomically = set_changeable
+
+    def _refusal(self, values: dict[str, Any]) -> str | None:
+        try:
+            new = dataclasses.replace(self.settings, **values)
+        except SrclocError as error:
+            return str(error)
+        changed = [name for name in values if getattr(new, name) != getattr(self.settings, name)]
+        return f"{changed[0]} is {AT_START}" if changed else None
+
+    def _state_types(self) -> None:
+        """Values may be of any type, so that 1 does for 1.0. rclpy then describes the value's."""
+        for name, field in PARAMETERS.items():
+            self._node.describe_parameter(name).type = _type_of(field).value
 
     def _given(self) -> dict[str, Any]:
         given = {name: item.value for name, item in self._node.get_parameters_by_prefix("").items()}
@@ -106,6 +138,15 @@ class Parameters:
             value = getattr(self.settings, name)
             value = "" if value is None else list(value) if isinstance(value, tuple) else value
             descriptor = ParameterDescriptor(
-                description=field.metadata["help"], dynamic_typing=True
+                description=field.metadata["help"],
+                additional_constraints="" if name in CHANGEABLE else f"It is {AT_START}",
+                read_only=name not in CHANGEABLE,
+                dynamic_typing=True,
             )
             self._node.declare_parameter(name, value, descriptor, ignore_override=True)
+        self._state_types()
+
+
+def _type_of(field: "dataclasses.Field[Any]") -> Any:
+    kinds = get_args(field.type) if isinstance(field.type, UnionType) else (field.type,)
+    return _TYPES[kinds[0]]
