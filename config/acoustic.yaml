@@ -12,6 +12,7 @@
     # A velocity log and a compass carry the track between pings. Without them it follows the ranges.
     odometry_topic: dvl
     orientation_topic: imu
+    track_rate: 10.0  # Hz. A round of pings takes seconds, and the track is wanted between them too
 
     # If the driver reports one-way travel times, give the speed of sound in m/s:
     # range_scale: 1500.0

@@ -8,6 +8,9 @@
     # Both autopilots need a measured z. Anchors that have none are taken to stand on the floor.
     dimension: 3
     z_min: -0.5  # the floor rules out a mirror image below it
+    # Under anchors that all hang above head height, the drone is guessed to be below them. To rule
+    # the mirror image above them out, give the ceiling:
+    # z_max: 3.0
     # Anchors at one height cannot tell the drone's height from an offset of the ranges, so its
     # variance stays at a few m². Mount them at two heights, or calibrate the radios and set:
     # auto_calibrate: false

@@ -1,6 +1,14 @@
 # For robot_localization's ekf_node: wheel odometry and a gyro, kept in the map by `pose`.
 # The filter sends map -> odom, so leave the localizer's publish_tf false.
 # Fuse `pose` and not `odometry`, which is filtered already.
+#
+# Give this file to the localizer too. `pose` is the antenna's until the localizer knows the heading,
+# so it takes that from the filter. Replace the offset with your own.
+localizer:
+  ros__parameters:
+    orientation_topic: odometry/filtered
+    antenna_offset: [0.2, 0.0, 0.3]  # in base_link, m
+
 ekf_filter_node:
   ros__parameters:
     frequency: 30.0
