@@ -196,7 +196,7 @@ class Settings:
     managed: bool = _setting(
         False,
         as_switch,
-        "Be a [lifecycle node](running.md#under-a-lifecycle-manager), and wait to be configured and activated",
+        "Wait to be configured and activated, as a [lifecycle node](running.md)",
     )
 
     def __post_init__(self) -> None:

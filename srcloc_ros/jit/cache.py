@@ -118,7 +118,7 @@ def _seal(folder: str | None) -> None:
 
 @functools.cache
 def _remove_damaged(folder: str | None) -> None:
-    """Machine code with a block of zeros in it, as after a power cut, loads well and then crashes."""
+    """Machine code with a block of zeros, as after a power cut, loads well and then crashes."""
     for file in _code_files(folder):
         with contextlib.suppress(OSError):
             content, size = file.read_bytes(), len(_seal_of(b""))

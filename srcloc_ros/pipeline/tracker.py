@@ -13,6 +13,7 @@ from srcloc_ros.pipeline.estimation.tuning import (
 )
 from srcloc_ros.pipeline.hint import YAW_STD, Hint
 from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.reporting.advice import PATIENT_TIME
 from srcloc_ros.pipeline.reporting.heading import UNKNOWN, Heading, Orientation, level_variance
 from srcloc_ros.pipeline.reporting.journal import Journal, point
 from srcloc_ros.pipeline.reporting.reporter import Reporter
@@ -88,6 +89,7 @@ class Tracker:
         not, and its yaw even then."""
         self._hint, self._is_stated, self._refusals = hint, is_stated, 0
         self._hinted_at = self.yaw_hint = None
+        self._offered_at = math.inf  # the first set since
         self.tie_hint(at_start)
 
     def tie_hint(self, at_start: bool = False) -> None:
@@ -102,6 +104,8 @@ class Tracker:
         steps = self._odometry.steps(range_set) if has_odometry else None
         here = self._odometry.at(time) if has_odometry else None
         hint = self._hint and self._hint.moved_to(self._odometry.at(range_set.readings[-1].time))
+        if hint is not None and self._awaits_more_anchors(range_set):
+            hint = None
         estimate = self._estimator.step(
             range_set, height, steps, hint and self._place_of(hint, height), self._course(range_set)
         )
@@ -116,6 +120,13 @@ class Tracker:
             self._basis = _Basis(outcome, here, yaw_offset, orientation.quaternion is not None)
         own = None if self._sensed(time, here) else here
         return Located(time, height, estimate, orientation, range_set, steps, own)
+
+    def _awaits_more_anchors(self, range_set: RangeSet) -> bool:
+        """A saved pose may fit the first anchors by chance, so the others get a moment to come."""
+        self._offered_at = min(self._offered_at, range_set.time)
+        heard = {item.anchor for item in range_set.readings if not math.isnan(item.range)}
+        is_whole = len(heard) > self._layout.unknowns or len(heard) == len(self._layout.ids)
+        return not (self._is_stated or is_whole or range_set.time > self._offered_at + PATIENT_TIME)
 
     def _course(self, range_set: RangeSet) -> complex | None:
         """The level velocity over a set, where a compass gives it before any track does."""
@@ -236,7 +247,7 @@ class Tracker:
         return UNKNOWN
 
     def _ask_for_heading(self, time: float) -> None:
-        """A source that is named gets some time, since it may be discovered later than the ranges."""
+        """A named source gets some time, since it may be discovered later than the ranges."""
         settings, self._began = self._mounting.settings, min(self._began, time)
         source = (
             settings.odometry_topic or settings.orientation_topic or "/tf" * settings.publish_tf

@@ -19,7 +19,7 @@ class Managed(Protocol):
 
 
 class ManageableNode(LifecycleNodeMixin, Node):
-    """A plain node until `manage` is called, since only its parameters say whether it is managed."""
+    """A plain node until `manage` is called, since only its parameters ask for that."""
 
     def __init__(self, name: str, **options: Any) -> None:
         Node.__init__(self, name, **options)

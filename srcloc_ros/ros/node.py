@@ -12,7 +12,6 @@ from srcloc_ros.io.context import Context, Range
 from srcloc_ros.io.events import Kind, deliver_sensor
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.messages.frames import is_tf
-from srcloc_ros.io.messages.sensors import as_hint, xyzw
 from srcloc_ros.io.messages.topics import chosen_topics
 from srcloc_ros.jit.cache import COMPILING
 from srcloc_ros.pipeline.anchors import Anchors
@@ -20,7 +19,6 @@ from srcloc_ros.pipeline.compiling import compiling
 from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import normalized, yaw_of
 from srcloc_ros.ros.clocks import Clocks, Metronome
 from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Diagnostics, Status, Warnings
 from srcloc_ros.ros.followers import Followers

@@ -1,4 +1,4 @@
-"""The topics that carry results. All but `pose` and `status` are built only while someone listens."""
+"""The topics of results. All but `pose` and `status` are built only while someone listens."""
 
 from typing import Any
 

@@ -79,7 +79,7 @@ def is_closed_mcap(path: Path) -> bool:
 
 
 def lacks_chunk_index(path: Path) -> bool:
-    """Whether an MCAP file has its messages outside chunks, as the preset `fastwrite` writes them."""
+    """Whether an MCAP file has its messages outside chunks, as the preset `fastwrite` does."""
     message, chunk = 5, 6
     with path.open("rb") as file:
         if file.read(len(MCAP_MAGIC)) != MCAP_MAGIC:

@@ -275,9 +275,10 @@ def propose(belief: Belief, measurements: Measurements, starts: Matrix, prior: P
     prior.spread = math.hypot(shared.sigma * shared.noise_level, blur)
     to_beat = log_likelihood(belief, measurements, best_gaussian[MEAN], prior.spread)
     # So that priors with different spreads compare as densities.
-    per_metre = 0.0
+    in_use = 0
     for measurement in measurements:
-        per_metre -= math.log(prior.spread) * (measurement.link != NONE)
+        in_use += measurement.link != NONE
+    per_metre = -math.log(prior.spread) * in_use
 
     is_hint = prior.position_std[0] > 0.0
     tempering = 1.0 if is_hint else belief.tuning.birth_tempering
@@ -289,7 +290,7 @@ def propose(belief: Belief, measurements: Measurements, starts: Matrix, prior: P
         fits = log_likelihood(belief, measurements, x, prior.spread)
         fits += log_prior(prior, x)
         best_fit = max(best_fit, fits)
-        if is_hint and fits < HINT_FIT * len(measurements):
+        if is_hint and fits < HINT_FIT * in_use:
             continue
         if shared.best == NONE:
             odds = fits + per_metre + log_volume

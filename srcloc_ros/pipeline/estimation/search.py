@@ -69,6 +69,10 @@ def _offset_parts(tuning: Tuning) -> list[Fields]:
     ]
 
 
+def _count_in_use(measurements: Any) -> int:
+    return int(np.count_nonzero(measurements["link"] != NONE))
+
+
 def _has_unbiased(hypotheses: Any) -> bool:
     return bool((hypotheses["unbiased"] & hypotheses["alive"]).any())
 
@@ -130,7 +134,7 @@ class Search:
         ):
             biases = self._hinted
         fits = [self._propose(belief, measurements, found, **bias | prior) for bias in biases]
-        return max(fits) >= HINT_FIT * len(measurements)
+        return max(fits) >= HINT_FIT * _count_in_use(measurements)
 
     def start(self, belief: Any, measurements: Any, found: Outcome) -> None:
         """With no hypothesis, every prior gets its say. Raises SolveError if no place fits."""

@@ -16,7 +16,8 @@ def past_limits(track: Track, settings: Settings) -> str | None:
     if settings.max_heading_std is None:
         return None
     if track.orientation is None:
-        return "the heading is unknown, and max_heading_std is set. An initialpose or a short drive gives it"
+        cause = "the heading is unknown, and max_heading_std is set"
+        return f"{cause}. An initialpose or a short drive gives it"
     std = math.sqrt(track.yaw_variance)
     if (
         settings.max_heading_std < std and track.yaw_variance < UNMEASURED_VARIANCE

@@ -1,4 +1,4 @@
-"""Which tracks go out. Their stamps, of sets and of predictions together, go back only with time."""
+"""Which tracks go out. The stamps of sets' and predicted ones go back only when time does."""
 
 import math
 

@@ -20,7 +20,7 @@ class History(Generic[Value]):
 
     @property
     def interval(self) -> float:
-        """The usual one of late. A mean would keep a pause for long, and take old values for fresh."""
+        """The usual one of late. A mean would keep a pause, and take old values for fresh."""
         if self._interval is None:
             gaps = sorted(b - a for a, b in itertools.pairwise(self.times[-RECENT - 1 :]))
             self._interval = gaps[(len(gaps) - 1) * 2 // 3] if gaps else 0.0

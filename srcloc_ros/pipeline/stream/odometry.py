@@ -150,7 +150,9 @@ class Odometry:
         for time, *_ in range_set.readings:
             before, step = self._reached, NO_STEP
             if time > self._reached_at:
-                now = self._reached = self.at(time)
+                # Whether a second point is there yet would depend on the order of arrival.
+                has_begun = len(self._points.times) > 1 and time >= self._points.times[1]
+                now = self._reached = self.at(time) if has_begun else None
                 if before and now and before.stretch == now.stretch:
                     step = self._step(before, now, time - self._reached_at)
                 else:
@@ -175,7 +177,7 @@ class Odometry:
         self._reached, self._reached_at, self._climb = None, -math.inf, None
 
     def _cancel_drift(self, time: float, base: complex, yaw: float) -> None:
-        """Turn the unbroken frame back about the base, by what a parked robot seems to have turned."""
+        """Turn the unbroken frame back about the base, as far as a parked robot has drifted."""
         then, old_base, old_yaw = self._looked
         if 0.0 <= time - then < PARKED_TIME:
             return

@@ -147,14 +147,17 @@ class Synchronizer:
     def _quicker_period(self, time: float, anchor: int) -> float | None:
         """The new length of a round, if whole rounds now pass within what was one visit."""
         cadence = self._cadences.get(anchor)
-        if cadence is None or cadence.returns < RETURNS or time <= cadence.last.time:
+        if cadence is None or not cadence.returns or time <= cadence.last.time:
             return None
         if anchor == self._previous and len(self._active) > 1:
             return None
-        returning = sum(self._cadences[other].returns >= RETURNS for other in self._active)
+        returns = min(cadence.returns, RETURNS)
+        returning = sum(self._cadences[other].returns >= returns for other in self._active)
         period = (cadence.returned_at - cadence.began) / cadence.returns
         # A buffer hands many rounds over at once, and its rounds are no shorter for that.
-        is_next = time - cadence.returned_at < SLOWER * period
+        is_next = time - cadence.returned_at < (SLOWER if returns == RETURNS else SPAN) * period
+        if returns < RETURNS:  # a second copy of a driver leaves a long wait as the visit ends
+            is_next = is_next and time - cadence.began >= ECHO * (self.round_time or math.inf)
         return period if is_next and returning >= min(self._enough, len(self._active)) else None
 
     def _quicken(self, period: float) -> list[RangeSet]:
@@ -200,8 +203,7 @@ class Synchronizer:
         else:
             cadence.begin_visit(time)
         cadence.last = reading
-        is_new = self.round_time is None or len(cadence.intervals) in (1, SLOW_ROUNDS + 1)
-        if cadence.period is not None and is_new:
+        if cadence.period is not None and (self.round_time is None or len(cadence.intervals) == 1):
             self._learn_round(time)
         return cadence
 
