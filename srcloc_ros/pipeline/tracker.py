@@ -4,6 +4,8 @@ import cmath
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from srcloc_ros.pipeline import prediction
 from srcloc_ros.pipeline.estimation.estimator import Estimator
 from srcloc_ros.pipeline.estimation.tuning import (
@@ -26,6 +28,7 @@ from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 VELOCITY_SPAN = 0.1  # s of odometry that give a predicted track its velocity
 DISCOVERY_TIME = 5.0  # s
 VAGUEST_HINT = 100.0  # radii of the site: a wider one says no less, and only swamps the arithmetic
+REACH = 2.0  # times the distance of the farthest anchor heard, within which others should be too
 LEAST_SAVED_STD = 0.1  # m, since a robot is nudged while it is off
 
 
@@ -104,7 +107,7 @@ class Tracker:
         steps = self._odometry.steps(range_set) if has_odometry else None
         here = self._odometry.at(time) if has_odometry else None
         hint = self._hint and self._hint.moved_to(self._odometry.at(range_set.readings[-1].time))
-        if hint is not None and self._awaits_more_anchors(range_set):
+        if hint is not None and self._awaits_more_anchors(range_set, hint):
             hint = None
         estimate = self._estimator.step(
             range_set, height, steps, hint and self._place_of(hint, height), self._course(range_set)
@@ -121,12 +124,17 @@ class Tracker:
         own = None if self._sensed(time, here) else here
         return Located(time, height, estimate, orientation, range_set, steps, own)
 
-    def _awaits_more_anchors(self, range_set: RangeSet) -> bool:
-        """A saved pose may fit the first anchors by chance, so the others get a moment to come."""
-        self._offered_at = min(self._offered_at, range_set.time)
+    def _awaits_more_anchors(self, range_set: RangeSet, hint: Hint) -> bool:
+        """A saved pose may fit the first anchors by chance, so others in reach get a moment."""
+        layout, self._offered_at = self._layout, min(self._offered_at, range_set.time)
         heard = {item.anchor for item in range_set.readings if not math.isnan(item.range)}
-        is_whole = len(heard) > self._layout.unknowns or len(heard) == len(self._layout.ids)
-        return not (self._is_stated or is_whole or range_set.time > self._offered_at + PATIENT_TIME)
+        if self._is_stated or len(heard) >= layout.unknowns:
+            return False
+        distances = np.linalg.norm(layout.xyz[:, :2] - hint.position[:2], axis=1)
+        reach = REACH * distances[list(heard)].max(initial=0.0)
+        in_reach = set(np.flatnonzero(layout.is_placed & (distances < reach)).tolist())
+        is_patient = range_set.time <= self._offered_at + PATIENT_TIME
+        return is_patient and bool(in_reach - heard - layout.ignored)
 
     def _course(self, range_set: RangeSet) -> complex | None:
         """The level velocity over a set, where a compass gives it before any track does."""
