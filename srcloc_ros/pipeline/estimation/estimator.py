@@ -116,7 +116,8 @@ class Estimator:
             ):
                 self.belief.shared["side_doubt"], took_hint = 0.5 * (not hint.knows_z), True
                 found, memory = self._take(*again)
-            sound = min(found.kept, found.heard - found.outliers * found.corrected)
+            is_weighed = found.corrected and self._settings.reject_outliers
+            sound = min(found.kept, found.heard - found.outliers * is_weighed)
             if not solves or sound < unknowns or (found.heard == unknowns and found.outliers):
                 return Estimate(measurements, found, took_hint=took_hint)
             flags = SETTLED * (found.corrected or found.heard == unknowns)
@@ -235,6 +236,8 @@ class Estimator:
     def _strays(self, found: Outcome) -> bool:
         """Whether the fix is far from the leader, by that one's own spread and a range's noise."""
         shared, n = self.belief.shared, self._layout.n
+        if shared["sets"] == 1:  # the leader knows nothing that the fix does not
+            return False
         variance = self.belief.banks[shared["best"], COMBINED, :n, :n].trace()
         variance += (shared["sigma"] * shared["noise_level"]) ** 2
         return bool(np.sum((found.fix - found.position) ** 2) > OUTLYING**2 * variance)
