@@ -195,8 +195,9 @@ class Diagnosis:
                 accounts.append((yield from at(z)))
             best = int(np.argmin([account.cost for account in accounts]))
             height, tries = tries[best], tries[best] + np.ptp(tries) * np.linspace(-0.1, 0.1, 7)
-        if not accounts[best].misfit < MENDED * self.as_listed.misfit:
-            return []
+        is_stated = given is not None and layout.xyz[:, 2].any()
+        if is_stated and not accounts[best].misfit < MENDED * self.as_listed.misfit:
+            return []  # it takes the residuals to contradict what the user has stated
         slack = HEIGHT_SLACK * max(abs(layout.xyz[:, 2].mean() - height), np.ptp(layout.xyz[:, 2]))
         for z in (height - slack, height + slack):  # the layout has to show the height
             if sets.worth * ((yield from at(z)).cost - accounts[best].cost) < SHARP:
