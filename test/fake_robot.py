@@ -7,6 +7,7 @@ import json
 import sys
 
 import rclpy
+from geometry_msgs.msg import PoseWithCovarianceStamped as Hint
 from geometry_msgs.msg import TransformStamped
 from helpers import ROOM, distances
 from nlink_parser.msg import LinktrackNode2, LinktrackNodeframe2
@@ -52,6 +53,14 @@ static = node.create_publisher(
 )
 if "--odometry" in sys.argv:
     static.publish(transform("base_footprint", "base_link", 0.25, 0.0))
+if "--hint" in sys.argv:  # at (4, 2) on the map, in a frame that is turned a quarter
+    floor = transform("map", "floor", 5.0, 0.0)
+    floor.transforms[0].transform.rotation.z = floor.transforms[0].transform.rotation.w = 0.5**0.5
+    static.publish(floor)
+    hint, hints = Hint(), node.create_publisher(Hint, "initialpose", 1)
+    hint.header.frame_id, hint.pose.pose.position.x, hint.pose.pose.position.y = "floor", 2.0, 1.0
+    hint.pose.covariance[[0, 7]] = 1e-4
+    node.create_timer(1.0, lambda: hints.publish(hint))
 node.create_subscription(TFMessage, "/tf", report, 100)
 node.create_timer(0.05, publish)
 rclpy.spin(node)

@@ -53,6 +53,11 @@ def test_with_odometry_the_map_is_odoms_parent(env, settings):
         assert '["map", "base' not in driver.output
 
 
+def test_a_hint_in_another_frame_goes_through_tf_static(env, settings):
+    with robot(env, "--hint"), localizer(env=env, **settings) as node:
+        node.wait_for("do not fit the hinted position (4.00, 2.00)", 60)
+
+
 def test_nav2_can_drive_on_it(env, tmp_path):
     settings = {"anchors": write_anchors(tmp_path), "antenna_offset": "[0.3,0.0,0.0]"}
     with localizer("-r", "/tf:=/robot1/tf", env=env, publish_tf=True, **settings) as node:
