@@ -191,7 +191,11 @@ def test_a_constant_shift_gets_a_hint(srcloc, replay):
             ["--odometry", "odometry.csv", "--set=antenna_offset=0.3,0,0"],
         ),
         (["--differences"], "differences.csv", []),
-        (["--dive", "--duration", 600], "bag", ["--config", ROOT / "config/acoustic.yaml"]),
+        (
+            ["--dive", "--duration", 600],
+            "bag",
+            ["--config", ROOT / "config/acoustic.yaml", "--set=track_rate="],
+        ),
     ],
 )
 def test_smoothing_helps_is_honest_and_leaves_the_live_track_alone(
