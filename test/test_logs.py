@@ -168,7 +168,8 @@ def test_of_two_formats_with_the_same_ranges_the_frequent_one_is_used(json_first
     late = '{"links":[' + ",".join(f'{{"A":"{k}","R":"1.0"}}' for k in range(4)) + "]}\n"
     fresh = each(lambda t, k, r: f"from: {k}\t Range: {r:.2f} m")
     _, poses = replay(rounds(lambda t, r: fresh(t, r) + late * (t % 1 == 0), late * json_first))
-    assert_on_circle(poses[-25:], 25, poses[-1, 0] - TIMES[-1], 0.1)
+    # With no times, a set may hold the halves of two rounds, in which the tag goes 0.1 m.
+    assert_on_circle(poses[-25:], 25, poses[-1, 0] - TIMES[-1], 0.12)
 
 
 @pytest.mark.parametrize(
