@@ -25,7 +25,6 @@ WITHOUT = {
     "a huge offset, after the start": {"huge_cost": NEVER},
     "a misplaced anchor": {"misplaced_cost": NEVER},
     "unmatched radios": {"unmatched_cost": NEVER},
-    "a fresh start of the bias": {"restart_cost": NEVER},
     "rival hypotheses": {"max_hypotheses": 1.0},
     "the guesses of the place": {"far_cost": 0.0, "side_cost": 0.0},
     "the IMM": {"still_noise": 0.3, "walking_noise": 0.3, "agile_noise": 0.3},

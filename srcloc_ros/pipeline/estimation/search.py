@@ -166,10 +166,9 @@ class Search:
             self._propose(*given, **self._unbiased)
         if not (self._learns_bias and found.is_rough):
             return
-        if found.outliers > MOSTLY * found.heard and found.heard > self._layout.n:
-            self._propose(*given, log_odds=-tuning.restart_cost)
-            if self._learns_offset:
-                self._propose_huge(*given, -tuning.huge_cost)
+        is_mostly_wrong = found.outliers > MOSTLY * found.heard and found.heard > self._layout.n
+        if is_mostly_wrong and self._learns_offset:
+            self._propose_huge(*given, -tuning.huge_cost)
         if self._is_listed:
             self._propose(*given, log_odds=-tuning.unlisted_cost, unlisted=True)
         if history < 2.0 * tuning.prune_cost:  # beyond that, no fit of one set makes up for it

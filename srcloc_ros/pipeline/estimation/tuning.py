@@ -3,9 +3,9 @@
 Lengths are in sigmas, the noise of a good range, unless they say otherwise. A cost is log odds
 against. A "correlation length" is the travel, or the time, over which multipath is renewed.
 
-`make bench ARGS=fit` fits the fields of `Tuning` up to `max_hypotheses`. It would take
-`white_noise`, `multipath`, `inflation` and `nis_power` further, and is held back there, since sites
-with an antenna pattern or two floors would then mislead.
+`make bench ARGS=fit` fits the fields of `Tuning` up to `max_hypotheses`, and tries the result on
+another seed. Take its values only if they gain there. Hold `white_noise`, `multipath`, `inflation`
+and `nis_power` back, or sites with an antenna pattern or two floors will mislead.
 """
 
 from dataclasses import dataclass
@@ -46,9 +46,7 @@ class Tuning:
     most_doubt: float = 6.0  # so that one which comes later is soon believed
     most_evidence: float = 40.0  # likewise, so that one which has gone is soon dropped
     parity_freedom: float = 4.0  # of the Student density of a set's residuals
-    hidden_offset: float = (
-        1.0  # that is allowed for in the covariance, where no residual can show it
-    )
+    hidden_offset: float = 1.0  # that the covariance allows for, where no residual can show it
     # Consistency over hours.
     rest_sets: float = 30.0  # for which the tag must stay near one point to count as at rest
     rest_reach: float = 3.0  # standard deviations, within which it counts as near
@@ -97,8 +95,7 @@ class Tuning:
     search_rounds: float = 8.0  # between searches for new hypotheses
     calm_search_rounds: float = 40.0  # the same, while many spare ranges all fit
     offset_drift: float = 0.02  # variance per correlation length, as clocks drift and radios warm
-    restart_cost: float = 2.0  # of a usual bias, while most ranges are outliers,
-    huge_cost: float = 3.0  # of an offset of any size,
+    huge_cost: float = 3.0  # of an offset of any size, while most ranges are outliers,
     unlisted_cost: float = 8.5  # and of the anchor file's calibration being wrong
     unmatched_std: float = 2.5  # the spread between the offsets of radios that were never matched
     unmatched_cost: float = 2.0
