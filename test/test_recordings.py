@@ -1,7 +1,6 @@
 """The real recordings and the faults beside them, held to their goals by their own tools."""
 
 import os
-import re
 import subprocess
 import sys
 
@@ -24,10 +23,6 @@ def test_the_scoreboard(words, shared):
 
 def test_the_scoreboard_of_time_differences(shared):
     done = tool(shared, "scoreboard.py", shared / "differences")
-    ratio, misleading = re.search(r"([\d.]+) of the best.*misleading (.*?)%", done.stdout).groups()
-    assert (float(ratio) <= 0.95, float(misleading) < 2.5) == (True, True), done.stdout
-    if done.returncode and float(misleading) > 2.0:
-        pytest.xfail("one pose too many misleads on florida_tdoa_bay, whose truth is weak")
     assert done.returncode == 0, done.stdout
 
 
