@@ -9,7 +9,7 @@ from bench.runs import Run, goals
 from srcloc_ros import Localizer, Settings
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.evaluation.sites import draw_site
-from srcloc_ros.pipeline.reporting.journal import Notice
+from srcloc_ros.pipeline.types.journal import Notice
 
 SEEDS = range(10_000, 10_200)  # develop on those below 1,000
 DIAGNOSES = ("unit", "height", "misfit", "noisy", "two tags")

@@ -11,7 +11,7 @@ from srcloc_ros.evaluation import dive as sea
 from srcloc_ros.evaluation.dive import Dive, SimulatedDive
 from srcloc_ros.evaluation.scoring import Truth, rmse
 from srcloc_ros.io.events import Kind
-from srcloc_ros.pipeline.rotations import yaw_of
+from srcloc_ros.pipeline.types.rotations import yaw_of
 
 SEEDS = 10
 START_STD = 5.0  # m

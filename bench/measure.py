@@ -12,7 +12,7 @@ from typing import TypeVar
 from harness.process import BIN, Process
 from srcloc_ros.evaluation.paper.report import markdown_table
 from srcloc_ros.evaluation.simulator import Simulation
-from srcloc_ros.pipeline.anchors import Anchor
+from srcloc_ros.pipeline.types.anchors import Anchor
 
 Key = TypeVar("Key")
 

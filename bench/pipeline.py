@@ -12,7 +12,7 @@ from bench import peers
 from bench.measure import best_times, misplaced, show
 from srcloc_ros import Localizer
 from srcloc_ros.evaluation.simulator import Scenario, Simulation, simulate
-from srcloc_ros.pipeline.anchors import Anchor
+from srcloc_ros.pipeline.types.anchors import Anchor
 
 SETS = 4000
 SITES = (20, 200, 2000)

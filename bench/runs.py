@@ -13,7 +13,7 @@ from srcloc_ros.evaluation.scoring import Truth, rmse
 from srcloc_ros.evaluation.simulator import Simulation
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.anchors import AnchorsLike
+from srcloc_ros.pipeline.types.anchors import AnchorsLike
 
 RECORDINGS = Path(__file__).parents[2] / "shared/recordings"
 PAPER = {"refine": False, "reject_outliers": False, "auto_calibrate": False}

@@ -16,8 +16,8 @@ from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.files.paths import read_truth
 from srcloc_ros.io.messages.sensors import xyzw
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings
 
 SCENARIO = [

@@ -12,10 +12,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
-TESTS = ["test/test_solve.py", "test/test_cases.py", "test/test_synchronization.py"]
-TESTS += ["test/test_odometry.py", "test/test_calibrate.py", "test/test_differences.py"]
-TESTS += ["test/test_methods.py", "test/test_bags.py", "test/test_commands.py"]
-TESTS += ["test/test_node.py::test_ranges_in_and_every_topic_out", "test/test_node_setup.py"]
+TESTS = [
+    "test/solvers/test_solve.py",
+    "test/cli/test_cases.py",
+    "test/pipeline/test_synchronization.py",
+]
+TESTS += [
+    "test/pipeline/test_odometry.py",
+    "test/site/test_calibrate.py",
+    "test/pipeline/test_differences.py",
+]
+TESTS += ["test/solvers/test_methods.py", "test/io/test_bags.py", "test/cli/test_commands.py"]
+TESTS += [
+    "test/ros/test_node.py::test_ranges_in_and_every_topic_out",
+    "test/ros/test_node_setup.py",
+]
 
 
 class Platform(NamedTuple):

@@ -9,8 +9,8 @@ from srcloc_ros.cli import common, drives
 from srcloc_ros.errors import SolveError
 from srcloc_ros.io.atomic import refuse_overwriting
 from srcloc_ros.io.files.anchors import anchor_path, read_records
-from srcloc_ros.pipeline.anchors import Anchors
-from srcloc_ros.pipeline.reporting.journal import Notice, counted, one_line
+from srcloc_ros.pipeline.types.anchors import Anchors
+from srcloc_ros.pipeline.types.journal import Notice, counted, one_line
 from srcloc_ros.site.calibrate import Calibration, Figure, calibrate
 
 

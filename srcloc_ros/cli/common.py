@@ -19,12 +19,12 @@ from srcloc_ros.io.files.parameters import near_misses, read_parameter_file, wit
 from srcloc_ros.io.files.paths import read_truth
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.jit.cache import COMPILING
-from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.compiling import compile_now
 from srcloc_ros.pipeline.fleet import Fleet, Tag
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.journal import Journal, listed, one_line
-from srcloc_ros.pipeline.results import Result
+from srcloc_ros.pipeline.types.anchors import Anchors
+from srcloc_ros.pipeline.types.journal import Journal, listed, one_line
+from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.pipeline.types.results import Result
 from srcloc_ros.settings import Settings
 
 

@@ -12,9 +12,9 @@ from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.files.anchors import Record, anchor_path, read_records, write_records
 from srcloc_ros.io.recording import Recording
-from srcloc_ros.pipeline.anchors import Anchor, needs_fixed_anchors
 from srcloc_ros.pipeline.fleet import Fleet
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.anchors import Anchor, needs_fixed_anchors
+from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.settings import Settings
 from srcloc_ros.site.calibrate import Figure
 from srcloc_ros.site.drive import Drive

@@ -18,8 +18,8 @@ from srcloc_ros.io.lines.port import Port, StandardInput
 from srcloc_ros.io.messages.sensors import position_topics
 from srcloc_ros.pipeline.compiling import compile_now
 from srcloc_ros.pipeline.fleet import Fleet, Tag
-from srcloc_ros.pipeline.reporting.journal import Journal, Repeats, one_line
-from srcloc_ros.pipeline.results import Pose, Result
+from srcloc_ros.pipeline.types.journal import Journal, Repeats, one_line
+from srcloc_ros.pipeline.types.results import Pose, Result
 
 PATIENCE = 2.0  # s without a pose, after which the reason is told
 

@@ -9,8 +9,8 @@ from srcloc_ros.io.files.poses import Write, writing_poses
 from srcloc_ros.io.geodesy import Origin
 from srcloc_ros.pipeline.fleet import Fleet, Tag
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.journal import counted, one_line
-from srcloc_ros.pipeline.results import Pose, Result, Track
+from srcloc_ros.pipeline.types.journal import counted, one_line
+from srcloc_ros.pipeline.types.results import Pose, Result, Track
 from srcloc_ros.settings import Settings
 
 LEAST_TOLD_DELAY = 0.05  # s

@@ -11,8 +11,8 @@ from srcloc_ros.cli import common
 from srcloc_ros.io.atomic import refuse_overwriting, replacing
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.journal import point
+from srcloc_ros.pipeline.types.journal import point
+from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.site.plan import Plan, Planner
 from srcloc_ros.values import LARGEST
 

@@ -16,9 +16,9 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.recording import Recording
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import turned
-from srcloc_ros.pipeline.stream.differences import Pair
+from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.rotations import turned
 from srcloc_ros.ros import require_ros
 
 SIMULATED = Scenario(duration=120.0, blocked=0.02, loss=0.02)

@@ -30,9 +30,9 @@ from srcloc_ros.io.messages.filling import (
 from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE, SEA_WATER_WEIGHT, SURFACE_PRESSURE
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, TEXT_TYPE
 from srcloc_ros.io.played import ODOMETRY_TOPIC
-from srcloc_ros.pipeline.reporting.journal import counted
-from srcloc_ros.pipeline.rotations import turned
-from srcloc_ros.pipeline.stream.differences import Pair
+from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.journal import counted
+from srcloc_ros.pipeline.types.rotations import turned
 
 OPTIONS = {
     "seed": "of every random choice",

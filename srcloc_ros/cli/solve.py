@@ -18,9 +18,9 @@ from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.tables.cells import parse_number
 from srcloc_ros.pipeline.compiling import compile_now
-from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.results import Pose
+from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.pipeline.types.results import Pose
 
 SCALARS = ("eigenvalue_ratio", "tight", "cost", "lower_bound", "gap", "certified", "ambiguous")
 

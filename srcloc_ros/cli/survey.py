@@ -23,8 +23,8 @@ from srcloc_ros.io.files.paths import read_truth, with_lever_arm
 from srcloc_ros.io.geodesy import Origin, to_geodetic
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.anchors import Anchor, Anchors, IdMatcher
-from srcloc_ros.pipeline.reporting.journal import Journal, one_line
+from srcloc_ros.pipeline.types.anchors import Anchor, Anchors, IdMatcher
+from srcloc_ros.pipeline.types.journal import Journal, one_line
 from srcloc_ros.settings import Settings
 from srcloc_ros.site.drive import Drive
 from srcloc_ros.site.from_path import survey_path

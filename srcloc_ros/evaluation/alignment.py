@@ -8,7 +8,7 @@ import numpy as np
 from srcloc_ros.errors import SolveError
 from srcloc_ros.evaluation.scoring import Scorer, Truth, rmse
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.reporting.journal import point
+from srcloc_ros.pipeline.types.journal import point
 
 SEARCHED_POINTS, SEARCHED_OFFSETS = 200, 1500
 NEARBY, FINE_STEP = 5.0, 0.1  # s about a likely offset, and between two that are tried there

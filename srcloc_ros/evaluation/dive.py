@@ -10,8 +10,8 @@ import numpy as np
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.io.events import Kind
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.anchors import Anchor
-from srcloc_ros.pipeline.rotations import turned
+from srcloc_ros.pipeline.types.anchors import Anchor
+from srcloc_ros.pipeline.types.rotations import turned
 
 START, TICK = 1.0, 0.2  # s; the log and the compass report in every tick
 SLOW_TICKS = 5  # between two depths, and two of the boat's positions

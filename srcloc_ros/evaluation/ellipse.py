@@ -3,7 +3,7 @@
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.results import Pose, Track
+from srcloc_ros.pipeline.types.results import Pose, Track
 
 SIGMAS_95 = 2.448  # in 2D
 _ANGLES = np.linspace(0.0, 2.0 * np.pi, 41)

@@ -11,8 +11,8 @@ from srcloc_ros.errors import SettingsError
 from srcloc_ros.evaluation.ellipse import ellipse
 from srcloc_ros.evaluation.plots import draw_anchors
 from srcloc_ros.pipeline.fleet import Tag
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.results import Pose
+from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.pipeline.types.results import Pose
 
 TRAIL, REDRAW = 200, 0.2  # poses, s
 

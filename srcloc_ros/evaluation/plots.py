@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from srcloc_ros.errors import InputError
 from srcloc_ros.evaluation.scoring import Placed, Truth
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.availability import GAP_ROUNDS, SHORTEST_GAP
-from srcloc_ros.pipeline.reporting.journal import listed, one_line
-from srcloc_ros.pipeline.results import Pose
-from srcloc_ros.pipeline.rotations import yaw_of
+from srcloc_ros.pipeline.monitor.availability import GAP_ROUNDS, SHORTEST_GAP
+from srcloc_ros.pipeline.types.journal import listed, one_line
+from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.pipeline.types.results import Pose
+from srcloc_ros.pipeline.types.rotations import yaw_of
 from srcloc_ros.solvers.fix import TIGHT_RATIO
 
 MOST_NAMED, MOST_ARROWS = 24, 40

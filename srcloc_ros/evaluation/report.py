@@ -9,7 +9,7 @@ from srcloc_ros.evaluation.alignment import Alignment
 from srcloc_ros.evaluation.scoring import SCORES
 from srcloc_ros.pipeline.fleet import Tag, topic_prefix
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.journal import DROPS, Journal
+from srcloc_ros.pipeline.types.journal import DROPS, Journal
 
 Figures = dict[str, Any]  # numbers, None for one that is unknown, and the warnings' texts
 

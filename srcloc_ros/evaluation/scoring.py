@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.rotations import yaw_of
+from srcloc_ros.pipeline.types.rotations import yaw_of
 
 GAP_FACTOR, SHORTEST_GAP = 10.0, 2.0  # in the truth's usual intervals, and in seconds
 CHI2_95, MISLEADING = {2: 5.991, 3: 7.815}, 25.0  # squared standard deviations

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
+from srcloc_ros.pipeline.types.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
 from srcloc_ros.values import LARGEST
 
 TRUTH_POINTS_PER_ROUND = 4

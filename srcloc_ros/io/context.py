@@ -8,11 +8,11 @@ from typing import Any
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.io.messages.arrivals import Arrivals
-from srcloc_ros.pipeline.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
 from srcloc_ros.pipeline.fleet import Tag
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.stream.differences import Pair
+from srcloc_ros.pipeline.types.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
+from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST
 

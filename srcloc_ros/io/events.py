@@ -8,8 +8,8 @@ from typing import Any, Protocol
 from srcloc_ros.io.context import Range
 from srcloc_ros.pipeline.fleet import Fleet, Tag
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.results import Result
 from srcloc_ros.pipeline.stream.timeline import choose_time
+from srcloc_ros.pipeline.types.results import Result
 
 LONGEST_OUTAGE = 3600.0  # s; more is a jump of the clock
 

@@ -16,8 +16,8 @@ from srcloc_ros.io.lines.log import RangeLog, is_log
 from srcloc_ros.io.tables.range_table import RangeTable
 from srcloc_ros.io.text import unreadable
 from srcloc_ros.pipeline.fleet import Fleet, Tag
-from srcloc_ros.pipeline.results import Result
-from srcloc_ros.pipeline.stream.differences import Pair
+from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.results import Result
 
 FIRST_RANGES = 2000
 

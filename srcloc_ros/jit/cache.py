@@ -18,6 +18,8 @@ from numba.core import event
 COMPILING = "compiling the solver: this takes up to a minute, on the first run only"
 SEAL = b"srcloc crc32"
 PACKAGES = ("solvers", "pipeline")
+_TOP = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from (\.+|srcloc_ros\.)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @functools.cache
@@ -27,11 +29,7 @@ def cache_folder(package: str = "solvers") -> Path | None:
     numba notices a change to an entry's own file only, so the folder is named for all that the
     kernels can call.
     """
-    top = Path(__file__).parents[1]
-    sources = {*top.glob("jit/*.py"), *top.glob("solvers/kernels/*.py")}
-    sources.update(top.glob("solvers/arrivals/*.py"), top.glob(f"{package}/estimation/**/*.py"))
-    sources.update(top.glob(f"{package}/results.py"), top.glob(f"{package}/stream/odometry.py"))
-    sources.update(top.glob(f"{package}/stream/timeline.py"))
+    sources = _kernel_sources(package)
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
     version = digest.hexdigest()[:16]
     read_only = []
@@ -48,6 +46,28 @@ def cache_folder(package: str = "solvers") -> Path | None:
         except OSError:
             continue
     return None
+
+
+def _kernel_sources(package: str) -> set[Path]:
+    """The package's files that have an entry, and all of ours that those import."""
+    found: set[Path] = set()
+    waiting = [path for path in _TOP.glob(f"{package}/**/*.py") if b"\n@entry" in path.read_bytes()]
+    while waiting:
+        if (path := waiting.pop()) not in found:
+            found.add(path)
+            waiting += _imported_by(path)
+    return found
+
+
+def _imported_by(path: Path) -> Iterator[Path]:
+    for start, module, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
+        folder = path.parents[len(start) - 1] if start.startswith(".") else _TOP
+        target = folder.joinpath(*module.split("."))
+        if not target.is_dir():
+            yield target.with_suffix(".py")
+            continue
+        files = (target / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names)))
+        yield from filter(Path.is_file, files)
 
 
 def _filled(folder: Path, read_only: list[Path]) -> Path:

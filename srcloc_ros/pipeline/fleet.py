@@ -3,11 +3,11 @@
 import re
 from collections import defaultdict
 
-from srcloc_ros.pipeline.anchors import Anchors
-from srcloc_ros.pipeline.layout import Layout
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.availability import Availability
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.monitor.availability import Availability
+from srcloc_ros.pipeline.types.anchors import Anchors
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings
 
 MOST_TAGS = 200

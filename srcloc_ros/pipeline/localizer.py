@@ -10,30 +10,31 @@ from typing import Any
 import numpy as np
 
 from srcloc_ros.errors import InputError, SettingsError
-from srcloc_ros.pipeline.anchors import Anchors, AnchorsLike, HeardId
 from srcloc_ros.pipeline.estimation.estimator import Estimator
+from srcloc_ros.pipeline.estimation.output.pace import Pace
+from srcloc_ros.pipeline.estimation.output.reporter import Reporter
+from srcloc_ros.pipeline.estimation.tracker import Located, Tracker
 from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
-from srcloc_ros.pipeline.hint import Hint, Memory
-from srcloc_ros.pipeline.layout import Layout, ignored_among
-from srcloc_ros.pipeline.reporting.advice import Advice
-from srcloc_ros.pipeline.reporting.availability import Availability
-from srcloc_ros.pipeline.reporting.journal import Journal, listed
-from srcloc_ros.pipeline.reporting.pace import Pace
-from srcloc_ros.pipeline.reporting.reporter import Reporter
-from srcloc_ros.pipeline.reporting.suspects import Suspects
-from srcloc_ros.pipeline.reporting.watch import Watch
-from srcloc_ros.pipeline.results import Result, Track
-from srcloc_ros.pipeline.rotations import as_quaternion
+from srcloc_ros.pipeline.monitor.advice import Advice
+from srcloc_ros.pipeline.monitor.availability import Availability
+from srcloc_ros.pipeline.monitor.suspects import Suspects
+from srcloc_ros.pipeline.monitor.watch import Watch
 from srcloc_ros.pipeline.stream.dead_reckoning import DeadReckoning
-from srcloc_ros.pipeline.stream.differences import Chain, Pair
+from srcloc_ros.pipeline.stream.differences import Chain
 from srcloc_ros.pipeline.stream.history import OLDEST
 from srcloc_ros.pipeline.stream.intake import Intake
 from srcloc_ros.pipeline.stream.mounting import Mounting
 from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
 from srcloc_ros.pipeline.stream.odometry import Odometry
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
 from srcloc_ros.pipeline.stream.timeline import choose_time
-from srcloc_ros.pipeline.tracker import Located, Tracker
+from srcloc_ros.pipeline.types.anchors import Anchors, AnchorsLike, HeardId
+from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.hint import Hint, Memory
+from srcloc_ros.pipeline.types.journal import Journal, listed
+from srcloc_ros.pipeline.types.layout import Layout, ignored_among
+from srcloc_ros.pipeline.types.results import Result, Track
+from srcloc_ros.pipeline.types.rotations import as_quaternion
+from srcloc_ros.pipeline.types.sets import RangeSet
 from srcloc_ros.settings import HINT_STD, Settings
 from srcloc_ros.values import as_number, as_place, as_positive, as_time, parsed
 

@@ -15,15 +15,14 @@ import numpy as np
 from srcloc_ros.jit import Array
 from srcloc_ros.jit.records import Square, Triple, dtype_of
 from srcloc_ros.pipeline.estimation.estimator import Estimator
+from srcloc_ros.pipeline.estimation.output.heading import UNKNOWN, Orientation
+from srcloc_ros.pipeline.estimation.tracker import Located
 from srcloc_ros.pipeline.estimation.tuning import DISAGREEMENT, KNOWN_YAW_VARIANCE
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.heading import UNKNOWN, Orientation
-from srcloc_ros.pipeline.results import Outcome, Result, Track
-from srcloc_ros.pipeline.rotations import turned
-from srcloc_ros.pipeline.stream.odometry import NO_STEP, Step
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
-from srcloc_ros.pipeline.stream.timeline import Reading
-from srcloc_ros.pipeline.tracker import Located
+from srcloc_ros.pipeline.types.motion import NO_STEP, Step
+from srcloc_ros.pipeline.types.results import Outcome, Result, Track
+from srcloc_ros.pipeline.types.rotations import turned
+from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 
 BLOCK = 4096  # sets that are fused at once
 RELAXATIONS = 4

@@ -5,7 +5,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from srcloc_ros.pipeline.reporting.journal import Journal, Repeats, one_line
+from srcloc_ros.pipeline.types.journal import Journal, Repeats, one_line
 
 FRESH = 5.0  # s for which a warning sets the level
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR

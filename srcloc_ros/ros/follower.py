@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from srcloc_ros.io.context import Range
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
+from srcloc_ros.pipeline.types.sets import RangeSet
 from srcloc_ros.ros.clocks import Silence
 from srcloc_ros.ros.health import Health
 from srcloc_ros.ros.outputs import Outputs

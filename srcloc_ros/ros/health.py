@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.journal import listed
-from srcloc_ros.pipeline.results import Bias, Pose, Result
+from srcloc_ros.pipeline.types.journal import listed
+from srcloc_ros.pipeline.types.results import Bias, Pose, Result
 from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Status, Warnings
 from srcloc_ros.ros.standing import DEGRADED, LOST, Standing
 

@@ -14,7 +14,7 @@ from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from srcloc_ros.errors import SettingsError
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.ros.decoding import DecodingCheck
 from srcloc_ros.ros.waiting import fastest_way
 

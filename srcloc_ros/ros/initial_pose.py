@@ -9,8 +9,8 @@ from srcloc_ros.io.messages.filling import fill_xyz
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree
 from srcloc_ros.io.messages.sensors import as_hint, frame_of, xyz, xyzw
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import normalized, product, rotation_matrix, yaw_of
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.rotations import normalized, product, rotation_matrix, yaw_of
 from srcloc_ros.ros.inbox import Inbox
 from srcloc_ros.ros.transforms import LATCHED, has_tf2_msgs
 

@@ -24,7 +24,7 @@ from srcloc_ros.io.messages.sensors import (
     position_topics,
 )
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, Owner, TopicReader, chosen_topics
-from srcloc_ros.pipeline.reporting.journal import Journal, Notice, listed
+from srcloc_ros.pipeline.types.journal import Journal, Notice, listed
 from srcloc_ros.ros.clocks import Clocks
 from srcloc_ros.ros.inbox import Feed, Handler, Inbox
 from srcloc_ros.ros.transforms import LATCHED, has_tf2_msgs

@@ -9,7 +9,7 @@ from srcloc_ros.io.atomic import refuse_overwriting
 from srcloc_ros.io.files.anchors import anchor_path
 from srcloc_ros.io.files.state import read_state, write_state
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.settings import Settings
 
 SAVE_INTERVAL = 2.0  # s

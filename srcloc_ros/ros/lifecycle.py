@@ -7,7 +7,7 @@ from rclpy.lifecycle import LifecycleNodeMixin, TransitionCallbackReturn
 from rclpy.node import Node
 
 from srcloc_ros.errors import SrclocError
-from srcloc_ros.pipeline.reporting.journal import one_line
+from srcloc_ros.pipeline.types.journal import one_line
 
 
 class Managed(Protocol):

@@ -11,7 +11,7 @@ from typing import Any
 
 from srcloc_ros.errors import SrclocError
 from srcloc_ros.io.files.parameters import NODE_NAME
-from srcloc_ros.pipeline.reporting.journal import one_line
+from srcloc_ros.pipeline.types.journal import one_line
 from srcloc_ros.ros import require_ros
 
 USAGE = f"usage: {NODE_NAME} --ros-args -p anchors:=FILE [-p NAME:=VALUE ...] [--params-file FILE]"

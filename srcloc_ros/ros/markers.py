@@ -9,8 +9,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from srcloc_ros.evaluation.ellipse import ellipse
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.results import Pose, Track
+from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.pipeline.types.results import Pose, Track
 
 BLUE, WHITE, GREEN, RED = (0.2, 0.5, 1.0), (1.0, 1.0, 1.0), (0.2, 0.8, 0.3), (1.0, 0.2, 0.2)
 

@@ -14,11 +14,11 @@ from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.messages.frames import is_tf
 from srcloc_ros.io.messages.topics import chosen_topics
 from srcloc_ros.jit.cache import COMPILING
-from srcloc_ros.pipeline.anchors import Anchors
 from srcloc_ros.pipeline.compiling import compiling
 from srcloc_ros.pipeline.fleet import Fleet
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.anchors import Anchors
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.ros.clocks import Clocks, Metronome
 from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Diagnostics, Status, Warnings
 from srcloc_ros.ros.followers import Followers

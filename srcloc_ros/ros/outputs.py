@@ -13,8 +13,8 @@ from visualization_msgs.msg import MarkerArray
 
 from srcloc_ros.io.geodesy import Origin, to_geodetic
 from srcloc_ros.io.messages.filling import fill_odometry, fill_pose
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
+from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE, Pose, Track
 from srcloc_ros.ros.markers import Markers
 from srcloc_ros.ros.standing import STARTING
 from srcloc_ros.settings import Settings

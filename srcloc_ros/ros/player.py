@@ -28,8 +28,8 @@ from srcloc_ros.io.messages.filling import (
 )
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
 from srcloc_ros.io.played import odometry_topic
-from srcloc_ros.pipeline.stream.differences import Pair
 from srcloc_ros.pipeline.stream.timeline import choose_time
+from srcloc_ros.pipeline.types.events import Pair
 from srcloc_ros.ros.inbox import resolve_topic
 from srcloc_ros.ros.outputs import RELIABLE
 from srcloc_ros.ros.session import ros_node

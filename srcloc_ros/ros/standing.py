@@ -2,12 +2,12 @@
 
 import math
 
+from srcloc_ros.pipeline.estimation.output.heading import level_variance
 from srcloc_ros.pipeline.estimation.tuning import LOST_REACH
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.advice import PATIENT_ROUNDS, PATIENT_TIME
-from srcloc_ros.pipeline.reporting.heading import level_variance
-from srcloc_ros.pipeline.reporting.limits import past_limits
-from srcloc_ros.pipeline.results import Result, Track
+from srcloc_ros.pipeline.monitor.limits import past_limits
+from srcloc_ros.pipeline.types.results import Result, Track
+from srcloc_ros.pipeline.types.sets import PATIENT_ROUNDS, PATIENT_TIME
 
 STARTING, LOCALIZED, DEGRADED, LOST = "starting", "localized", "degraded", "lost"
 

@@ -16,12 +16,12 @@ from srcloc_ros.errors import SettingsError
 from srcloc_ros.io.messages.filling import IDENTITY, fill_quaternion, fill_stamp, fill_xyz
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree, is_tf
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.reporting.limits import past_limits
-from srcloc_ros.pipeline.results import Track
-from srcloc_ros.pipeline.rotations import Quaternion, product, rotation_matrix, turned
+from srcloc_ros.pipeline.estimation.tracker import Predicted
+from srcloc_ros.pipeline.monitor.limits import past_limits
 from srcloc_ros.pipeline.stream.odometry import Odometry
-from srcloc_ros.pipeline.tracker import Predicted
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.results import Track
+from srcloc_ros.pipeline.types.rotations import Quaternion, product, rotation_matrix, turned
 from srcloc_ros.ros.inbox import Inbox
 from srcloc_ros.settings import Settings
 

@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
 
 LARGEST_BATCH = 4000
 IDLE = 5e-4  # s of waiting for a message, which show that there is no backlog

@@ -11,10 +11,9 @@ from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.pipeline.reporting.diagnosis import Cause, Diagnosis
-from srcloc_ros.pipeline.reporting.evidence import Kept, Sets, at_once
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
-from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.pipeline.monitor.diagnosis import Cause, Diagnosis
+from srcloc_ros.pipeline.monitor.evidence import Kept, Sets, at_once
+from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.site.cells import Sightings, Ties
 from srcloc_ros.site.fit import SiteProblem
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation import nlos
+from srcloc_ros.pipeline.estimation.filter import nlos
 from srcloc_ros.pipeline.estimation.tuning import (
     FIRST_PROBABILITIES,
     FIRST_WILD_DENSITY,

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.anchors import MAX_SCALE
-from srcloc_ros.pipeline.estimation.measurement.range import biased
+from srcloc_ros.pipeline.estimation.filter.measurement.range import biased
 from srcloc_ros.pipeline.estimation.tuning import HUGE_SCALE, TUNING
-from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.types.anchors import MAX_SCALE
+from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.site.cells import Sightings, Ties, cells_of, places_of
 from srcloc_ros.site.errors import Noise, Weighed, learn_noise, weigh_errors
 

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.reporting.journal import point
+from srcloc_ros.pipeline.types.journal import point
 
 CLEARLY = 0.1  # of the layout's size: an anchor so far off a line or a plane can orient the frame
 

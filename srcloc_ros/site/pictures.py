@@ -12,8 +12,8 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from srcloc_ros.evaluation.plots import DOTS, MOST_NAMED, draw_anchors
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.journal import one_line
+from srcloc_ros.pipeline.types.journal import one_line
+from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.site.plan import Plan
 from srcloc_ros.site.survey import Survey
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.solvers.api import solve_many
 
 MOST_POINTS, MOST_PAIRS = 4000, 1_000_000  # of the grid; and of its points with anchors

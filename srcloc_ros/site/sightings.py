@@ -9,9 +9,9 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Kind
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.anchors import MAX_ID_LENGTH, IdMatcher
-from srcloc_ros.pipeline.reporting.journal import listed
 from srcloc_ros.pipeline.stream.timeline import choose_time
+from srcloc_ros.pipeline.types.anchors import MAX_ID_LENGTH, IdMatcher
+from srcloc_ros.pipeline.types.journal import listed
 from srcloc_ros.site.calibrate import FEWEST_RANGES
 from srcloc_ros.site.cells import Sightings
 from srcloc_ros.values import LARGEST

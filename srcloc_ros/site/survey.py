@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.reporting.journal import listed
+from srcloc_ros.pipeline.types.journal import listed
 from srcloc_ros.site.calibrate import Bias
 from srcloc_ros.site.fit import SiteFit, SiteProblem
 

@@ -20,7 +20,7 @@ from srcloc_ros.io.bags.clock import CLOCK_TYPE, RecordedClock
 from srcloc_ros.io.bags.decoder import Decoder
 from srcloc_ros.io.bags.salvage import Channel, Message
 from srcloc_ros.io.text import refuse_other_formats, unreadable
-from srcloc_ros.pipeline.reporting.journal import Journal, listed
+from srcloc_ros.pipeline.types.journal import Journal, listed
 
 
 class _Split:

@@ -11,8 +11,8 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree
 from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE, position_reader, true_yaw
-from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.stream.timeline import choose_time
+from srcloc_ros.pipeline.types.journal import Journal
 
 _POSITIONS = (
     "Odometry", "PoseStamped", "PoseWithCovarianceStamped", "PointStamped", "TransformStamped",

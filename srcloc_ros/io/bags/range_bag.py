@@ -29,7 +29,7 @@ from srcloc_ros.io.messages.topics import (
     anchors_named_in,
     chosen_topics,
 )
-from srcloc_ros.pipeline.reporting.journal import listed
+from srcloc_ros.pipeline.types.journal import listed
 
 _NOT_RANGES = (
     "rcl_interfaces/",

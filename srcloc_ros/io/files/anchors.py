@@ -20,7 +20,7 @@ from srcloc_ros.io.tables.cells import as_text_cell, from_text_cell, parse_numbe
 from srcloc_ros.io.tables.dialect import UNNAMED, column_name
 from srcloc_ros.io.tables.table import Table
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
+from srcloc_ros.pipeline.types.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
 from srcloc_ros.settings import Settings
 
 Record = dict[str, Any]  # one anchor as its file has it, with numbers read

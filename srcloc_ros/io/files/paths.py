@@ -19,10 +19,10 @@ from srcloc_ros.io.tables.columns import TAG_NAMES, TIME_NAMES
 from srcloc_ros.io.tables.order import has_parts_out_of_order, sorted_by_time
 from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.anchors import IdMatcher
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import normalized, rotation_matrix, turned, yaw_of
 from srcloc_ros.pipeline.stream.odometry import JUMP_RATE
+from srcloc_ros.pipeline.types.anchors import IdMatcher
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.rotations import normalized, rotation_matrix, turned, yaw_of
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LATEST_STAMP
 

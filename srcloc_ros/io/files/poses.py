@@ -12,7 +12,7 @@ from srcloc_ros.io.geodesy import Origin, to_geodetic
 from srcloc_ros.io.messages.filling import IDENTITY, fill_odometry, fill_pose
 from srcloc_ros.io.tables.cells import as_text_cell
 from srcloc_ros.pipeline.fleet import Tag, topic_prefix
-from srcloc_ros.pipeline.results import Pose, Track
+from srcloc_ros.pipeline.types.results import Pose, Track
 from srcloc_ros.settings import Settings
 
 COLUMNS = ["t", "x", "y", "z", "cov_xx", "cov_xy", "cov_xz", "cov_yy", "cov_yz", "cov_zz"]

@@ -9,9 +9,9 @@ import numpy as np
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.atomic import replacing
-from srcloc_ros.pipeline.anchors import MAX_SCALE, Anchors
-from srcloc_ros.pipeline.hint import Hint, Memory
-from srcloc_ros.pipeline.results import Bias
+from srcloc_ros.pipeline.types.anchors import MAX_SCALE, Anchors
+from srcloc_ros.pipeline.types.hint import Hint, Memory
+from srcloc_ros.pipeline.types.results import Bias
 from srcloc_ros.values import as_number, as_positive, as_triple
 
 VERSION = 1

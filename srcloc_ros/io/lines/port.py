@@ -12,7 +12,7 @@ from typing import Any
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.lines.kits import Starter
 from srcloc_ros.io.lines.splitter import Splitter
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.settings import Settings
 
 WAIT, RETRY, SILENCE = 0.1, 0.5, 3.0  # s

@@ -13,8 +13,8 @@ from srcloc_ros.io.messages.arrivals import exact
 from srcloc_ros.io.messages.slots import Slots
 from srcloc_ros.io.tables.cells import parse_number
 from srcloc_ros.io.tables.times import parse_time
-from srcloc_ros.pipeline.anchors import HeardId
-from srcloc_ros.pipeline.stream.differences import Pair
+from srcloc_ros.pipeline.types.anchors import HeardId
+from srcloc_ros.pipeline.types.events import Pair
 
 PATIENCE = 30  # lines with no range, before the first, that are worth a warning
 HANDOVER = 3  # lines on end in another format, after which that one is followed

@@ -2,7 +2,7 @@
 
 import re
 
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
 
 LONGEST_LINE = 20_000
 

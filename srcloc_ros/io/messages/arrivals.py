@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
 
 PLAIN = 1e11  # m: a float holds less than this to 0.02 mm
 SUSPECT = 8  # values on end that a float32 could hold

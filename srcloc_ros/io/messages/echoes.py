@@ -3,7 +3,7 @@
 from collections import deque
 
 from srcloc_ros.io.context import Range
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
 
 # An echo comes at once, perhaps by another sound speed; or later, with the very same value.
 AT_ONCE, ALIKE = 0.03, 0.07  # s, and the share of the range: water carries 1400 to 1570 m/s

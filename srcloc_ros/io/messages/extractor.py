@@ -11,8 +11,8 @@ from srcloc_ros.io.messages.fields import Fields, Getter
 from srcloc_ros.io.messages.mapping import Mapping
 from srcloc_ros.io.messages.positions import PositionFields
 from srcloc_ros.io.messages.slots import Slots, anchors_in_names, pairs_in_names
-from srcloc_ros.pipeline.anchors import HeardId
-from srcloc_ros.pipeline.stream.differences import Pair
+from srcloc_ros.pipeline.types.anchors import HeardId
+from srcloc_ros.pipeline.types.events import Pair
 
 
 class Extractor:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.messages.filling import stamp_seconds
-from srcloc_ros.pipeline.reporting.journal import listed
+from srcloc_ros.pipeline.types.journal import listed
 
 Getter = Callable[[Any], Any]  # gives a value, or a list of them for each `[]` in its path
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from srcloc_ros.io.context import Range
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE, Pose, Track
-from srcloc_ros.pipeline.rotations import rotation_matrix
-from srcloc_ros.pipeline.stream.differences import Pair
+from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE, Pose, Track
+from srcloc_ros.pipeline.types.rotations import rotation_matrix
 from srcloc_ros.values import LARGEST
 
 RANGE_TYPE = "sensor_msgs/msg/Range"

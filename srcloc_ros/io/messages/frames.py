@@ -17,8 +17,8 @@ from srcloc_ros.io.messages.sensors import (
     xyzw,
 )
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import Quaternion, normalized, product, rotation_matrix
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, product, rotation_matrix
 
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 MOST_FRAMES = 10_000

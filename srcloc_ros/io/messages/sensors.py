@@ -11,9 +11,9 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.messages.fields import MessageFields
 from srcloc_ros.io.messages.filling import stamp_seconds
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.hint import YAW_STD, Hint
-from srcloc_ros.pipeline.results import UNMEASURED_VARIANCE
-from srcloc_ros.pipeline.rotations import normalized, yaw_of
+from srcloc_ros.pipeline.types.hint import YAW_STD, Hint
+from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE
+from srcloc_ros.pipeline.types.rotations import normalized, yaw_of
 from srcloc_ros.settings import HINT_STD, Settings
 from srcloc_ros.values import LARGEST, as_place, parsed
 

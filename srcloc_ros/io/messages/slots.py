@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from srcloc_ros.io.context import Context
-from srcloc_ros.pipeline.anchors import HeardId
-from srcloc_ros.pipeline.reporting.journal import listed
-from srcloc_ros.pipeline.stream.differences import Pair
+from srcloc_ros.pipeline.types.anchors import HeardId
+from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.journal import listed
 
 
 def numbers_in(ids: Sequence[str]) -> list[int] | None:

@@ -11,8 +11,8 @@ import numpy as np
 from srcloc_ros.io.events import Event, Kind
 from srcloc_ros.io.tables.clock import FEWEST, rises
 from srcloc_ros.io.tables.table import Row, Table
-from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.stream.timeline import SHORTEST_JUMP
+from srcloc_ros.pipeline.types.journal import Journal
 
 LONG_RUN = 17  # rows of one anchor on end, which no ranging round has
 IN_TURN = 0.7  # of the rows that follow the usual anchor, if they are in the order of ranging

@@ -24,7 +24,7 @@ from srcloc_ros.io.tables.columns import ID_NAMES, RANGE_ECHO, RANGE_NAMES, TAG_
 from srcloc_ros.io.tables.dialect import UNNAMED, column_name, time_unit
 from srcloc_ros.io.tables.order import goes_back, is_in_another_order, sorted_by_time
 from srcloc_ros.io.tables.table import Row, Table
-from srcloc_ros.pipeline.reporting.journal import listed
+from srcloc_ros.pipeline.types.journal import listed
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import SPEEDS
 

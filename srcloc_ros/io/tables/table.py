@@ -13,7 +13,7 @@ from srcloc_ros.io.tables import dialect
 from srcloc_ros.io.tables.cells import decimal_mark, is_value, parse_number
 from srcloc_ros.io.tables.times import PackedClock, parse_time
 from srcloc_ros.io.text import read_lines
-from srcloc_ros.pipeline.reporting.journal import Journal, counted
+from srcloc_ros.pipeline.types.journal import Journal, counted
 
 SAMPLE_LINES = 200
 MOST_LEADING_LINES = 5000

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.types.layout import Layout
 
-from .belief import NONE
-from .state import DELAY, MEAN, VELOCITY, YAW_DRIFT, padded_size, state_size
+from .filter.belief import NONE
+from .filter.state import DELAY, MEAN, VELOCITY, YAW_DRIFT, padded_size, state_size
 
 
 def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:

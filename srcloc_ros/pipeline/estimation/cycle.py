@@ -4,26 +4,26 @@ import math
 from collections.abc import Sequence
 
 from srcloc_ros.jit import Array, Matrix, Vector, entry, kernel
-from srcloc_ros.pipeline.results import Outcome
-from srcloc_ros.pipeline.stream.odometry import Steps
-from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.pipeline.types.motion import Steps
+from srcloc_ros.pipeline.types.results import Outcome
+from srcloc_ros.pipeline.types.sets import Reading
 from srcloc_ros.solvers.kernels import fixes
 from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
 
-from .adaptation import hold_multipath_to_evidence, learn_mean_nis, learn_multipath_level
-from .belief import COMBINED, NONE, SLOTS, Belief, Measurements
-from .bias_evidence import state_expectation, weigh_expectation
-from .blame import count_blamed, review_blame
-from .changes import suspect_worst_anchor
-from .correction import Corrected, correct
-from .filtering import advance
-from .hypotheses import reduce
-from .links import measure
-from .mirror import doubt_bearing, doubt_side
-from .place import bound_cost, guess_cost
-from .robust_fit import residual_at
-from .state import MEAN, POSITION, triple
-from .track import ROUNDING, store_track
+from .filter.adaptation import hold_multipath_to_evidence, learn_mean_nis, learn_multipath_level
+from .filter.belief import COMBINED, NONE, SLOTS, Belief, Measurements
+from .filter.links import measure
+from .filter.state import MEAN, POSITION, triple
+from .hypotheses.bias_evidence import state_expectation, weigh_expectation
+from .hypotheses.blame import count_blamed, review_blame
+from .hypotheses.changes import suspect_worst_anchor
+from .hypotheses.place import bound_cost, guess_cost
+from .hypotheses.reduction import reduce
+from .hypotheses.robust_fit import residual_at
+from .hypotheses.weighing import advance
+from .output.correction import Corrected, correct
+from .output.mirror import doubt_bearing, doubt_side
+from .output.track import ROUNDING, store_track
 from .tuning import AMPLE_SPARE, LOST_REACH, PLAIN_NIS, ROUGH_NIS, SETTLED_SETS
 
 

@@ -11,25 +11,25 @@ import numpy as np
 from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Array, Direct
 from srcloc_ros.jit.records import as_bytes, dtype_of, table
-from srcloc_ros.pipeline.hint import Hint
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.prediction import ProcessNoise
-from srcloc_ros.pipeline.results import Bias, Estimate, Outcome
-from srcloc_ros.pipeline.stream.odometry import Step
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
-from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.pipeline.types.hint import Hint
+from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.pipeline.types.motion import Step
+from srcloc_ros.pipeline.types.results import Bias, Estimate, Outcome
+from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.kernels.fixes import SETTLED
 from srcloc_ros.solvers.solver import shared_solver
 
-from .belief import COMBINED, NONE, Belief, Measurement
 from .carry_over import carried_over, turned_back
-from .correction import Corrected
 from .cycle import conclude, take_set
+from .filter.belief import COMBINED, NONE, Belief, Measurement
+from .filter.state import ANCHOR_SHIFT, DELAY, MEAN, OFFSET, SCALE, YAW_DRIFT, anchor_offset_state
+from .filter.yaw import is_steered
 from .first_belief import first_belief, site_of
-from .hints import hint_yaw_offset
-from .search import PROPOSE, Search
-from .state import ANCHOR_SHIFT, DELAY, MEAN, OFFSET, SCALE, YAW_DRIFT, anchor_offset_state
+from .hypotheses.hints import hint_yaw_offset
+from .hypotheses.search import PROPOSE, Search
+from .output.correction import Corrected
+from .output.prediction import ProcessNoise
 from .tuning import (
     AMPLE_SPARE,
     HINT_YAW_VARIANCE,
@@ -39,7 +39,6 @@ from .tuning import (
     SEARCH_PAUSE,
     Tuning,
 )
-from .yaw import is_steered
 
 _TAKE_SET, _CONCLUDE, _HINT_YAW = Direct(take_set), Direct(conclude), Direct(hint_yaw_offset)
 ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_YAW, PROPOSE

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from srcloc_ros.jit.records import dtype_of, record, table
-from srcloc_ros.pipeline.layout import Layout
+from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings
 
-from .belief import NONE, SLOTS, Beacon, Belief, Hypothesis, Mode, Shared, Site
-from .state import MAX_LINKS, padded_size
+from .filter.belief import NONE, SLOTS, Beacon, Belief, Hypothesis, Mode, Shared, Site
+from .filter.state import MAX_LINKS, padded_size
 from .tuning import (
     FIRST_AUTOCOVARIANCE,
     FIRST_PARITY_VARIANCE,

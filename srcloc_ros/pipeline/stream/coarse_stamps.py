@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
 
 CLOSE = 0.004  # s between two ranges of one bunch, at most
 PAUSE = 4.0  # times its own length, for which nothing follows a bunch

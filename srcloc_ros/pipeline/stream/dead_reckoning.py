@@ -6,8 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import (
+from srcloc_ros.pipeline.stream.history import OLDEST, History
+from srcloc_ros.pipeline.stream.mounting import Mounting
+from srcloc_ros.pipeline.stream.odometry import LONGEST_LAG, Odometry
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.rotations import (
     Quaternion,
     about_vector,
     normalized,
@@ -15,9 +18,6 @@ from srcloc_ros.pipeline.rotations import (
     rotation_matrix,
     turned,
 )
-from srcloc_ros.pipeline.stream.history import OLDEST, History
-from srcloc_ros.pipeline.stream.mounting import Mounting
-from srcloc_ros.pipeline.stream.odometry import LONGEST_LAG, Odometry
 
 NO_LOCK = 32.767  # m/s: a velocity log's 16 bits of mm/s, at their end, stand for no value
 FASTEST = 1000.0  # m/s, or rad/s

@@ -7,24 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.anchors import HeardId
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.results import Outcome
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
-from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.results import Outcome
+from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.values import LARGEST
 
 ONE_EMISSION = 0.5  # rounds, within which the arrivals of one signal lie
 FREEDOM, DOUBTED = 4.0, 0.1  # of the Student density that weighs a pair; a weight that is low
 MANY_REFUSED = 0.25  # of a set's differences
 RECENT = 2.5  # rounds for which an older pair may stand in for a lost one
-
-
-class Pair(NamedTuple):
-    """It stands where the id of a range's anchor does."""
-
-    anchor: HeardId
-    reference: HeardId
 
 
 class Difference(NamedTuple):

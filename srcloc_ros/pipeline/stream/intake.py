@@ -5,20 +5,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.pipeline.anchors import Anchors, HeardId
-from srcloc_ros.pipeline.reporting.journal import Journal, listed
 from srcloc_ros.pipeline.stream.coarse_stamps import CLOSE, MOST_BUNCHED, Spreader
-from srcloc_ros.pipeline.stream.differences import Difference, Pair
+from srcloc_ros.pipeline.stream.differences import Difference
 from srcloc_ros.pipeline.stream.lockstep import Lockstep
 from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
-from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, RangeSet, Synchronizer
-from srcloc_ros.pipeline.stream.timeline import (
-    FROZEN,
-    FrozenStamps,
-    JumpGuard,
-    Reading,
-    choose_time,
-)
+from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, Synchronizer
+from srcloc_ros.pipeline.stream.timeline import FROZEN, FrozenStamps, JumpGuard, choose_time
+from srcloc_ros.pipeline.types.anchors import Anchors, HeardId
+from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.journal import Journal, listed
+from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST, LATEST_STAMP
 

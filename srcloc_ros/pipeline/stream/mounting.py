@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import Quaternion, normalized, yaw_of
 from srcloc_ros.pipeline.stream.history import History
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, yaw_of
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.anchors import Anchor
-from srcloc_ros.pipeline.layout import Layout
-from srcloc_ros.pipeline.reporting.journal import Journal
 from srcloc_ros.pipeline.stream.history import OLDEST, History
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
+from srcloc_ros.pipeline.types.anchors import Anchor
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.pipeline.types.sets import RangeSet
 from srcloc_ros.values import LARGEST
 
 

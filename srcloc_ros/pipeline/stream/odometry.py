@@ -3,13 +3,19 @@
 import cmath
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.rotations import Quaternion, normalized, rotation_matrix, turned, yaw_of
 from srcloc_ros.pipeline.stream.history import History
-from srcloc_ros.pipeline.stream.synchronizer import RangeSet
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.motion import NO_STEP, Point, Step
+from srcloc_ros.pipeline.types.rotations import (
+    Quaternion,
+    normalized,
+    rotation_matrix,
+    turned,
+    yaw_of,
+)
+from srcloc_ros.pipeline.types.sets import RangeSet
 from srcloc_ros.values import LARGEST
 
 # No vehicle leaves its course by more than this, plus this per second: metres, or radians.
@@ -18,35 +24,6 @@ JUMP, JUMP_RATE = 0.3, 6.0
 # rad/s, stands still. Its turn is a gyro's drift.
 PARKED_REACH, PARKED_TIME, DRIFT_RATE = 0.003, 1.0, 0.02
 LONGEST_LAG = 0.5  # s for which the path is extrapolated, unless the odometry is slower
-
-
-class Point(NamedTuple):
-    """Level positions are complex numbers, so that a turn is a product."""
-
-    antenna: complex
-    z: float
-    yaw: float  # not wrapped
-    distance: float  # m so far
-    turning: float  # rad so far
-    orientation: Quaternion
-    blind: float = 0.0  # s³ so far: the square of the time without a velocity, integrated
-    stretch: int = 0  # the way from one stretch to the next is unknown
-
-
-class Step(NamedTuple):
-    """The motion from one range to the next, in the odometry's frame; NaN where that is unknown."""
-
-    x: float
-    y: float
-    climb_change: float  # m/s by which the vertical speed differs from the last step's
-    distance: float
-    turning: float
-    blind: float = 0.0  # times an acceleration's density, the variance that a lost velocity adds
-    has_compass: float = 0.0  # 1 if the heading does not drift with the distance
-
-
-Steps = Sequence[Step]
-NO_STEP = Step(*[math.nan] * len(Step._fields))
 
 
 class Odometry:

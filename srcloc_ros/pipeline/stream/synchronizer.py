@@ -5,11 +5,9 @@ import itertools
 import math
 import operator
 from collections import deque
-from typing import NamedTuple
 
-from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.reporting.journal import Journal
-from srcloc_ros.pipeline.stream.timeline import Reading
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 
 # In rounds. A round is the time in which enough anchors for a checked fix report.
 GAP = 0.6  # a silence this long lies between two rounds
@@ -24,13 +22,6 @@ STEADY, RELEARN = 20, 16  # complete sets on end, after which the round is learn
 RETURNS = 2  # of an anchor within one visit, which no second copy of a driver explains
 SLOWER, SLOW_ROUNDS = 2.5, 2  # times its period, for so many rounds, and an anchor has slowed down
 DELIVERY_ALLOWANCE = 0.2  # s
-
-
-class RangeSet(NamedTuple):
-    time: float  # the mean of its readings' times
-    readings: list[Reading]  # in order of time; one anchor may have several
-    round_time: float | None  # as known when the set left
-    positions: Array | None = None  # of each reading's anchor, where any anchor moves
 
 
 _TIME = operator.itemgetter(0)

@@ -1,9 +1,9 @@
 """Which clock a range's time comes from, and what to do when that time jumps."""
 
 import math
-from typing import NamedTuple
 
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.sets import Reading
 from srcloc_ros.values import LATEST_STAMP
 
 FOREIGN_CLOCK = 3e8  # s: stamps ten years from the arrival time count from some device's boot
@@ -13,13 +13,6 @@ JUMP_ROUNDS = 5.0
 UNKNOWN_ROUND = 20.0  # longer than any round that is expected
 FROZEN = 2.5  # s of arrivals with one stamp
 MOST_HELD = 4096
-
-
-class Reading(NamedTuple):
-    time: float
-    anchor: int  # position in the anchor list
-    range: float  # NaN for a ranging that failed
-    sigma: float
 
 
 def choose_time(stamp: float | None, arrival: float | None, journal: Journal) -> float | None:

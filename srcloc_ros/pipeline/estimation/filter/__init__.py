@@ -1,0 +1,1 @@
+"""One hypothesis's filter: its state, its models and its updates."""

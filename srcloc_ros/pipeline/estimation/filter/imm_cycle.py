@@ -1,0 +1,98 @@
+"""One set through one hypothesis's filter: mix the modes, predict and update, combine."""
+
+import math
+
+from srcloc_ros.jit import kernel
+from srcloc_ros.pipeline.types.motion import Steps
+
+from ..tuning import (
+    NEXT_TO_NONE,
+)
+from . import imm
+from .belief import NONE, Belief, Measurements
+from .clock import Interval
+from .consistency import (
+    add_motion,
+    is_vague,
+    keep_scale_unobservable,
+)
+from .kalman import add_noise
+from .links import start_link
+from .measurement.range import held_at, ranging_of
+from .process.bias import forget
+from .process.motion import predict
+from .range_update import update_range, update_reference
+from .state import MEAN, OFFSET, POSITION, state_vector
+
+
+@kernel
+def _filter_mode(
+    belief: Belief, slot: int, mode: int, measurements: Measurements, steps: Steps, passed: Interval
+) -> tuple[float, float]:
+    """The EKF, with each range at its own time. Returns the log likelihood and noise score."""
+    shared, tuning, site = belief.shared, belief.tuning, belief.site
+    gaussian, hypothesis = belief.banks[slot, mode], belief.hypotheses[slot]
+    if passed.forgotten:
+        forget(belief, slot, gaussian, passed.forgotten)
+    offset_noise = shared.sigma * shared.noise_level * shared.multipath_level
+    offset_noise *= min(hypothesis.anchor_offset_std / tuning.anchor_offset_std, 1.0)
+    add_noise(gaussian, OFFSET, OFFSET, tuning.offset_drift * passed.lengths * offset_noise**2)
+
+    now, is_far = shared.time, False
+    has_fit = not math.isnan(hypothesis.fitted[0])
+    log_likelihood = noise_score = 0.0
+    correction = state_vector()
+    for i in range(len(measurements)):
+        measurement = measurements[i]
+        if measurement.time > now:
+            seconds = min(measurement.time - now, passed.longest_step)
+            step = steps[min(i, len(steps) - 1)]
+            predict(gaussian, belief.modes[mode], step, seconds, site.n, shared.size)
+            now = measurement.time
+            is_far |= has_fit and is_vague(belief, gaussian[POSITION, POSITION])
+        if measurement.link == NONE:
+            continue
+        if measurement.new_link:
+            start_link(gaussian, hypothesis, belief.beacons[measurement.anchor], shared, tuning)
+        ranging = ranging_of(measurement, hypothesis, measurement.time - now, tuning.rest_sets)
+        if is_far:
+            ranging = held_at(ranging, hypothesis.fitted)
+        if i == 0 and site.free_offset:
+            update_reference(gaussian, measurement, ranging, shared, tuning)
+            continue
+        add_motion(correction, gaussian[MEAN], -1.0)
+        mixture = update_range(
+            gaussian,
+            measurement,
+            ranging,
+            NEXT_TO_NONE if is_far and hypothesis.is_clear else 1.0,
+            shared,
+            tuning,
+        )
+        add_motion(correction, gaussian[MEAN], 1.0)
+        log_likelihood += math.log(mixture.likelihood)
+        noise_score += mixture.noise_score
+    if not passed.has_odometry and hypothesis.held_for <= tuning.rest_sets:
+        keep_scale_unobservable(gaussian, correction, shared.size)
+    return log_likelihood, noise_score
+
+
+@kernel
+def filter_set(
+    belief: Belief, slot: int, measurements: Measurements, steps: Steps, passed: Interval
+) -> float:
+    """One cycle of the IMM filter. Returns the set's log likelihood."""
+    shared, probabilities = belief.shared, belief.probabilities[slot]
+    noise_scores = state_vector()  # of which one for each mode is used
+    imm.interact(belief, slot, passed.seconds, passed.has_odometry)
+    for mode in range(shared.modes):
+        log_likelihood, noise_scores[mode] = _filter_mode(
+            belief, slot, mode, measurements, steps, passed
+        )
+        probabilities[mode] = math.log(probabilities[mode]) + log_likelihood
+    log_likelihood = imm.normalize(probabilities, shared.modes)
+    imm.combine(belief.banks[slot], probabilities, shared.modes, shared.size)
+    belief.hypotheses[slot].noise_score = 0.0
+    for mode in range(shared.modes):
+        belief.hypotheses[slot].noise_score += probabilities[mode] * noise_scores[mode]
+    return log_likelihood

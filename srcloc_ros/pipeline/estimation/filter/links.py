@@ -1,0 +1,103 @@
+"""A set's ranges as measurements. The state holds a link to each anchor that was heard lately."""
+
+import math
+from collections.abc import Sequence
+
+from srcloc_ros.jit import Array, kernel
+from srcloc_ros.pipeline.types.sets import Reading
+
+from ..tuning import OUT_OF_REACH, Tuning
+from .belief import COMBINED, NONE, Beacon, Belief, Hypothesis, Measurements, Shared
+from .kalman import reset
+from .stale import is_stale
+from .state import MAX_LINKS, MEAN, POSITION, anchor_offset_state, multipath_state, padded_size
+
+
+@kernel
+def anchor_offset_prior(
+    hypothesis: Hypothesis, beacon: Beacon, shared: Shared
+) -> tuple[float, float]:
+    """The mean and the variance of an anchor's own offset, before any range."""
+    variance = (hypothesis.anchor_offset_std * shared.sigma * shared.noise_level) ** 2
+    if hypothesis.unlisted:
+        return beacon.undoing_offset, variance
+    return 0.0, variance + beacon.listed_variance
+
+
+@kernel
+def start_link(
+    gaussian: Array, hypothesis: Hypothesis, beacon: Beacon, shared: Shared, tuning: Tuning
+) -> None:
+    mean, variance = anchor_offset_prior(hypothesis, beacon, shared)
+    if beacon.offset_variance:
+        mean, variance = beacon.offset, beacon.offset_variance
+    multipath_std = shared.multipath_level * tuning.multipath * shared.sigma * shared.noise_level
+    reset(gaussian, multipath_state(beacon.link), 0.0, multipath_std**2)
+    reset(gaussian, anchor_offset_state(beacon.link), mean, variance)
+
+
+@kernel
+def _find_link(beacons: Sequence[Beacon], shared: Shared, best: Array) -> int:
+    """For an anchor that has none. The link's last holder remembers its own offset."""
+    holder, heard_in = beacons[0], shared.sets
+    for beacon in beacons:
+        if beacon.link != NONE and beacon.heard_in < heard_in:
+            holder, heard_in = beacon, beacon.heard_in
+    if shared.sets - heard_in < OUT_OF_REACH and shared.links < MAX_LINKS:
+        shared.links += 1
+        shared.size = padded_size(shared.links)
+        return shared.links - 1
+    if heard_in == shared.sets:
+        return NONE
+    link = holder.link
+    holder.link = NONE
+    if shared.best != NONE:
+        state = anchor_offset_state(link)
+        holder.offset = best[MEAN, state]
+        holder.offset_variance = best[state, state]
+    return link
+
+
+@kernel
+def measure(
+    belief: Belief, readings: Sequence[Reading], moved: Array, height: float, into: Measurements
+) -> int:
+    """Fill `into`, and return how many anchors gave a range that is in use.
+
+    `moved` has the anchor's position for each reading, or no rows if no anchor moves.
+    """
+    shared, site, beacons = belief.shared, belief.site, belief.beacons
+    best = belief.banks[shared.best, COMBINED]
+    can_tell_stale = shared.best != NONE and site.robust and not site.free_offset
+    has_changed = False  # a set in which nothing has is what a still tag looks like
+    shared.sigma = 0.0
+    for reading in readings:
+        has_changed |= reading.range != beacons[reading.anchor].last_range
+        shared.sigma += reading.sigma / len(readings)
+
+    heard = 0
+    for i in range(len(readings)):
+        reading, measurement = readings[i], into[i]
+        beacon = beacons[reading.anchor]
+        measurement.time = reading.time
+        measurement.anchor = reading.anchor
+        measurement.sigma = reading.sigma
+        measurement.range = math.nan
+        measurement.link = NONE
+        squared = 0.0 if can_tell_stale else math.nan
+        for k in range(3):
+            measurement.position[k] = moved[i, k] if len(moved) else beacon.position[k]
+            measurement.site[k] = measurement.position[k] - (height if k >= site.n else 0.0)
+            squared += (best[MEAN, POSITION + k] - measurement.site[k]) ** 2
+        if math.isnan(reading.range):
+            continue
+        if is_stale(beacon, reading, math.sqrt(squared), shared.speed) and has_changed:
+            continue
+        measurement.range = reading.range
+        measurement.new_link = beacon.link == NONE
+        if measurement.new_link:
+            beacon.link = _find_link(beacons, shared, best)
+        measurement.link = beacon.link
+        heard += beacon.heard_in != shared.sets
+        beacon.heard_in = shared.sets
+    return heard

@@ -1,0 +1,1 @@
+"""Watches the results and names causes. It changes no estimate."""

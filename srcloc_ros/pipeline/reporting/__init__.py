@@ -1,1 +1,0 @@
-"""What to tell the user: poses, counts, warnings and advice."""

@@ -1,0 +1,1 @@
+"""The records that all stages share. They import nothing else of the pipeline."""

@@ -1,0 +1,133 @@
+"""The anchors as the solver sees them, given the settings."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from srcloc_ros.errors import SettingsError, SolveError
+from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.types.anchors import Anchors
+from srcloc_ros.pipeline.types.journal import listed
+from srcloc_ros.settings import Settings
+from srcloc_ros.solvers.methods import find_method
+from srcloc_ros.solvers.solver import shared_solver
+from srcloc_ros.values import LARGEST
+
+TRIED_ANCHORS = 40
+
+
+class ListedBias(NamedTuple):
+    """The anchor file's calibration, as it bears on the ranges that it has corrected."""
+
+    offset_std: float  # the part that all anchors share
+    own_variances: Array
+    scale_std: float
+    undoing_offsets: Array  # the bias of those ranges if the calibration is wrong
+    undoing_scale: float
+
+    @classmethod
+    def of(cls, anchors: Anchors) -> "ListedBias":
+        table = np.array([(a.offset, 1.0 + a.scale, a.offset_std, a.scale_std) for a in anchors])
+        offsets, factors, offset_stds, scale_stds = np.where(table < LARGEST, table, 0.0).T
+        shared, undoing = offset_stds.min(), float(1.0 / np.median(factors) - 1.0)
+        return cls(
+            shared, offset_stds**2 - shared**2, scale_stds.max(), -offsets / factors, undoing
+        )
+
+
+class Layout:
+    """Positions in n unknown dimensions, with z as one more column if the tag's is known."""
+
+    def __init__(self, anchors: Anchors, settings: Settings, free_offset: bool = False) -> None:
+        given = anchors.positions
+        self.ids, self.undetermined = anchors.ids, anchors.undetermined
+        self.knows_height = settings.knows_height
+        self.n = 2 if self.knows_height else settings.dimension or given.shape[1]
+        self.free_offset = free_offset or settings.has_no_clock
+        self.unknowns = self.n + self.free_offset  # in each set
+        self.task = f"{self.n}D" + " from time differences" * self.free_offset
+        if len(anchors) < self.unknowns and settings.initial_position is None:
+            cause = f"{self.task} needs at least {self.unknowns} anchors, not {len(anchors)}"
+            raise SettingsError(f"{cause}: add some, or give initial_position and odometry")
+        self.anchors = anchors.items
+        self.xyz = np.zeros((len(anchors), 3))
+        self.xyz[:, : given.shape[1]] = given
+        self.positions = np.ascontiguousarray(self.xyz[:, : self.n + self.knows_height])
+        self.sites = self.as_sites(self.xyz)
+        self.is_placed = np.array([anchor.is_placed for anchor in anchors])
+        self.moves = np.array([anchor.moves for anchor in anchors])
+        self._measure()
+        self.ignored = ignored_among(anchors, settings)
+        self.lower, self.upper = (np.array(limits[: self.n]) for limits in settings.bounds)
+        self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
+        self.likely_z = float(np.clip(0.0, *np.array(settings.bounds)[:, 2]))  # a floor's
+        self.listed_bias = ListedBias.of(anchors)
+        _refuse_degrees(given[self.is_placed] if self.is_placed.any() else given)
+        find_method(settings.algorithm, settings.backend, self.n, self.free_offset)
+
+    def as_sites(self, xyz: Array) -> Array:
+        """With z = 0 where it is ignored."""
+        return np.asarray(xyz * [1.0, 1.0, self.positions.shape[1] == 3])
+
+    def move(self, anchor: int, position: Array) -> None:
+        self.xyz[anchor], self.sites[anchor] = position, self.as_sites(position)
+        self.positions[anchor] = position[: self.positions.shape[1]]
+        self.is_placed[anchor] = self.moves[anchor] = True
+        self._measure()
+
+    def _measure(self) -> None:
+        placed = self.xyz[self.is_placed if self.is_placed.any() else slice(None), : self.n]
+        self.centre, self.radius = placed.mean(axis=0), float(np.sqrt(placed.var(axis=0).sum()))
+
+    def refuse_if_unfit(self, settings: Settings) -> None:
+        """Try the algorithm on exact ranges. That also has cvxpy build its program."""
+        if not self.is_placed.all():
+            return
+        tag = (
+            self.positions.mean(axis=0)
+            - 0.1 * self.radius * np.arange(1, 4)[: self.positions.shape[1]]
+        )
+        ranges = np.linalg.norm(self.positions - tag, axis=1)
+        nearest = np.sort(np.argsort(ranges)[:TRIED_ANCHORS])
+        scene = self.positions[nearest], ranges[nearest], np.array([settings.range_sigma]), tag[-1]
+
+        def failure(algorithm: str, backend: str) -> SolveError | None:
+            solver = shared_solver(algorithm, backend, settings.refine, self.n)
+            try:
+                solver.record(*scene, solver.no_hints)
+            except SolveError as error:
+                return error
+            return None
+
+        if (error := failure(settings.algorithm, settings.backend)) and not failure("slnn", "auto"):
+            raise SettingsError(f"{settings.algorithm} cannot work with these anchors: {error}")
+
+    def allows(self, position: Array, slack: Array | float = 0.0) -> bool:
+        return bool(
+            np.maximum(self.lower - position - slack, position - slack - self.upper).max() <= 0
+        )
+
+
+def ignored_among(anchors: Anchors, settings: Settings) -> frozenset[int]:
+    found = {name: anchors.matcher.find(name) for name in settings.ignored_anchors or ()}
+    unknown = [name for name, index in found.items() if index is None]
+    if (
+        unknown and not settings.may_hear_anchors
+    ):  # a device may not have told of all its anchors yet
+        raise SettingsError(
+            f"ignored_anchors has {listed(unknown)}, but the anchors are {listed(anchors.ids)}"
+        )
+    ignored = frozenset(index for index in found.values() if index is not None)
+    if len(ignored) == len(anchors):
+        raise SettingsError("ignored_anchors has every anchor: leave some in use")
+    return ignored
+
+
+def _refuse_degrees(positions: Array) -> None:
+    level = positions[:, :2]
+    extent, distance = np.ptp(level, axis=0).max(), np.abs(level).max(axis=0)
+    if 0 < extent < 0.05 and distance.min() <= 90 and 20 * extent < distance.max() <= 360:
+        raise SettingsError(
+            f"the anchors lie within {extent:.2g} of each other, so x and y look like degrees: "
+            "name those columns lat and lon, or give metres"
+        )

@@ -1,0 +1,93 @@
+"""What a robot that steers by the heading relies on: hints, a turn by hand, and outages."""
+
+import heapq
+
+import numpy as np
+import pytest
+
+from srcloc_ros import Localizer
+from srcloc_ros.evaluation.simulator import Scenario, simulate
+from srcloc_ros.pipeline.estimation.output.heading import level_variance
+
+DRIVE = simulate(Scenario(speed=0.5, duration=30, sigma=0.1, anchors=4))
+
+
+def guesses(hints=(), odometry=DRIVE.odometry):
+    """For each track: its time, and the errors in degrees of the guessed yaw and of its own."""
+    localizer, found, hints = Localizer(DRIVE.anchors), [], list(hints)
+    for time, *rest in heapq.merge(odometry.tolist(), DRIVE.rows(), key=lambda row: row[0]):
+        true = np.interp(time, DRIVE.truth[:, 0], np.unwrap(DRIVE.yaws))
+        if len(rest) > 2:
+            localizer.add_odometry(time, rest[:3], rest[3])
+            continue
+        if hints and time >= hints[0][0]:
+            localizer.hint_yaw(true + np.radians(hints.pop(0)[1]))
+        for track in (result.track for result in localizer.add(time, *rest) if result.track):
+            yaws = np.array([localizer.tracker.heading.guess, track.yaw], float)
+            found.append([time, *np.abs(np.degrees(np.angle(np.exp(1j * (yaws - true)))))])
+    return np.array(found)
+
+
+def found_at(rows):
+    return rows[~(rows[:, 1] < 20), 0].max()
+
+
+@pytest.mark.parametrize("wrong_by", [90, 180])
+def test_a_wrong_hint_costs_hardly_more_way_than_none(wrong_by):
+    assert 0.5 * (found_at(guesses([(1.3, wrong_by)])) - found_at(guesses())) < 0.5
+
+
+@pytest.mark.parametrize(
+    "times", [[15.0], np.arange(15.0, 25.0, 0.5)], ids=["once", "again and again"]
+)
+def test_a_wrong_hint_leaves_a_learnt_heading_alone(times):
+    rows = guesses([(time, 180) for time in times])
+    assert rows[rows[:, 0] > 15, 1].max() < 8
+
+
+def test_after_a_turn_by_hand_the_old_heading_is_withdrawn_and_the_new_one_learnt():
+    odometry, late = DRIVE.odometry.copy(), DRIVE.odometry[:, 0] > 15
+    level = odometry[:, 1] + 1j * odometry[:, 2]
+    level[late] = level[late][0] + (level[late] - level[late][0]) * np.exp(2.0j)
+    odometry[:, 1], odometry[:, 2] = level.real, level.imag
+    odometry[:, 4] += 2.0 * np.clip(odometry[:, 0] - 14.5, 0, 1)
+    rows = guesses(odometry=odometry)
+    assert found_at(rows) < 15 + 2.0 / 0.5
+    assert not np.any(rows[rows[:, 0] > 17.5, 2] > 45)
+
+
+def test_on_odometry_alone_the_uncertainty_grows_with_the_way():
+    localizer = Localizer(DRIVE.anchors)
+    for time, *rest in heapq.merge(DRIVE.odometry.tolist(), DRIVE.rows(), key=lambda row: row[0]):
+        if len(rest) > 2:
+            localizer.add_odometry(time, rest[:3], rest[3])
+        elif time < 12 and (results := localizer.add(time, *rest)):
+            track = results[-1].track
+    tracks = [localizer.track_at(time) for time in (track.time, 14.0, 30.0)]
+    now, soon, late = (level_variance(each.covariance) ** 0.5 for each in tracks)
+    assert now < soon < 0.25 < 0.35 < late
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_track_returns_after_a_long_way_on_odometry_alone(seed):
+    drive = simulate(Scenario(speed=0.8, duration=30, sigma=0.1, anchors=4, seed=seed))
+    localizer, rows = Localizer(drive.anchors), [r for r in drive.rows() if not 10 < r[0] < 28]
+    for time, *rest in heapq.merge(drive.odometry.tolist(), rows, key=lambda row: row[0]):
+        if len(rest) > 2:
+            localizer.add_odometry(time, rest[:3], rest[3])
+        elif results := localizer.add(time, *rest):
+            track = results[-1].track
+            assert time < 28.2 or track.yaw is not None
+    assert track.position[:2] == pytest.approx(drive.truth[-1, 1:], abs=0.25)
+
+
+def test_a_simulators_perfect_data_keeps_its_heading():
+    localizer, yaws = Localizer({"a": (0, 0), "b": (14, 0), "c": (14, 9), "d": (0, 9)}), []
+    for time in np.arange(1.0, 25.0, 0.1):
+        localizer.add_odometry(time, (0.5 * time, 0.0), 0.0)
+        place = 1 + 2j + 0.5 * time * np.exp(0.4j)
+        for anchor in localizer.anchors:
+            results = localizer.add(time, anchor.id, abs(place - complex(*anchor.position)))
+            yaws += [result.track.yaw for result in results]
+    assert yaws[30:] == pytest.approx([0.4] * 210, abs=0.02)
+    assert not [kind for kind in localizer.journal.latest if "odometry" in kind]
