@@ -41,7 +41,7 @@ def told(run: Run) -> list[str]:
     for row in run.rows:
         if localizer.add(*row):
             notices += localizer.journal.take()
-    localizer.finish()
+    localizer.engine.finish()
     notices += localizer.journal.take()
     return [*dict.fromkeys(text.partition(":")[0] for kind, text in notices if kind in DIAGNOSES)]
 

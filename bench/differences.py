@@ -13,6 +13,7 @@ from harness.many_start import is_beaten, local_minima, paper_scenes
 from srcloc_ros import Localizer, Settings, SrclocError, solve, solve_many
 from srcloc_ros.evaluation.scoring import Truth, rmse
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.types.events import Range
 
 PER_SETTING, TIMED = 300, 300
 RUNAWAY = 1000.0  # m
@@ -97,7 +98,7 @@ def _recordings() -> None:
 
 def _compare(name: str) -> list | None:
     run = Run.recorded(name)
-    layout = Localizer(run.anchors, Settings(**run.settings)).layout
+    layout = Localizer(run.anchors, Settings(**run.settings)).engine.layout
     n, truth = layout.n, Truth(run.truth)
     if len(layout.ids) < n + 2:
         return None
@@ -119,9 +120,9 @@ def _compare(name: str) -> list | None:
 
 def _rounds(run: Run) -> Rounds:
     """The ranges of each round, as if they were of one moment."""
-    intake, rounds = Localizer(run.anchors, Settings(**run.settings)).intake, []
+    intake, rounds = Localizer(run.anchors, Settings(**run.settings)).engine.stream.intake, []
     ids = Localizer(run.anchors).anchors.ids
-    for range_set in (found for row in run.rows for found in intake.add(*row)):
+    for range_set in (found for row in run.rows for found in intake.add(Range(*row))):
         own = {ids[r.anchor]: r.range for r in range_set.readings if r.range > 0}
         rounds.append((range_set.time, list(own), np.array(list(own.values()))))
     return rounds

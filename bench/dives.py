@@ -10,7 +10,7 @@ from srcloc_ros import Localizer, Settings
 from srcloc_ros.evaluation import dive as sea
 from srcloc_ros.evaluation.dive import Dive, SimulatedDive
 from srcloc_ros.evaluation.scoring import Truth, rmse
-from srcloc_ros.io.events import Kind
+from srcloc_ros.pipeline.types.events import AnchorPosition, Attitude, Height, Range, Twist
 from srcloc_ros.pipeline.types.rotations import yaw_of
 
 SEEDS = 10
@@ -25,20 +25,21 @@ class TextbookFilter:
         self._sigma, self._anchors = sigma, {a.id: np.array(a.position) for a in anchors}
         self._time, self._velocity, self._yaw, self._z, self._unlocked = sea.START, 0j, 0.0, 0.0, 0
 
-    def take(self, time, kind, value):
+    def take(self, event):
+        time, kind = event.time, type(event)
         self._predict(time - self._time)
         self._time = time
-        if kind is Kind.ORIENTATION:
-            self._yaw = yaw_of(value)
-        elif kind is Kind.TWIST:
-            self._unlocked = math.isnan(value[0][0])
-            self._velocity = self._velocity if self._unlocked else complex(*value[0][:2])
-        elif kind is Kind.HEIGHT:
-            self._z = value
-        elif kind is Kind.ANCHOR:
-            self._anchors[sea.BOAT] = value
+        if kind is Attitude:
+            self._yaw = yaw_of(event.orientation)
+        elif kind is Twist:
+            self._unlocked = math.isnan(event.linear[0])
+            self._velocity = self._velocity if self._unlocked else complex(*event.linear[:2])
+        elif kind is Height:
+            self._z = event.value
+        elif kind is AnchorPosition:
+            self._anchors[sea.BOAT] = np.array(event.position)
         else:
-            self._update(*value)
+            self._update(event.anchor, event.value)
 
     def _predict(self, seconds):
         step = self._velocity * cmath.rect(seconds, self._yaw - self.x[2])
@@ -55,17 +56,17 @@ class TextbookFilter:
         self.P -= np.outer(K, H @ self.P)
 
 
-def feed(localizer, time, kind, value):
-    if kind is Kind.RANGES:
-        return localizer.add(time, *value)
-    if kind is Kind.ORIENTATION:
-        localizer.add_orientation(time, value)
-    elif kind is Kind.TWIST:
-        localizer.add_twist(time, *value)
-    elif kind is Kind.HEIGHT:
-        localizer.add_height(time, value)
+def feed(localizer, event):
+    if type(event) is Range:
+        return localizer.add(event.time, event.anchor, event.value)
+    if type(event) is Attitude:
+        localizer.add_orientation(*event)
+    elif type(event) is Twist:
+        localizer.add_twist(*event)
+    elif type(event) is Height:
+        localizer.add_height(event.time, event.value)
     else:
-        localizer.move_anchor(time, sea.BOAT, value)
+        localizer.move_anchor(event.time, sea.BOAT, event.position)
     return []
 
 
@@ -82,8 +83,8 @@ def errors(dive):
     localizer = Localizer(simulated.anchors, settings)
     textbook, rows = TextbookFilter(start, dive.sigma, simulated.anchors), []
     for sample in simulated.samples():
-        results = feed(localizer, *sample)
-        textbook.take(*sample)
+        results = feed(localizer, sample)
+        textbook.take(sample)
         if results and (track := localizer.track_at(sample.time)):
             rows.append([sample.time, *track.position[:2], *textbook.x[:2]])
     table, truth = np.array(rows), Truth(simulated.truth[:, :3])

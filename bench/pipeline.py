@@ -4,7 +4,6 @@ import dataclasses
 import gc
 import time
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def main() -> None:
         "and an anchor misplaced": dataclasses.replace(blocked, anchors=misplaced(blocked.anchors)),
     }
     gc.freeze()  # as the node does
-    header = ["µs per set", "× SciPy's speed", "the same, a round in one call", "median delay (µs)"]
+    header = ["µs per set", "× SciPy's speed", "median delay (µs)"]
     show(["", *header, "99.9 % / median"], ([name, *_figures(run)] for name, run in runs.items()))
     simulation = simulate(Scenario(dimension=3, anchors=6, duration=SETS / 10))
     rows = list(simulation.rows())
@@ -41,26 +40,15 @@ def main() -> None:
 def _figures(simulation: Simulation) -> list[float]:
     rows, anchors = list(simulation.rows()), np.array([a.position for a in simulation.anchors])
     sets = simulation.ranges.reshape(SETS, -1)
-    ranges = [(*row, None, None, None) for row in rows]
-    rounds = [ranges[k : k + len(anchors)] for k in range(0, len(rows), len(anchors))]
     jobs = {
         "each": partial(_feed, simulation.anchors, rows),
-        "whole": partial(_feed_rounds, simulation.anchors, rounds),
         "scipy": lambda: [peers.scipy_fit(anchors, ranges) for ranges in sets],
     }
-    each, whole, scipy = (1e6 * total / SETS for total in best_times(jobs, 5).values())
+    each, scipy = (1e6 * total / SETS for total in best_times(jobs, 5).values())
     # The same set does the same work in each run, so its least time is free of other processes.
     delays = np.min([_delays(simulation.anchors, rows) for _ in range(3)], axis=0)
     median, rare = 1e6 * np.quantile(delays, [0.5, 0.999])
-    return [each, scipy / each, scipy / whole, median, rare / median]
-
-
-def _feed_rounds(anchors: list[Anchor], rounds: list[list[Any]]) -> None:
-    """As the node and `replay` hand over a message or a row."""
-    localizer = Localizer(anchors)
-    for ranges in rounds:
-        for range_set in localizer.intake.add_all(ranges, None):
-            localizer.locate(range_set)
+    return [each, scipy / each, median, rare / median]
 
 
 def _feed(anchors: list[Anchor], rows: list[tuple[float, str, float]]) -> None:

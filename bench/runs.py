@@ -52,7 +52,9 @@ class Run(NamedTuple):
         add: Any = localizer.add if len(self.rows[0]) == 3 else localizer.add_difference
         results = [result for row in self.rows for result in add(*row)]
         poses, tracks = [r.pose for r in results], [r.track for r in results]
-        return self._score(poses, localizer.layout.n), self._score(tracks, localizer.layout.n)
+        return self._score(poses, localizer.engine.layout.n), self._score(
+            tracks, localizer.engine.layout.n
+        )
 
     def _score(self, results: Iterable[Any], n: int) -> Score:
         items = list(filter(None, results))

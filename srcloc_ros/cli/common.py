@@ -20,8 +20,9 @@ from srcloc_ros.io.files.paths import read_truth
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.jit.cache import COMPILING
 from srcloc_ros.pipeline.compiling import compile_now
-from srcloc_ros.pipeline.fleet import Fleet, Tag
+from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.types.anchors import Anchors
+from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import Journal, listed, one_line
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Result
@@ -102,7 +103,7 @@ def anchors_of(arguments: argparse.Namespace, settings: Settings) -> Anchors:
     try:
         recording = Recording(arguments.inputs, context)
         topics = recording.range_topics
-        for _ in recording.events() if recording.may_have_positions else ():
+        for _ in recording.deliveries() if recording.may_have_positions else ():
             pass
     except SettingsError:
         pass
@@ -142,9 +143,10 @@ def with_progress(recording: Recording, fleet: Fleet) -> Iterator[tuple[Tag, Res
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     # In a log, one line every ten seconds is enough.
     pause = 0.2 if sys.stderr.isatty() else 10.0
+    is_compiled = fleet.layout.solver(fleet.settings).compiled
     with tqdm(total=1.0, bar_format=layout, leave=False, delay=2 * pause, mininterval=pause) as bar:
         for count, item in enumerate(recording.results(fleet)):
-            if count % 256 == 0 or not fleet.solver.compiled:
+            if count % 256 == 0 or not is_compiled:
                 bar.update(recording.progress() - bar.n)
             yield item
 
@@ -167,13 +169,14 @@ def no_pose_error(*journals: Journal) -> SolveError:
 
 def require_poses(fleet: Fleet) -> None:
     """The first few poses of ranges that turned out to fit nothing do not count."""
-    causes = [member.watch.hopeless for member in fleet.members.values()]
+    summaries = [member.summary() for member in fleet.members.values()]
+    causes = [summary.hopeless for summary in summaries]
     lasting = all(
         m.journal.poses < sum(n for n, _ in m.journal.misses) for m in fleet.members.values()
     )
     if causes and all(causes) and lasting:
         raise SolveError(f"no pose: {causes[0]}")
-    has_track = any(member.tracker.was_hinted for member in fleet.members.values())
+    has_track = any(summary.was_hinted for summary in summaries)
     if not (has_track or any(journal.poses for journal in fleet.journals().values())):
         raise no_pose_error(*fleet.journals().values())
 

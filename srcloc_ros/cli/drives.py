@@ -49,7 +49,7 @@ def sampled(fleet: Fleet, recording: Recording, truth: Truth | None) -> Drive:
     fleet.report_tracks(False)
     for _ in common.with_progress(recording, fleet):
         drive.take_latest()
-    if moving := fleet.members[None].moving.paths:
+    if moving := fleet.members[None].summary().moving:
         raise needs_fixed_anchors("this command", moving)
     if truth is None:
         common.require_poses(fleet)

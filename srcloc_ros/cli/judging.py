@@ -12,8 +12,9 @@ from srcloc_ros.evaluation import report
 from srcloc_ros.evaluation.alignment import Alignment, align, shift_hint
 from srcloc_ros.evaluation.report import Figures, Limit
 from srcloc_ros.evaluation.scoring import Placed, Scorer, Truth
-from srcloc_ros.pipeline.fleet import Fleet, Tag
+from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.monitor.availability import Availability
+from srcloc_ros.pipeline.types.events import Tag
 
 NAMES = {"pose": "fix", "track": "track", "smooth": "smoothed"}  # in the report, and in the summary
 
@@ -58,7 +59,7 @@ class Judge:
 
     def conclude(self) -> None:
         """Call it once the run has ended."""
-        for tag, localizer in self._fleet.members.items() if self._arguments.truth else ():
+        for tag, engine in self._fleet.members.items() if self._arguments.truth else ():
             truth = common.truth_of(self._arguments, self._fleet, tag) if tag else self.truths[None]
             assert truth is not None
             track = self._scorers[tag, "track"]
@@ -67,14 +68,14 @@ class Judge:
                     self._alignments[tag] = align(truth, *track.path)
                     truth = self._alignments[tag].applied_to(truth)
                 except SolveError as error:
-                    localizer.journal.warn("truth", f"{error}: the truth is taken as it is")
+                    engine.journal.warn("truth", f"{error}: the truth is taken as it is")
             elif len(track.path[0]) and (hint := shift_hint(track, truth)):
-                localizer.journal.warn("truth", hint)
+                engine.journal.warn("truth", hint)
             self.truths[tag] = truth
 
     def figures(self, tag: Tag) -> Figures:
-        localizer, truth = self._fleet.members.get(tag), self.truths.get(tag)
-        figures: Figures = report.of_localizer(localizer) if localizer else {"poses": 0}
+        engine, truth = self._fleet.members.get(tag), self.truths.get(tag)
+        figures: Figures = report.of_engine(engine) if engine else {"poses": 0}
         figures |= dict(zip(report.TIMES, self._availability(tag), strict=True))
         for kind in self._kinds if truth else ():
             scores = self._scorers[tag, kind].scores(truth)  # type: ignore[arg-type]

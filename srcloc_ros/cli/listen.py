@@ -17,7 +17,8 @@ from srcloc_ros.io.lines.log import TimedLines
 from srcloc_ros.io.lines.port import Port, StandardInput
 from srcloc_ros.io.messages.sensors import position_topics
 from srcloc_ros.pipeline.compiling import compile_now
-from srcloc_ros.pipeline.fleet import Fleet, Tag
+from srcloc_ros.pipeline.fleet import Fleet
+from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import Journal, Repeats, one_line
 from srcloc_ros.pipeline.types.results import Pose, Result
 
@@ -106,12 +107,12 @@ class Listener:
 
     def take(self, lines: list[str]) -> None:
         for line in lines:
-            events = list(self._lines.events(line))
-            fleet = self._fleet_for_printed_anchors() if events else None
-            for event in events if fleet else ():
-                self._report(results_of(fleet, event))  # type: ignore[arg-type]
-            if events and not fleet:
-                self._context.journal.drops[BEFORE_ANCHORS] += len(events)
+            deliveries = list(self._lines.deliveries(line))
+            fleet = self._fleet_for_printed_anchors() if deliveries else None
+            for delivery in deliveries if fleet else ():
+                self._report(results_of(fleet, delivery))  # type: ignore[arg-type]
+            if deliveries and not fleet:
+                self._context.journal.drops[BEFORE_ANCHORS] += len(deliveries)
         now = time.monotonic()
         self._line_at = now if lines else self._line_at
         if fleet := self._fleet:

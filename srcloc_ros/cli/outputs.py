@@ -7,10 +7,11 @@ from contextlib import ExitStack
 from srcloc_ros.cli import common
 from srcloc_ros.io.files.poses import Write, writing_poses
 from srcloc_ros.io.geodesy import Origin
-from srcloc_ros.pipeline.fleet import Fleet, Tag
-from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.engine import Engine
+from srcloc_ros.pipeline.fleet import Fleet
+from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import counted, one_line
-from srcloc_ros.pipeline.types.results import Pose, Result, Track
+from srcloc_ros.pipeline.types.results import Bias, Pose, Result, Track
 from srcloc_ros.settings import Settings
 
 LEAST_TOLD_DELAY = 0.05  # s
@@ -49,37 +50,35 @@ class Outputs:
 def summary(fleet: Fleet, more: Callable[[Tag], Iterable[str]] = lambda tag: ()) -> Iterator[str]:
     if fleet.settings.tags and fleet.journal.drops:
         yield f"ranges dropped: {fleet.journal.describe_drops()}"
-    for tag, localizer in fleet.members.items():
-        for line in (*_counts(localizer), *more(tag)):
+    for tag, engine in fleet.members.items():
+        for line in (*_counts(engine), *more(tag)):
             yield one_line(line if tag is None else f"tag {tag}: {line}")
 
 
-def _counts(localizer: Localizer) -> Iterator[str]:
-    journal, bias = localizer.journal, localizer.estimator.bias
-    poses, kind = (
-        max(journal.poses, 1),
-        "differences" if localizer.intake.has_differences else "ranges",
-    )
+def _counts(engine: Engine) -> Iterator[str]:
+    journal, summary = engine.journal, engine.summary()
+    poses, bias = max(journal.poses, 1), summary.bias
+    kind = "differences" if summary.has_differences else "ranges"
     yield (
-        f"{journal.poses:,} poses from {localizer.intake.total:,} {kind}: "
+        f"{journal.poses:,} poses from {summary.ranges:,} {kind}: "
         f"{journal.tight / poses:.1%} tight, {journal.certified / poses:.1%} certified, "
         f"{journal.ambiguous / poses:.1%} ambiguous"
     )
     yield f"ranges dropped: {journal.describe_drops() or 'none'}"
     for count, reason in journal.misses:
         yield f"no pose from {counted(count, 'set')}: {reason}"
-    if localizer.settings.auto_calibrate:
-        offset = f"offset {bias.mean_offset:+.3f} m, " * (not localizer.layout.free_offset)
+    if engine.settings.auto_calibrate:
+        offset = f"offset {bias.mean_offset:+.3f} m, " * (not engine.layout.free_offset)
         yield f"learnt bias: {offset}scale {bias.scale:+.2%}"
     if bias.delay_std:
-        yield f"learnt delay: {bias.delay:+.3f} ± {bias.delay_std:.3f} s" + _delay_advice(localizer)
-    if localizer.odometry.heard:
-        yield f"heading at the end: {localizer.tracker.heading_state}"
+        advice = _delay_advice(bias, engine.settings)
+        yield f"learnt delay: {bias.delay:+.3f} ± {bias.delay_std:.3f} s{advice}"
+    if summary.has_odometry:
+        yield f"heading at the end: {summary.heading}"
 
 
-def _delay_advice(localizer: Localizer) -> str:
-    bias = localizer.estimator.bias
+def _delay_advice(bias: Bias, settings: Settings) -> str:
     if abs(bias.delay) < max(3.0 * bias.delay_std, LEAST_TOLD_DELAY):
         return ""
-    time_offset = localizer.settings.time_offset - bias.delay
+    time_offset = settings.time_offset - bias.delay
     return f"; to start from it, set time_offset to {time_offset:.2f}"

@@ -13,10 +13,10 @@ from srcloc_ros.cli import common
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.evaluation.simulator import Scenario, simulate_among
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.recording import Recording
-from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.events import Odometry, Pair, Range
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import turned
 from srcloc_ros.ros import require_ros
@@ -60,14 +60,16 @@ def run(arguments: argparse.Namespace) -> None:
     from srcloc_ros.ros.player import playing
 
     topics = recording.plain_topics if recording else []
-    motion = recording.motion if recording else Kind.ODOMETRY
+    motion = recording.motion if recording else Odometry
     with (
         contextlib.suppress(KeyboardInterrupt),
         playing(context, topics, motion, arguments.ros_args) as player,
     ):
         player.wait_for_subscriber(arguments.wait, common.say)
         while True:
-            player.play(recording.events() if recording else _simulated(context), arguments.rate)
+            player.play(
+                recording.deliveries() if recording else _simulated(context), arguments.rate
+            )
             if not (arguments.loop and player.published):
                 break
             recording = recording and Recording(arguments.inputs, context, arguments.odometry)
@@ -76,18 +78,17 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"played {player.published:,} ranges")
 
 
-def _simulated(context: Context) -> Iterator[Event]:
+def _simulated(context: Context) -> Iterator[Delivery]:
     assert context.anchors is not None
     simulation = simulate_among(context.anchors, SIMULATED)
     rows: Any = simulation.rows()
     if context.settings.has_no_clock:
         rows = ((time, Pair(a, b), value) for time, a, b, value in simulation.differences())
-    ranges: Iterator[Event] = (
-        (time, None, Kind.RANGES, [(time, name, value, None, None, None)], None)
-        for time, name, value in rows
+    ranges: Iterator[Delivery] = (
+        Delivery(time, None, [Range(time, name, value)]) for time, name, value in rows
     )
-    odometry: Iterator[Event] = (
-        (time, None, Kind.ODOMETRY, (time, ((x, y, z), turned(yaw))), None)
+    odometry: Iterator[Delivery] = (
+        Delivery(time, None, [], Odometry(time, (x, y, z), turned(yaw)))
         for time, x, y, z, yaw in simulation.odometry.tolist()
     )
     return heapq.merge(odometry, ranges, key=operator.itemgetter(0))

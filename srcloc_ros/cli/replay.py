@@ -15,8 +15,9 @@ from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.io.atomic import refuse_overwriting, replacing
 from srcloc_ros.io.files.poses import Write, writing_poses
 from srcloc_ros.io.recording import Recording
-from srcloc_ros.pipeline.fleet import Fleet, Tag
+from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.smoothing import Smoother
+from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.results import Track
 
 MOST_PLOTTED = 10_000

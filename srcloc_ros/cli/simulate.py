@@ -17,7 +17,6 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.evaluation.dive import BOAT_TOPIC, Dive, SimulatedDive
 from srcloc_ros.evaluation.simulator import Scenario, Simulation, simulate
 from srcloc_ros.io.atomic import replacing
-from srcloc_ros.io.events import Kind
 from srcloc_ros.io.messages.filling import (
     RANGE_TYPE,
     as_json,
@@ -30,7 +29,7 @@ from srcloc_ros.io.messages.filling import (
 from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE, SEA_WATER_WEIGHT, SURFACE_PRESSURE
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, TEXT_TYPE
 from srcloc_ros.io.played import ODOMETRY_TOPIC
-from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.events import AnchorPosition, Attitude, Height, Pair, Range, Twist
 from srcloc_ros.pipeline.types.journal import counted
 from srcloc_ros.pipeline.types.rotations import turned
 
@@ -53,11 +52,11 @@ OPTIONS = {
     "loss": "share of ranges that never arrive",
 }
 DIVE_TOPICS = {
-    Kind.RANGES: (DEFAULT_TOPIC, RANGE_TYPE),
-    Kind.TWIST: ("dvl", "geometry_msgs/msg/TwistStamped"),
-    Kind.ORIENTATION: ("imu", "sensor_msgs/msg/Imu"),
-    Kind.HEIGHT: ("depth", "sensor_msgs/msg/FluidPressure"),
-    Kind.ANCHOR: (BOAT_TOPIC, "geometry_msgs/msg/PointStamped"),
+    Range: (DEFAULT_TOPIC, RANGE_TYPE),
+    Twist: ("dvl", "geometry_msgs/msg/TwistStamped"),
+    Attitude: ("imu", "sensor_msgs/msg/Imu"),
+    Height: ("depth", "sensor_msgs/msg/FluidPressure"),
+    AnchorPosition: (BOAT_TOPIC, "geometry_msgs/msg/PointStamped"),
 }
 RECIPE = "scenario.json"  # also marks the folder's files as ours to replace
 FILES = ("anchors.csv", "ranges.csv", "differences.csv", "odometry.csv", "truth.csv", "bag")
@@ -164,7 +163,7 @@ def _record_run(bag: Any, simulation: Simulation, measured: list[Any]) -> None:
             fill_range(message, time, *values)
             bag.write("/" + DEFAULT_TOPIC, time, message)
         elif len(values) == 3:
-            text.data = as_json((time, Pair(*values[:2]), values[2], None, None, None))
+            text.data = as_json(Range(time, Pair(*values[:2]), values[2]))
             bag.write("/" + DEFAULT_TOPIC, time, text)
         else:
             fill_placement(odometry, time, values[:3], turned(values[3]))
@@ -173,17 +172,18 @@ def _record_run(bag: Any, simulation: Simulation, measured: list[Any]) -> None:
 
 def _record_dive(bag: Any, dive: SimulatedDive) -> None:
     messages = {kind: bag.blank(type_name) for kind, (_, type_name) in DIVE_TOPICS.items()}
-    for time, kind, value in dive.samples():
+    for event in dive.samples():
+        time, kind = event.time, type(event)
         message = messages[kind]
         fill_stamp(message.header.stamp, time)
-        if kind is Kind.RANGES:
-            fill_range(message, time, *value)
-        elif kind is Kind.TWIST:
-            fill_xyz(message.twist.linear, value[0])
-        elif kind is Kind.ORIENTATION:
-            fill_quaternion(message.orientation, value)
-        elif kind is Kind.HEIGHT:
-            message.fluid_pressure = SURFACE_PRESSURE - SEA_WATER_WEIGHT * value
+        if kind is Range:
+            fill_range(message, time, event.anchor, event.value)
+        elif kind is Twist:
+            fill_xyz(message.twist.linear, event.linear)
+        elif kind is Attitude:
+            fill_quaternion(message.orientation, event.orientation)
+        elif kind is Height:
+            message.fluid_pressure = SURFACE_PRESSURE - SEA_WATER_WEIGHT * event.value
         else:
-            fill_xyz(message.point, value)
+            fill_xyz(message.point, np.array(event.position))
         bag.write("/" + DIVE_TOPICS[kind][0], time, message)

@@ -18,9 +18,11 @@ from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.tables.cells import parse_number
 from srcloc_ros.pipeline.compiling import compile_now
-from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.engine import Engine
+from srcloc_ros.pipeline.types.events import Range, Silence
+from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout
-from srcloc_ros.pipeline.types.results import Pose
+from srcloc_ros.pipeline.types.results import Pose, Result
 
 SCALARS = ("eigenvalue_ratio", "tight", "cost", "lower_bound", "gap", "certified", "ambiguous")
 
@@ -44,21 +46,22 @@ def run(arguments: argparse.Namespace) -> None:
         )
     compile_now(Layout(anchors, settings).n, say_compiling)
     one_set = dataclasses.replace(settings, auto_calibrate=False)  # it cannot show a bias
-    localizer, results = Localizer(anchors, one_set), []
+    engine, results = Engine(anchors, one_set, Journal()), list[Result]()
     for name, value in zip(anchors.ids, arguments.ranges, strict=True):
         if not math.isnan(value):
-            results += localizer.add(1.0, name, value * settings.range_scale)
-    results += localizer.flush()
+            results += engine.push(Range(1.0, name, value * settings.range_scale))
+    results += engine.push(Silence(math.inf))
+    engine.finish(is_last=False)
     pose = results and (results[0].pose or results[0].unsettled)
     if not pose:
-        raise no_pose_error(localizer.journal)
-    localizer.watch.review(localizer.estimator.bias, odd=True)
-    localizer.finish()
-    warnings = list(localizer.journal.latest.values())
+        raise no_pose_error(engine.journal)
+    engine.monitor.diagnose_now()
+    engine.finish()
+    warnings = list(engine.journal.latest.values())
     warnings += [f"left out {name}'s range as {why}" for name, why in pose.rejected.items()]
-    if localizer.layout.unknowns == len(pose.ranges) - len(pose.rejected):
+    if engine.layout.unknowns == len(pose.ranges) - len(pose.rejected):
         warnings.append("there is no range to spare, so nothing checks this fix")
-    axes = localizer.layout.positions.shape[1]
+    axes = engine.layout.positions.shape[1]
     print(json.dumps(_described(pose, axes) | {"warnings": warnings}))
 
 

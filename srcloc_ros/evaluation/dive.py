@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from srcloc_ros.errors import SettingsError
-from srcloc_ros.io.events import Kind
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.anchors import Anchor
+from srcloc_ros.pipeline.types.events import AnchorPosition, Attitude, Height, Range, Twist
 from srcloc_ros.pipeline.types.rotations import turned
 
 START, TICK = 1.0, 0.2  # s; the log and the compass report in every tick
@@ -46,12 +46,6 @@ class Dive:
             raise SettingsError("seed and sigma must not be negative, and lengths must be finite")
 
 
-class Sample(NamedTuple):
-    time: float
-    kind: Kind
-    value: Any  # as an event's payload has it; for a range, the anchor's id and the metres
-
-
 class SimulatedDive:
     """`truth` has rows of t, x, y, z and yaw."""
 
@@ -67,7 +61,7 @@ class SimulatedDive:
         self.truth = np.column_stack([self._times, level.real, level.imag, z, self._yaws])
         self.anchors = self._place_anchors()
 
-    def samples(self) -> list[Sample]:
+    def samples(self) -> list[Any]:
         """In order of time, with the ranges last of those that share one."""
         return sorted([*self._sensors(), *self._ranges()], key=lambda sample: sample.time)
 
@@ -98,24 +92,23 @@ class SimulatedDive:
             anchors[-1] = Anchor(BOAT, afloat, position_topic=BOAT_TOPIC, is_placed=False)
         return anchors
 
-    def _sensors(self) -> Iterator[Sample]:
+    def _sensors(self) -> Iterator[Any]:
         dive, noise = self._dive, self._random.normal
         own = self._velocities * np.exp(-1j * self._yaws)
         linear = LOG_SCALE * np.column_stack([own.real, own.imag, 0.1 * np.cos(self._phases)])
         linear += noise(0.0, LOG_NOISE, linear.shape)
         linear[np.abs(self._times - self._times.mean()) < 0.5 * dive.outage] = math.nan
         for k, (time, _, _, z, yaw) in enumerate(self.truth.tolist()):
-            yield Sample(
-                time, Kind.ORIENTATION, turned(yaw + noise(dive.compass_error, COMPASS_NOISE))
-            )
-            yield Sample(time, Kind.TWIST, (linear[k], np.zeros(3)))
+            yield Attitude(time, turned(yaw + noise(dive.compass_error, COMPASS_NOISE)))
+            yield Twist(time, linear[k], (0.0, 0.0, 0.0))
             if k % SLOW_TICKS == 0:
-                yield Sample(time, Kind.HEIGHT, noise(z, DEPTH_NOISE))
+                yield Height(time, noise(z, DEPTH_NOISE))
             if k % SLOW_TICKS == 0 and self.anchors[-1].moves:
                 position = self.position_of(self.anchors[-1], time)
-                yield Sample(time, Kind.ANCHOR, position + [*noise(0.0, BOAT_NOISE, 2), 0.0])
+                position = position + [*noise(0.0, BOAT_NOISE, 2), 0.0]
+                yield AnchorPosition(time, [BOAT], position.tolist())
 
-    def _ranges(self) -> Iterator[Sample]:
+    def _ranges(self) -> Iterator[Any]:
         dive = self._dive
         times = np.arange(START + 1.0, self._times[-1], 1.0 / (dive.rate * dive.anchors))
         tag = np.column_stack([np.interp(times, self._times, x) for x in self.truth.T[1:4]])
@@ -124,4 +117,4 @@ class SimulatedDive:
             distance = math.dist(tag[k], self.position_of(anchor, time))
             value = distance + self._random.normal(dive.offset, dive.sigma)
             if self._random.random() >= dive.loss:
-                yield Sample(time, Kind.RANGES, (anchor.id, value))
+                yield Range(time, anchor.id, value)

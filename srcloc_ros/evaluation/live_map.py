@@ -10,7 +10,7 @@ import numpy as np
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.evaluation.ellipse import ellipse
 from srcloc_ros.evaluation.plots import draw_anchors
-from srcloc_ros.pipeline.fleet import Tag
+from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Pose
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from srcloc_ros.evaluation.alignment import Alignment
 from srcloc_ros.evaluation.scoring import SCORES
-from srcloc_ros.pipeline.fleet import Tag, topic_prefix
-from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.engine import Engine
+from srcloc_ros.pipeline.fleet import topic_prefix
+from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import DROPS, Journal
 
 Figures = dict[str, Any]  # numbers, None for one that is unknown, and the warnings' texts
@@ -40,11 +41,12 @@ def of_journal(journal: Journal) -> Figures:
     return {"dropped": journal.drops.total(), **drops, "warnings": len(texts), **texts}
 
 
-def of_localizer(localizer: Localizer) -> Figures:
-    journal, bias = localizer.journal, localizer.estimator.bias
-    offset = None if localizer.layout.free_offset else bias.mean_offset
+def of_engine(engine: Engine) -> Figures:
+    journal, summary = engine.journal, engine.summary()
+    bias = summary.bias
+    offset = None if engine.layout.free_offset else bias.mean_offset
     return {
-        "ranges": localizer.intake.total,
+        "ranges": summary.ranges,
         "poses": journal.poses,
         "sets_without_pose": sum(count for count, _ in journal.misses),
         **{name: getattr(journal, name) / max(journal.poses, 1) for name in SHARES},

@@ -8,9 +8,8 @@ from typing import Any
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.io.messages.arrivals import Arrivals
-from srcloc_ros.pipeline.fleet import Tag
 from srcloc_ros.pipeline.types.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
-from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.events import Pair, Position, Tag
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings
@@ -21,9 +20,6 @@ BEFORE_ANCHORS = "before the anchors were known"  # a reason for a drop
 SAME_PLACE = 0.001  # m
 LONGEST_TAG = 40  # characters, so that a topic's name can hold it
 
-Position = tuple[float, ...]
-# The stamp, the anchor or a Pair of them, metres, sigma, the tag, and where the anchor has moved.
-Range = tuple[float | None, Any, float, float | None, Tag, Position | None]
 HeardTag = tuple[HeardId, ...]  # its id, and then the antenna if the driver tells several apart
 
 

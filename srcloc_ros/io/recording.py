@@ -1,4 +1,4 @@
-"""Any number of bags, tables and device logs as one stream of events, merged by time."""
+"""Any number of bags, tables and device logs as one stream, merged by time."""
 
 import heapq
 import itertools
@@ -10,13 +10,13 @@ from pathlib import Path
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.bags.storage import is_bag
 from srcloc_ros.io.context import BEFORE_ANCHORS, Context
-from srcloc_ros.io.events import Event, Kind, Source, flushed, predicted, results_of
+from srcloc_ros.io.events import Delivery, Source, flushed, predicted, results_of
 from srcloc_ros.io.files.paths import OdometryFile
 from srcloc_ros.io.lines.log import RangeLog, is_log
 from srcloc_ros.io.tables.range_table import RangeTable
 from srcloc_ros.io.text import unreadable
-from srcloc_ros.pipeline.fleet import Fleet, Tag
-from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.fleet import Fleet
+from srcloc_ros.pipeline.types.events import Pair, Tag
 from srcloc_ros.pipeline.types.results import Result
 
 FIRST_RANGES = 2000
@@ -32,7 +32,7 @@ class Recording:
         self.may_have_positions = bool(context.settings.position_field)  # of the anchors
         self._idle: list[str] = []
         self._has_ranges = False
-        self.motion: Kind | None = None  # odometry, or twists
+        self.motion: type | None = None  # Odometry, or Twist
         if odometry is not None:
             self._sources.append(file := OdometryFile(odometry, context))
             self.motion = file.kind
@@ -47,10 +47,12 @@ class Recording:
         if (topic := context.settings.odometry_topic) and not self.motion:
             context.journal.warn("no topic", f"the input has no {topic}: going on without odometry")
 
-    def events(self) -> Iterator[Event]:
-        streams = [source.events() for source in self._sources]
+    def deliveries(self) -> Iterator[Delivery]:
+        streams = [source.deliveries() for source in self._sources]
         return (
-            streams[0] if len(streams) == 1 else heapq.merge(*streams, key=operator.itemgetter(0))
+            streams[0]
+            if len(streams) == 1
+            else heapq.merge(*streams, key=operator.attrgetter("time"))
         )
 
     def results(self, fleet: Fleet) -> Iterator[tuple[Tag, Result]]:
@@ -58,27 +60,27 @@ class Recording:
         context = self._context
         is_known = context.settings.anchors is not None or context.anchors is not None
         rate, last = context.settings.track_rate, math.inf
-        for event in self.events():
+        for delivery in self.deliveries():
             if context.anchors is None and (anchors := context.newly_printed()):
                 fleet.reconfigure(anchors, fleet.settings)
                 is_known = True
             if is_known and rate:
-                yield from predicted(fleet, last, event[0], rate)
-                last = event[0]
+                yield from predicted(fleet, last, delivery.time, rate)
+                last = delivery.time
             if is_known:
-                yield from results_of(fleet, event)
-            elif event[2] is Kind.RANGES:
-                context.journal.drops[BEFORE_ANCHORS] += len(event[3])
+                yield from results_of(fleet, delivery)
+            elif delivery.ranges:
+                context.journal.drops[BEFORE_ANCHORS] += len(delivery.ranges)
         yield from flushed(fleet)
 
     def has_differences(self) -> bool:
         """It reads up to the first value, so ask a recording that is not needed afterwards."""
-        heard = (event[3][0][1] for event in self.events() if event[2] is Kind.RANGES and event[3])
+        heard = (item.ranges[0].anchor for item in self.deliveries() if item.ranges)
         return isinstance(next(heard, None), Pair)
 
     def moving_anchors(self) -> set[str]:
         """Those that come with a new position in the first ranges. It reads, as the last does."""
-        heard = (event for event in self.events() if event[2] is Kind.RANGES)
+        heard = (item for item in self.deliveries() if item.sensed is None)
         for _ in itertools.islice(heard, FIRST_RANGES * self.may_have_positions):
             pass
         return self._context.printed.moving

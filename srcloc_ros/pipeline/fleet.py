@@ -1,11 +1,12 @@
-"""A Localizer for each tag. They share nothing, so each works as it would alone."""
+"""An engine for each tag. They share nothing, so each works as it would alone."""
 
 import re
 from collections import defaultdict
 
-from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.monitor.availability import Availability
 from srcloc_ros.pipeline.types.anchors import Anchors
+from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings
@@ -13,17 +14,15 @@ from srcloc_ros.settings import Settings
 MOST_TAGS = 200
 FORGOTTEN_AFTER, FORGOTTEN_ROUNDS = 60.0, 10.0  # s of silence, or rounds if those take longer
 
-Tag = str | None  # None without the setting `tags`
-
 
 class Fleet:
     """`journal` is the input's. A lone tag writes to it too."""
 
     def __init__(self, anchors: Anchors, settings: Settings, journal: Journal) -> None:
         self.anchors, self.settings, self.journal = anchors, settings, journal
-        first = Localizer(anchors, settings, journal=journal)
-        self.layout, self.solver = first.layout, first.estimator.solver
-        self.members: dict[Tag, Localizer] = {} if settings.tags else {None: first}
+        first = Engine(anchors, settings, journal)
+        self.layout = first.layout
+        self.members: dict[Tag, Engine] = {} if settings.tags else {None: first}
         self.heard_at: dict[Tag, float] = {}
         self._reports_track = True
         self.availability: dict[Tag, Availability] | None = None
@@ -39,10 +38,10 @@ class Fleet:
         for member in self.members.values():
             member.reports_track = wanted
 
-    def hear(self, tag: Tag, now: float) -> Localizer | None:
-        """The tag's Localizer; None if it is new and there is no room for it."""
-        localizer = self.members.get(tag)
-        if localizer is None:
+    def hear(self, tag: Tag, now: float) -> Engine | None:
+        """The tag's Engine; None if it is new and there is no room for it."""
+        engine = self.members.get(tag)
+        if engine is None:
             if len(self.members) >= MOST_TAGS and not self.forget_silent(now):
                 names = self.journal.recent_names("too many tags", tag)
                 advice = "split them among several nodes with tags"
@@ -50,11 +49,11 @@ class Fleet:
                     "too many tags", f"over {MOST_TAGS} tags, so not {names}: {advice}"
                 )
                 return None
-            localizer = self.members[tag] = Localizer(self.anchors, self.settings)
-            localizer.reports_track = self._reports_track
-            localizer.availability = None if self.availability is None else self.availability[tag]
+            engine = self.members[tag] = Engine(self.anchors, self.settings, Journal())
+            engine.reports_track = self._reports_track
+            engine.availability = None if self.availability is None else self.availability[tag]
         self.heard_at[tag] = now
-        return localizer
+        return engine
 
     def use_settings(self, settings: Settings) -> None:
         self.settings = settings
@@ -75,7 +74,7 @@ class Fleet:
 
     def forget_silent(self, now: float) -> list[Tag]:
         def is_silent(tag: Tag) -> bool:
-            rounds = FORGOTTEN_ROUNDS * (self.members[tag].intake.round_time or 0.0)
+            rounds = FORGOTTEN_ROUNDS * (self.members[tag].round_time or 0.0)
             return now - self.heard_at[tag] > max(FORGOTTEN_AFTER, rounds)
 
         silent: list[Tag] = [tag for tag in self.members if tag is not None and is_silent(tag)]

@@ -14,11 +14,11 @@ import numpy as np
 
 from srcloc_ros.jit import Array
 from srcloc_ros.jit.records import Square, Triple, dtype_of
+from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.estimation.estimator import Estimator
 from srcloc_ros.pipeline.estimation.output.heading import UNKNOWN, Orientation
 from srcloc_ros.pipeline.estimation.tracker import Located
 from srcloc_ros.pipeline.estimation.tuning import DISAGREEMENT, KNOWN_YAW_VARIANCE
-from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.types.motion import NO_STEP, Step
 from srcloc_ros.pipeline.types.results import Outcome, Result, Track
 from srcloc_ros.pipeline.types.rotations import turned
@@ -56,24 +56,24 @@ class Smoother:
         self._runs: list[_Run] = []
         self._latest: Located | None = None
 
-    def take(self, localizer: Localizer, result: Result) -> None:
-        """Call it with each of the localizer's results."""
+    def take(self, engine: Engine, result: Result) -> None:
+        """Call it with each of the engine's results."""
         runs = self._runs
-        if (latest := localizer.latest) is None or latest is self._latest:
+        if (latest := engine.latest) is None or latest is self._latest:
             return
         self._latest = latest
         if (
             not runs
-            or runs[-1].estimator is not localizer.estimator
-            or latest.time <= runs[-1].time
+            or runs[-1].estimator is not engine.estimator
+            or latest.range_set.time <= runs[-1].time
         ):
-            runs.append(_Run(localizer))
+            runs.append(_Run(engine))
         # The live track leaves stray sets out, and with `track_rate` most of the others too.
         is_stray = latest.estimate.outcome.tracking and not (
-            result.track or localizer.settings.track_rate
+            result.track or engine.settings.track_rate
         )
-        is_due = not (is_stray or (localizer.watch.hopeless and not result.pose))
-        runs[-1].add(latest, is_due, localizer.tracker.turn_rate(latest.time))
+        is_due = not (is_stray or (engine.monitor.watch.hopeless and not result.pose))
+        runs[-1].add(latest, is_due, engine.tracker.turn_rate(latest.range_set.time))
 
     def tracks(self) -> Iterator[Track]:
         for run in self._runs:
@@ -83,24 +83,24 @@ class Smoother:
 class _Run:
     """Sets among the same anchors, between which time does not go back."""
 
-    def __init__(self, localizer: Localizer) -> None:
-        self.estimator, self.time = localizer.estimator, -math.inf
-        self._layout, self._settings = localizer.layout, localizer.settings
-        self._reporter, self._count = localizer.reporter, 0
+    def __init__(self, engine: Engine) -> None:
+        self.estimator, self.time = engine.estimator, -math.inf
+        self._layout, self._settings = engine.layout, engine.settings
+        self._reporter, self._count = engine.reporter, 0
         self._sets, self._forward = array("d"), bytearray()
         self._readings, self._steps, self._positions = array("d"), array("d"), array("d")
 
     def add(self, located: Located, is_due: bool, turn_rate: float) -> None:
-        self.time, readings, round_time, positions = located.range_set
+        self.time, readings, round_time, positions, height, steps, *_ = located.range_set
         for reading in readings:
             self._readings.extend(reading)
-        if located.steps:
-            _append(self._steps, self._count, np.array(located.steps))
+        if steps:
+            _append(self._steps, self._count, np.array(steps))
         if positions is not None:
             _append(self._positions, self._count, positions)
         self._count += len(readings)
         point, sensed = located.point, located.orientation.quaternion
-        self._sets.extend((self.time, located.height, round_time or 0.0, self._count, is_due))
+        self._sets.extend((self.time, height, round_time or 0.0, self._count, is_due))
         self._sets.extend(
             (turn_rate, not point, *(point.orientation if point else sensed or _NO_TURN))
         )
@@ -112,9 +112,9 @@ class _Run:
         estimators = [self.estimator.reversed()] if is_last else []
         estimators.append(Estimator(self._layout, self._settings, self.estimator.tuning))
         packed = [bytearray() for _ in estimators]
-        for range_set, height, steps in self._backwards(sets):
+        for range_set in self._backwards(sets):
             for estimator, own in zip(estimators, packed, strict=True):
-                own += _packed(estimator.step(range_set, height, steps, solves=False).outcome)
+                own += _packed(estimator.step(range_set, solves=False).outcome)
         forward = np.frombuffer(self._forward, _MOTION)
         backwards = [np.frombuffer(own, _MOTION)[::-1] for own in packed]
         for start in range(0, len(sets), BLOCK):
@@ -125,7 +125,7 @@ class _Run:
             _relax(fused, sets[part]["time"])
             yield from self._as_tracks(sets[part], fused)
 
-    def _backwards(self, sets: Any) -> Iterator[tuple[RangeSet, float, list[Step] | None]]:
+    def _backwards(self, sets: Any) -> Iterator[RangeSet]:
         readings = np.frombuffer(self._readings).reshape(-1, len(Reading._fields))
         steps = _table(self._steps, self._count + 1, len(Step._fields))
         positions = _table(self._positions, self._count, 3)
@@ -139,7 +139,7 @@ class _Run:
             if positions is not None and not np.isnan(positions[own]).any():
                 moved = positions[own][order].copy()
             back = None if steps is None else _steps_back(steps, readings[:, 0], own)
-            yield RangeSet(-time, rows, round_time or None, moved), height, back
+            yield RangeSet(-time, rows, round_time or None, moved, height, back)
 
     def _as_tracks(self, sets: Any, fused: Any) -> Iterator[Track]:
         outcome = Outcome(*np.zeros(1, dtype_of(Outcome))[0].item())

@@ -5,10 +5,11 @@ from typing import Any
 
 from rclpy.node import Node
 
-from srcloc_ros.io.context import BEFORE_ANCHORS, Range
+from srcloc_ros.io.context import BEFORE_ANCHORS
 from srcloc_ros.io.events import by_tag
-from srcloc_ros.pipeline.fleet import Fleet, Tag, topic_prefix
-from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.engine import Engine
+from srcloc_ros.pipeline.fleet import Fleet, topic_prefix
+from srcloc_ros.pipeline.types.events import Range, Tag
 from srcloc_ros.ros.clocks import Clocks, Silence
 from srcloc_ros.ros.diagnostics import Status, Warnings
 from srcloc_ros.ros.follower import Follower
@@ -40,14 +41,14 @@ class Followers:
         self.fleet: Fleet | None = None
 
     @property
-    def lone(self) -> Localizer | None:
+    def lone(self) -> Engine | None:
         """The one tag's, unless there are many or the anchors are not known yet."""
-        return self.by_tag[None].localizer if None in self.by_tag else None
+        return self.by_tag[None].engine if None in self.by_tag else None
 
     def start(self, fleet: Fleet) -> None:
         self.fleet, self.by_tag, self.busy = fleet, {}, {}
-        for tag, localizer in fleet.members.items():
-            self._add(tag, localizer, fleet)
+        for tag, engine in fleet.members.items():
+            self._add(tag, engine, fleet)
 
     def stop(self) -> None:
         self.fleet, self.by_tag, self.busy = None, {}, {}
@@ -64,12 +65,12 @@ class Followers:
         if fleet is None:
             self._journal.drops[BEFORE_ANCHORS] += len(ranges)
         for tag, own in by_tag(ranges).items():
-            if fleet is not None and (localizer := fleet.hear(tag, now)):
+            if fleet is not None and (engine := fleet.hear(tag, now)):
                 follower = self.by_tag.get(tag)
-                if follower is None or follower.localizer is not localizer:
-                    follower = self._add(tag, localizer, fleet)
+                if follower is None or follower.engine is not engine:
+                    follower = self._add(tag, engine, fleet)
                 follower.take(own, arrival, now)
-                if follower.pending:
+                if follower.engine.pending:
                     self.busy[follower] = None
 
     def tick(self, now: float) -> None:
@@ -83,7 +84,7 @@ class Followers:
                 self._outputs.pop(tag).close()
         for follower in self.by_tag.values():
             follower.tick(now)
-            if follower.pending:
+            if follower.engine.pending:
                 self.busy[follower] = None
 
     def statuses(self, now: float) -> list[Status]:
@@ -95,11 +96,11 @@ class Followers:
             for tag, follower in self.by_tag.items()
         ]
 
-    def _add(self, tag: Tag, localizer: Localizer, fleet: Fleet) -> Follower:
+    def _add(self, tag: Tag, engine: Engine, fleet: Fleet) -> Follower:
         if tag not in self._outputs:
             self._outputs[tag] = Outputs(self._node, fleet.settings, topic_prefix(tag))
         outputs, now = self._outputs[tag], time.monotonic()
-        outputs.use_site(localizer.layout, fleet.anchors.origin)
+        outputs.use_site(engine.layout, fleet.anchors.origin)
 
         def silence(now: float, patience: float) -> str | None:
             if tag is None:
@@ -108,10 +109,8 @@ class Followers:
             return f"the tag has been silent for {quiet:.0f} s" if quiet > patience else None
 
         warnings = (
-            self._warnings
-            if tag is None
-            else Warnings(self._node, localizer.journal, f"tag {tag}: ")
+            self._warnings if tag is None else Warnings(self._node, engine.journal, f"tag {tag}: ")
         )
-        health = Health(localizer, warnings, silence, now)
-        self.by_tag[tag] = Follower(localizer, outputs, health, Silence(self._clocks), self._on_set)
+        health = Health(engine, warnings, silence, now)
+        self.by_tag[tag] = Follower(engine, outputs, health, Silence(self._clocks), self._on_set)
         return self.by_tag[tag]

@@ -10,20 +10,18 @@ from typing import Any
 
 from rclpy.node import Node
 
-from srcloc_ros.io.context import Context, Range
-from srcloc_ros.io.events import Kind
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.lines.log import TimedLines
 from srcloc_ros.io.lines.port import Port
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.filling import RANGE_TYPE
 from srcloc_ros.io.messages.frames import LATCH_TIME, TF_TYPE, FrameTree, is_tf
 from srcloc_ros.io.messages.sensors import (
-    anchor_reader,
-    height_reader,
-    orientation_reader,
-    position_topics,
+    Reader,
+    sensor_readers,
 )
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, Owner, TopicReader, chosen_topics
+from srcloc_ros.pipeline.types.events import Range, Sensed
 from srcloc_ros.pipeline.types.journal import Journal, Notice, listed
 from srcloc_ros.ros.clocks import Clocks
 from srcloc_ros.ros.inbox import Feed, Handler, Inbox
@@ -32,7 +30,7 @@ from srcloc_ros.ros.transforms import LATCHED, has_tf2_msgs
 LONGEST_QUEUE = 10_000  # lines
 
 TakeRanges = Callable[[list[Range], float | None], None]
-TakeSensor = Callable[[Kind, Any, float | None], None]
+TakeSensor = Callable[[Sensed, float | None], None]
 
 
 class Inputs:
@@ -44,7 +42,7 @@ class Inputs:
         self._feeds: dict[str, Feed] = {}
         self._queue: deque[str | Notice] = deque(maxlen=LONGEST_QUEUE)
         self._port: tuple[str, TimedLines, Journal] | None = None
-        self._line_at, self._position_topics = -1e9, set[str]()
+        self._line_at, self._sensors = -1e9, set[tuple[str, str]]()
         self._tree: FrameTree | None = None
         self.has_odometry = False
 
@@ -57,7 +55,7 @@ class Inputs:
 
             def handle(message: Any, received: float) -> None:
                 if ranges := read(message, received):
-                    self._on_ranges(ranges, self._clocks.arrival(received, ranges[0][0]))
+                    self._on_ranges(ranges, self._clocks.arrival(received, ranges[0].time))
 
             return handle
 
@@ -70,15 +68,12 @@ class Inputs:
             )
             for topic, owner in topics.items()
         }
-        if name := settings.height_topic:
-            self._listen_as(Kind.HEIGHT, name, functools.partial(height_reader, name, settings))
-        if name := settings.orientation_topic:
-            self._listen_as(Kind.ORIENTATION, name, functools.partial(orientation_reader, name))
-        for topic in self._position_topics - {*position_topics(context)}:
-            self._inbox.close(Kind.ANCHOR.name, topic)
-        self._position_topics = {*position_topics(context)}
-        for topic in self._position_topics:
-            self._listen_as(Kind.ANCHOR, topic, functools.partial(anchor_reader, topic, context))
+        sensors = sensor_readers(context)
+        earlier, self._sensors = self._sensors, {(name, own[0]) for name, own in sensors.items()}
+        for purpose, topic in earlier - self._sensors:
+            self._inbox.close(purpose, topic)
+        for purpose, (topic, new_reader) in sensors.items():
+            self._listen_as(purpose, topic, new_reader)
         if settings.odometry_topic and not is_tf(settings.odometry_topic):
             self._listen_to_odometry(settings.odometry_topic, context)
         if settings.port:
@@ -94,8 +89,8 @@ class Inputs:
                 journal.warn(*item)
                 continue
             self._line_at = time.monotonic()
-            if events := list(lines.events(item)):
-                self._on_ranges([event[3][0] for event in events], events[0][1])
+            if found := list(lines.deliveries(item)):
+                self._on_ranges([each.ranges[0] for each in found], found[0].arrival)
 
     def names(self) -> str:
         return listed([*(feed.topic for feed in self._feeds.values()), *(self._port or ())[:1]])
@@ -119,18 +114,20 @@ class Inputs:
             self._inbox.listen("mounts", "/tf_static", lambda _: handler, TF_TYPE, LATCHED)
 
         def handler_for(type_name: str) -> Handler:
-            return self._handler(*tree.motion_reader(topic, type_name, context.journal, LATCH_TIME))
+            return self._handler(
+                tree.motion_reader(topic, type_name, context.journal, LATCH_TIME), is_odometry=True
+            )
 
         self._inbox.listen("motion", topic, handler_for)
 
-    def _listen_as(self, kind: Kind, topic: str, new_reader: Callable[[], Any]) -> None:
-        self._inbox.listen(kind.name, topic, lambda _: self._handler(kind, new_reader()))
+    def _listen_as(self, purpose: str, topic: str, new_reader: Callable[[], Reader]) -> None:
+        self._inbox.listen(purpose, topic, lambda _: self._handler(new_reader()))
 
-    def _handler(self, kind: Kind, read: Callable[[Any], Any]) -> Handler:
+    def _handler(self, read: Reader, is_odometry: bool = False) -> Handler:
         def handle(message: Any, received: float) -> None:
-            self.has_odometry |= kind in (Kind.ODOMETRY, Kind.TWIST)
-            if payload := read(message):
-                self._on_sensor(kind, payload, self._clocks.arrival(received, payload[0]))
+            self.has_odometry |= is_odometry
+            if event := read(message):
+                self._on_sensor(event, self._clocks.arrival(received, event.time))
 
         return handle
 

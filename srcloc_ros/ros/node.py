@@ -1,4 +1,4 @@
-"""The `localizer` node: messages to the Localizers, and their results to topics."""
+"""The `localizer` node: messages to the engines, and their results to topics."""
 
 import time
 from collections import deque
@@ -8,8 +8,7 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from srcloc_ros.errors import SrclocError
-from srcloc_ros.io.context import Context, Range
-from srcloc_ros.io.events import Kind, deliver_sensor
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.messages.frames import is_tf
 from srcloc_ros.io.messages.topics import chosen_topics
@@ -17,6 +16,7 @@ from srcloc_ros.jit.cache import COMPILING
 from srcloc_ros.pipeline.compiling import compiling
 from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.types.anchors import Anchors
+from srcloc_ros.pipeline.types.events import Odometry, Range, Sensed
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.ros.clocks import Clocks, Metronome
@@ -120,8 +120,8 @@ class LocalizerNode:
 
     def clean_up(self) -> None:
         self.deactivate()
-        if self._keeper and (localizer := self._followers.lone):
-            self._keeper.save_now(localizer)
+        if self._keeper and (engine := self._followers.lone):
+            self._keeper.save_now(engine)
         self._followers.stop()
         self._is_configured, self._anchors = False, None
 
@@ -137,8 +137,8 @@ class LocalizerNode:
         self._change(settings, self._context.anchors)
 
     def close(self) -> None:
-        if self._keeper and (localizer := self._followers.lone):
-            self._guarded(self._keeper.close, localizer)
+        if self._keeper and (engine := self._followers.lone):
+            self._guarded(self._keeper.close, engine)
             self._warnings.log(time.monotonic())
 
     def _ask_for_reset(self, _: Any, response: Any) -> Any:
@@ -148,14 +148,14 @@ class LocalizerNode:
 
     def _reset(self) -> None:
         for follower in self._followers.by_tag.values():
-            follower.localizer.reset()
+            follower.engine.reset()
         self._followers.start_afresh()
         self._log.info("reset: the track, the heading and the learnt bias are forgotten")
 
     def _solve_pending(self) -> None:
         busy, self._followers.busy = self._followers.busy, {}
         for follower in busy:
-            while follower.pending:
+            while follower.engine.pending:
                 self._guarded(follower.solve_next, len(busy))
 
     def _change_parameters(self, settings: Settings, reload: bool) -> None:
@@ -215,7 +215,7 @@ class LocalizerNode:
             site = f"in {fleet.layout.n}D with {len(anchors)} anchors"
             if self._tf is not None:
                 self._tf.has_z = fleet.layout.positions.shape[1] == 3
-                self._tf.follow(fleet.members[None].tracker.predict)
+                self._tf.follow(fleet.members[None].predict)
         self._log.info(
             f"ready: {settings.algorithm} {site}, listening on {self._inputs.names()}; "
             f"poses are of {settings.pose_of}"
@@ -245,20 +245,20 @@ class LocalizerNode:
             self._apply_changes()
         self._followers.take(ranges, arrival)
 
-    def _take_sensor(self, kind: Kind, payload: Any, arrival: float | None) -> None:
+    def _take_sensor(self, event: Sensed, arrival: float | None) -> None:
         for follower in self._followers.by_tag.values():
-            deliver_sensor(follower.localizer, kind, payload, arrival)
+            follower.engine.push(event, arrival)
 
-    def _take_tf_odometry(self, payload: Any, received: float) -> None:
+    def _take_tf_odometry(self, event: Odometry, received: float) -> None:
         if not self._inputs.has_odometry:
-            self._take_sensor(Kind.ODOMETRY, payload, self._clocks.arrival(received, payload[0]))
+            self._take_sensor(event, self._clocks.arrival(received, event.time))
 
     def _tick(self) -> None:
         now = time.monotonic()
         if self._is_active:
             self._followers.tick(now)
-        if self._is_active and self._keeper and (localizer := self._followers.lone):
-            self._keeper.tick(localizer, now)
+        if self._is_active and self._keeper and (engine := self._followers.lone):
+            self._keeper.tick(engine, now)
         self._warnings.log(now)
         if self._report_is_due(now):
             self._diagnostics.publish(self._statuses(now))
@@ -281,8 +281,8 @@ class LocalizerNode:
         """With many tags, or while the anchors are unknown."""
         tags, fresh = self._followers.by_tag, self._warnings.fresh(now)
         values = {"tags": len(tags), **self._warnings.values(now)}
-        values["poses"] = sum(follower.localizer.journal.poses for follower in tags.values())
-        values["ranges"] = sum(follower.localizer.intake.total for follower in tags.values())
+        values["poses"] = sum(follower.engine.journal.poses for follower in tags.values())
+        values["ranges"] = sum(follower.engine.summary().ranges for follower in tags.values())
         if tags:
             return "health", WARN if fresh else OK, "; ".join(fresh) or "OK", values
         waiting = (

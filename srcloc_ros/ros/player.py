@@ -17,7 +17,7 @@ from std_msgs.msg import String
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.messages.filling import (
     as_json,
     fill_placement,
@@ -26,10 +26,11 @@ from srcloc_ros.io.messages.filling import (
     fill_stamp,
     fill_xyz,
 )
+from srcloc_ros.io.messages.sensors import SENSORS
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
 from srcloc_ros.io.played import odometry_topic
 from srcloc_ros.pipeline.stream.timeline import choose_time
-from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types import events
 from srcloc_ros.ros.inbox import resolve_topic
 from srcloc_ros.ros.outputs import RELIABLE
 from srcloc_ros.ros.session import ros_node
@@ -38,6 +39,7 @@ CLOCK_INTERVAL = 0.01  # s of real time
 SETTLE = 0.7  # s for the other side to finish discovering us
 LONGEST_PAUSE = 30.0  # s of the recording; a longer one is cut to this
 LONGEST_HURRY = 0.1  # s of delay that is made up for by playing faster
+_PLAYED_AS = {"orientation_topic": QuaternionStamped}  # any other sensor's value is a point's z
 
 
 class Player:
@@ -48,7 +50,7 @@ class Player:
     """
 
     def __init__(
-        self, node: Node, context: Context, plain_topics: Sequence[str], motion: Kind | None
+        self, node: Node, context: Context, plain_topics: Sequence[str], motion: type | None
     ) -> None:
         self._node, self._context, settings = node, context, context.settings
         self._publishers: dict[str, Any] = {}
@@ -62,14 +64,13 @@ class Player:
         )
         self._by_anchor = {a.id: self._advertise(a.topic or "", Range) for a in owned}
         self._range_publishers = list(self._publishers.values())
-        self._heights: Any = settings.height_topic and self._advertise(
-            settings.height_topic, PointStamped
-        )
-        self._orientations: Any = settings.orientation_topic and self._advertise(
-            settings.orientation_topic, QuaternionStamped
-        )
+        self._sensors = {
+            name: self._advertise(topic, _PLAYED_AS.get(name, PointStamped))
+            for name in SENSORS
+            if (topic := getattr(settings, name))
+        }
         topic = odometry_topic(settings)
-        motion_type = TwistStamped if motion is Kind.TWIST else Odometry
+        motion_type = TwistStamped if motion is events.Twist else Odometry
         self._odometries: Any = topic and motion and self._advertise(topic, motion_type)
         self._positions = {
             anchor.id: self._advertise(anchor.position_topic, PointStamped)
@@ -94,19 +95,19 @@ class Player:
             time.sleep(0.05)
         time.sleep(SETTLE)
 
-    def play(self, events: Iterable[Event], rate: float) -> None:
+    def play(self, deliveries: Iterable[Delivery], rate: float) -> None:
         due, last = time.monotonic(), None
-        for at, arrival, kind, payload, plain in events:
+        for at, arrival, ranges, sensed, original in deliveries:
             # A stamp that is only a little late does not turn the clock back.
             if last is None or not -1.0 < at - last <= 0.0:
                 due = max(due, time.monotonic() - LONGEST_HURRY)
                 due += 0.0 if last is None else min(max(at - last, 0.0), LONGEST_PAUSE) / rate
                 self._run_clock_to(at, due, rate)
                 last = at
-            if kind is Kind.RANGES:
-                self._publish_ranges(payload, arrival, plain)
+            if sensed is None:
+                self._publish_ranges(ranges, arrival, original)
             else:
-                self._publish_sensor(kind, payload[0], payload[1], arrival)
+                self._publish_sensor(sensed, arrival)
 
     def finish(self) -> None:
         """Let the clock run on a little, so that a listener can close its last set."""
@@ -129,7 +130,9 @@ class Player:
                 return
             time.sleep(min(left, CLOCK_INTERVAL))
 
-    def _publish_ranges(self, ranges: list[Any], arrival: float | None, plain: Any) -> None:
+    def _publish_ranges(
+        self, ranges: list[events.Range], arrival: float | None, plain: Any
+    ) -> None:
         message, anchors = self._range, self._context.anchors
         for stamp, heard, distance, sigma, tag, position in ranges:
             at = choose_time(stamp, arrival, self._context.journal)
@@ -141,14 +144,8 @@ class Player:
             if self._has_positions and position is None:
                 position = self._context.printed.positions.get(str(heard), (math.nan, math.nan))
             if self._as_text:
-                item = (
-                    at,
-                    heard if isinstance(heard, Pair) else name,
-                    distance,
-                    sigma,
-                    tag,
-                    position,
-                )
+                anchor = heard if isinstance(heard, events.Pair) else name
+                item = events.Range(at, anchor, distance, sigma, tag, position)
                 self._ranges.publish(String(data=as_json(item)))
                 continue
             fill_range(message, at, name, distance, sigma)
@@ -158,30 +155,28 @@ class Player:
         if plain is not None and self._own.get(plain[0], self._ranges) is not self._ranges:
             self._own[plain[0]].publish(_copy_of(plain[1]))
 
-    def _publish_sensor(
-        self, kind: Kind, stamp: float | None, value: Any, arrival: float | None
-    ) -> None:
-        if kind is Kind.HEIGHT:
-            message, publisher = PointStamped(), self._heights
-            message.point.z = value
-        elif kind is Kind.ODOMETRY:
-            message, publisher = (
-                Odometry(child_frame_id=self._context.settings.base_frame_id),
-                self._odometries,
-            )
-            fill_placement(message, 0.0, [float(part) for part in value[0]], value[1])
-            message.header.frame_id = "odom"
-        elif kind is Kind.TWIST:
-            message, publisher = TwistStamped(), self._odometries
-            fill_xyz(message.twist.linear, np.array(value[0], float))
-            fill_xyz(message.twist.angular, np.array(value[1], float))
-        elif kind is Kind.ANCHOR:
-            message, publisher = PointStamped(), self._positions[value[0][0]]
-            fill_xyz(message.point, np.array([*value[1], math.nan][:3]))
-        else:
-            message, publisher = QuaternionStamped(), self._orientations
-            fill_quaternion(message.quaternion, value)
-        fill_stamp(message.header.stamp, choose_time(stamp, arrival, self._context.journal) or 0.0)
+    def _publish_sensor(self, event: events.Sensed, arrival: float | None) -> None:
+        match event:
+            case events.Odometry():
+                base = self._context.settings.base_frame_id
+                message, publisher = Odometry(child_frame_id=base), self._odometries
+                fill_placement(message, 0.0, [*map(float, event.position)], event.orientation)
+                message.header.frame_id = "odom"
+            case events.Twist():
+                message, publisher = TwistStamped(), self._odometries
+                fill_xyz(message.twist.linear, np.array(event.linear, float))
+                fill_xyz(message.twist.angular, np.array(event.angular, float))
+            case events.AnchorPosition():
+                message, publisher = PointStamped(), self._positions[event.anchors[0]]
+                fill_xyz(message.point, np.array([*event.position, math.nan][:3]))
+            case events.Attitude():
+                message, publisher = QuaternionStamped(), self._sensors["orientation_topic"]
+                fill_quaternion(message.quaternion, event.orientation)
+            case events.Height():
+                message, publisher = PointStamped(), self._sensors["height_topic"]
+                message.point.z = event.value
+        stamp = choose_time(event.time, arrival, self._context.journal)
+        fill_stamp(message.header.stamp, stamp or 0.0)
         publisher.publish(message)
 
     def _advertise(self, topic: str, message_class: type) -> Any:
@@ -203,7 +198,7 @@ def _copy_of(recorded: Any) -> Any:
 
 @contextmanager
 def playing(
-    context: Context, plain_topics: Sequence[str], motion: Kind | None, argv: Sequence[str]
+    context: Context, plain_topics: Sequence[str], motion: type | None, argv: Sequence[str]
 ) -> Iterator[Player]:
     with ros_node("player", argv, start_parameter_services=False) as node:
         yield Player(node, context, plain_topics, motion)

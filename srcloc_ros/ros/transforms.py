@@ -18,7 +18,8 @@ from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree, is_tf
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation.tracker import Predicted
 from srcloc_ros.pipeline.monitor.limits import past_limits
-from srcloc_ros.pipeline.stream.odometry import Odometry
+from srcloc_ros.pipeline.stream.odometry import OdometryPath
+from srcloc_ros.pipeline.types.events import Odometry
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.results import Track
 from srcloc_ros.pipeline.types.rotations import Quaternion, product, rotation_matrix, turned
@@ -49,7 +50,7 @@ class Transforms:
         inbox: Inbox,
         settings: Settings,
         journal: Journal,
-        on_odometry: Callable[[Any, float], None],
+        on_odometry: Callable[[Odometry, float], None],
     ) -> None:
         from tf2_msgs.msg import TFMessage
 
@@ -59,7 +60,7 @@ class Transforms:
         self.settings, self._warn, self._on_odometry = settings, journal.warn, on_odometry
         self._tree, self._odometry = (
             FrameTree(settings.frame_id, settings.base_frame_id),
-            Odometry(None, Journal()),
+            OdometryPath(None, Journal()),
         )
         self._ours = deque[tuple[float, ...]](maxlen=500)  # to know them when they come back
         self._quiet_until, self._rivals = time.monotonic() + LISTEN_FIRST, dict[str, float]()
@@ -87,11 +88,10 @@ class Transforms:
 
     def _hear(self, message: Any, received: float) -> None:
         self._note_rivals(message, time.monotonic() + RIVAL_GONE)
-        if payload := self._tree.hear(message):
-            stamp, (position, orientation) = payload
-            self._odometry.add(stamp, position.tolist(), orientation)
-            self._on_odometry((stamp, (position.tolist(), orientation)), received)
-            self._odometry_at = stamp
+        if event := self._tree.hear(message):
+            stamp = self._odometry_at = event.time or 0.0
+            self._odometry.add(stamp, event.position, event.orientation)
+            self._on_odometry(event, received)
             if abs(stamp - self._sent_at) >= RESEND:
                 self._send_odometry_frame()
 

@@ -10,7 +10,7 @@ from srcloc_ros.errors import InputError, SolveError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.monitor.diagnosis import Cause, Diagnosis
 from srcloc_ros.pipeline.monitor.evidence import Kept, Sets, at_once
 from srcloc_ros.pipeline.types.sets import RangeSet, Reading
@@ -31,20 +31,21 @@ class Sample(NamedTuple):
 
 
 class Drive:
-    def __init__(self, localizer: Localizer, truth: Truth | None) -> None:
-        self._localizer, self._layout, self._truth = localizer, localizer.layout, truth
+    def __init__(self, engine: Engine, truth: Truth | None) -> None:
+        self._engine, self._layout, self._truth = engine, engine.layout, truth
         self._samples = Thinned[Sample](MOST_SETS)
         if truth is not None and truth.positions.shape[1] < self._layout.n:
             raise InputError("the truth has no z: set tag_height, or dimension=2")
 
     def take_latest(self) -> None:
         """Call it after each set."""
-        if self._localizer.latest is None:
+        if self._engine.latest is None:
             return
-        time, height, (measurements, outcome, *_), orientation, *_ = self._localizer.latest
-        position, point = outcome.position, self._localizer.odometry.at(time)
+        range_set, (measurements, outcome, *_), orientation, _ = self._engine.latest
+        time, height = range_set.time, range_set.height
+        position, point = outcome.position, self._engine.stream.odometry.at(time)
         if self._truth is not None:
-            position = self._localizer.reporter.lever_arm(orientation)[0]
+            position = self._engine.reporter.lever_arm(orientation)[0]
         elif not outcome.tracking or outcome.heard <= self._layout.n:
             return
         odometry = point.antenna if point else complex(math.nan)
@@ -76,13 +77,13 @@ class Drive:
         readings, first = [*map(Reading._make, table)], np.unique(sets, return_index=True)[1]
         spans = zip(first, [*first[1:], len(sets)], strict=True)
         evidence = Sets.of(
-            [Kept(RangeSet(0.0, readings[a:b], None), seen.origins[a, 2]) for a, b in spans],
+            [Kept(RangeSet(0.0, readings[a:b], None, height=seen.origins[a, 2])) for a, b in spans],
             layout.sites,
             layout.n,
         )
         if self._truth is not None:
             evidence = evidence._replace(known=seen.origins[first])
-        settings, learnt = self._localizer.settings, self._localizer.estimator.bias.offset
+        settings, learnt = self._engine.settings, self._engine.summary().bias.offset
         cause = at_once(Diagnosis(evidence, layout, settings, learnt).likeliest())
         # An anchor that only reads long or short is what a calibration is for.
         return cause if cause and (cause.anchors or cause.kind != "misfit") else None

@@ -6,11 +6,11 @@ from srcloc_ros.errors import SolveError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Kind
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.stream.timeline import choose_time
 from srcloc_ros.pipeline.types.anchors import MAX_ID_LENGTH, IdMatcher
+from srcloc_ros.pipeline.types.events import Height
 from srcloc_ros.pipeline.types.journal import listed
 from srcloc_ros.site.calibrate import FEWEST_RANGES
 from srcloc_ros.site.cells import Sightings
@@ -26,23 +26,21 @@ def sightings(
     settings, journal, matcher = context.settings, context.journal, IdMatcher(listed_ids)
     heard = {name: Thinned[tuple[float, float, float]](MOST_PER_ANCHOR) for name in listed_ids}
     heights = Thinned[tuple[float, float]](10 * MOST_PER_ANCHOR)
-    for _, arrival, kind, payload, _ in recording.events():
-        if kind is Kind.HEIGHT and (time := choose_time(payload[0], arrival, journal)) is not None:
-            heights.add((time, settings.height_scale * payload[1] + settings.height_offset))
-        for stamp, anchor, distance, sigma, *_ in payload if kind is Kind.RANGES else ():
+    for _, arrival, ranges, sensed, _ in recording.deliveries():
+        if (
+            isinstance(sensed, Height)
+            and (time := choose_time(sensed.time, arrival, journal)) is not None
+        ):
+            heights.add((time, settings.height_scale * sensed.value + settings.height_offset))
+        for stamp, anchor, distance, sigma, *_ in ranges:
             index, time = matcher.find(anchor), choose_time(stamp, arrival, journal)
             name = str(anchor).strip() if index is None else listed_ids[index]
             if name not in heard and len(heard) < MOST_IDS and 0 < len(name) <= MAX_ID_LENGTH:
                 heard[name] = Thinned(MOST_PER_ANCHOR)
             if time is not None and 0.0 < distance < LARGEST and name in heard:
-                usable = sigma is not None and 1e-9 < sigma < LARGEST
-                heard[name].add(
-                    (
-                        time + settings.time_offset,
-                        distance,
-                        sigma if usable else settings.range_sigma,
-                    )
-                )
+                if sigma is None or not 1e-9 < sigma < LARGEST:
+                    sigma = settings.range_sigma
+                heard[name].add((time + settings.time_offset, distance, sigma))
     ids, parts, rare = list[str](), list[Array](), list[str]()
     for name, own in heard.items():
         rows = np.array(own.items).reshape(-1, 3)

@@ -75,8 +75,10 @@ def test_other_json_takes_field_paths_and_other_text_a_pattern(replay):
 def ranges_from(pieces):
     context = Context(Settings(), Anchors(ANCHORS), Journal())
     splitter, lines = Splitter("port", context.journal), TimedLines(context, "port")
-    events = [e for piece in pieces for line in splitter.feed(piece) for e in lines.events(line)]
-    return [event[3] for event in events], context.journal
+    events = [
+        e for piece in pieces for line in splitter.feed(piece) for e in lines.deliveries(line)
+    ]
+    return [event.ranges for event in events], context.journal
 
 
 samples = st.sampled_from([printed(printer, 1.0) for printer in DEVICES.values()])

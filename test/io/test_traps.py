@@ -243,10 +243,10 @@ def test_every_path_and_state_that_is_written_is_read(tmp_path, suffix, kind, st
             write(item, None)
     rows = read_truth(path, Settings(), Journal()).rows
     np.testing.assert_allclose(rows, [[item.time, *item.position] for item in items], 0, 2e-6)
-    write_state(tmp_path / "state.json", localizer.memory(), localizer.anchors)
+    write_state(tmp_path / "state.json", localizer.engine.memory(), localizer.anchors)
     assert (
         read_state(tmp_path / "state.json", localizer.anchors).bias.own
-        == localizer.memory().bias.own
+        == localizer.engine.memory().bias.own
     )
 
 

@@ -60,7 +60,7 @@ def test_an_hour_of_driving_teaches_no_scale_that_is_not_there(seed):
     simulation = scene(ROOM, seed, speed=0.7, duration=3600, multipath=0.07, offset=0.2)
     localizer, results = run(simulation.anchors, simulation.rows())
     first, last = (between(tracks_of(results), start, start + 600) for start in (0, 3000))
-    assert abs(localizer.estimator.bias.scale) < 0.03
+    assert abs(localizer.engine.estimator.bias.scale) < 0.03
     assert rmse(errors(last, simulation.truth)) < 1.15 * rmse(errors(first, simulation.truth))
 
 
@@ -108,7 +108,7 @@ def test_every_covariance_stays_positive_definite(seed):
 
 
 def state_covariances(localizer):
-    belief = localizer.estimator.belief
+    belief = localizer.engine.estimator.belief
     return belief.banks[belief.hypotheses["alive"], -1, :-1]
 
 
@@ -254,7 +254,7 @@ def test_the_velocity_is_the_bases_and_not_the_antennas(seed, heading):
     else:
         localizer = run(simulation.anchors, [], **settings)[0]
         for time, yaw in zip(simulation.truth[:, 0], simulation.yaws, strict=True):
-            localizer.mounting.add_orientation(time, turned(yaw))
+            localizer.engine.stream.mounting.add_orientation(time, turned(yaw))
         results = [result for row in simulation.rows() for result in localizer.add(*row)]
     misses, _ = velocity_errors(between(tracks_of(results), 15, 40), simulation)
     swing = np.abs(np.diff(np.unwrap(simulation.yaws)) / np.diff(simulation.truth[:, 0]))

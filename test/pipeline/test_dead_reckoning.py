@@ -24,14 +24,14 @@ from bench import dives
 from srcloc_ros import Localizer, Settings, SrclocError
 from srcloc_ros.evaluation.dive import CRUISE, Dive, SimulatedDive
 from srcloc_ros.evaluation.simulator import Scenario, simulate
-from srcloc_ros.io.events import Kind
+from srcloc_ros.pipeline.types.events import Twist
 
 
 def dived(dive, change=lambda sample: sample):
     simulated = SimulatedDive(dive)
     localizer = Localizer(simulated.anchors, Settings(tag_height=CRUISE, range_sigma=dive.sigma))
     samples = filter(None, map(change, simulated.samples()))
-    results = [result for sample in samples for result in dives.feed(localizer, *sample)]
+    results = [result for sample in samples for result in dives.feed(localizer, sample)]
     return localizer, tracks_of(results), simulated.truth
 
 
@@ -46,8 +46,8 @@ def test_a_compass_that_is_off_is_learnt(degrees):
 @pytest.mark.parametrize("sign", [math.nan, 0.0, -32.768, None])
 def test_a_lost_bottom_lock_is_an_outage_and_not_a_stop(sign):
     def change(sample):
-        if sample.kind is Kind.TWIST and math.isnan(sample.value[0][0]):
-            return None if sign is None else sample._replace(value=([sign] * 3, [0, 0, 0]))
+        if type(sample) is Twist and math.isnan(sample.linear[0]):
+            return None if sign is None else sample._replace(linear=[sign] * 3)
         return sample
 
     localizer, tracks, truth = dived(Dive(outage=60), change)
@@ -96,7 +96,7 @@ def test_with_odometry_a_delay_is_learnt(delay):
     simulation = simulate(Scenario(anchors=4, odometry_drift=0.0))
     late = [(time + delay, name, value) for time, name, value in simulation.rows()]
     localizer, results = run_with_odometry(simulation, late)
-    assert localizer.estimator.bias.delay == pytest.approx(delay, abs=0.02)
+    assert localizer.engine.estimator.bias.delay == pytest.approx(delay, abs=0.02)
     assert np.nanmean(errors(poses_of(results)[300:], simulation.truth)) < 0.06
     assert np.nanmean(errors(tracks_of(results)[300:], simulation.truth)) < 0.03
 

@@ -8,6 +8,7 @@ import pytest
 from srcloc_ros import Localizer
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.pipeline.estimation.output.heading import level_variance
+from srcloc_ros.pipeline.types.events import YawHint
 
 DRIVE = simulate(Scenario(speed=0.5, duration=30, sigma=0.1, anchors=4))
 
@@ -21,9 +22,9 @@ def guesses(hints=(), odometry=DRIVE.odometry):
             localizer.add_odometry(time, rest[:3], rest[3])
             continue
         if hints and time >= hints[0][0]:
-            localizer.hint_yaw(true + np.radians(hints.pop(0)[1]))
+            localizer.engine.push(YawHint(true + np.radians(hints.pop(0)[1])))
         for track in (result.track for result in localizer.add(time, *rest) if result.track):
-            yaws = np.array([localizer.tracker.heading.guess, track.yaw], float)
+            yaws = np.array([localizer.engine.tracker.heading.guess, track.yaw], float)
             found.append([time, *np.abs(np.degrees(np.angle(np.exp(1j * (yaws - true)))))])
     return np.array(found)
 

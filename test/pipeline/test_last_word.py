@@ -147,7 +147,7 @@ def test_that_anchor_is_named_within_15_s(kind, seed):
     feed(localizer, [row for row in simulation.rows() if row[0] < start + 30])
     assert not localizer.journal.latest
     feed(localizer, [row for row in simulation.rows() if start + 30 <= row[0] < start + 45])
-    assert list(localizer.suspects.faults) == [bad]
+    assert list(localizer.engine.summary().faults) == [bad]
     assert f"A{bad}" in " ".join(localizer.journal.latest.values())
 
 
@@ -159,7 +159,7 @@ def test_while_any_anchor_may_be_the_wrong_one_the_covariance_spans_the_candidat
     rows = [(t, k, r + next(noise) + 1.5 * (k == "abc"[seed % 3])) for t, k, r in rows]
     localizer, results = run(anchors, rows, range_sigma=0.05)
     assert misleading(tracks_of(results), np.array([[0, *tag], [30, *tag]]), 2) < 0.05
-    assert set(localizer.suspects.faults) <= {seed % 3}
+    assert set(localizer.engine.summary().faults) <= {seed % 3}
 
 
 @SEEDS

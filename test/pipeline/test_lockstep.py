@@ -10,6 +10,7 @@ from srcloc_ros import Localizer
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.pipeline.monitor import evidence
 from srcloc_ros.pipeline.stream.synchronizer import Synchronizer
+from srcloc_ros.pipeline.types.events import Range
 
 
 def disturbed(seed):
@@ -29,19 +30,16 @@ def disturbed(seed):
 def test_lockstep_gives_the_synchronizers_own_sets(seed, monkeypatch):
     anchors, rounds = disturbed(seed)
 
-    def sets_of(whole):
-        intake, sets, in_step = Localizer(anchors).intake, [], 0
+    def sets_of():
+        intake, sets, in_step = Localizer(anchors).engine.stream.intake, [], 0
         for rows in rounds:
-            if whole:
-                sets += intake.add_all([(*row, None, None, None) for row in rows], None)
-            else:
-                sets += [found for row in rows for found in intake.add(*row)]
+            sets += [found for row in rows for found in intake.add(Range(*row))]
             in_step += intake._lockstep is not None
         return repr((sets + intake.flush(), intake.heard, intake.total)), in_step
 
-    (by_range, in_step), (by_round, _) = sets_of(False), sets_of(True)
+    sets, in_step = sets_of()
     monkeypatch.setattr(Synchronizer, "shared_cadence", lambda *_: None)
-    assert (by_range == by_round == sets_of(False)[0], in_step > 200) == (True, True)
+    assert (sets == sets_of()[0], in_step > 200) == (True, True)
 
 
 def test_the_diagnosis_takes_a_few_steps_with_each_set_and_after_its_pose(monkeypatch):
@@ -63,11 +61,12 @@ def test_it_makes_no_difference_when_the_work_that_was_put_off_is_done():
     lazy, eager, results = Localizer(simulation.anchors), Localizer(simulation.anchors), []
     for row in simulation.rows():
         results += eager.add(*row)
-        eager.catch_up()
-    sets = [found for row in simulation.rows() for found in lazy.intake.add(*row)]
+        eager.engine.catch_up()
+    for row in simulation.rows():
+        lazy.engine.push(Range(*row))
     runs = (
         results,
-        [*map(lazy.locate, sets)],
+        [*lazy.engine.results()],
         feed(Localizer(simulation.anchors), simulation.rows()),
     )
     first, *others = (errors(poses_of(run), simulation.truth).tolist() for run in runs)

@@ -23,7 +23,7 @@ def drive(odometry, rows=None, simulation=DRIVE, sensor=None, **settings):
         elif sensor is None:
             localizer.add_odometry(time, rest[:3], rest[3])
         else:
-            localizer.mounting.add_orientation(time, turned(rest[3]))
+            localizer.engine.stream.mounting.add_orientation(time, turned(rest[3]))
     return localizer, results
 
 

@@ -66,7 +66,7 @@ READERS = {
     "parameters.yaml": lambda path: Settings.from_mapping(read_parameter_file(path).values),
     "truth.csv": lambda path: read_truth(path, Settings(), Journal()),
     "distances.csv": read_distances,
-    "odometry.csv": lambda path: list(OdometryFile(path, context()).events()),
+    "odometry.csv": lambda path: list(OdometryFile(path, context()).deliveries()),
     "ranges.csv": replay,
     "ranges.mcap": replay,
 }

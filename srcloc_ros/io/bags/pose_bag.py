@@ -1,16 +1,21 @@
 """Truth and odometry from a bag."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.bags.bag import Bag
 from srcloc_ros.io.bags.salvage import Channel
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree
-from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE, position_reader, true_yaw
+from srcloc_ros.io.messages.sensors import (
+    ODOMETRY_TYPE,
+    Reader,
+    motion_of,
+    position_reader,
+    true_yaw,
+)
 from srcloc_ros.pipeline.stream.timeline import choose_time
 from srcloc_ros.pipeline.types.journal import Journal
 
@@ -50,9 +55,7 @@ def _drifts(bag: Bag, channel: Channel) -> bool:
     return "odom" in (next(frames, "") or channel.topic)
 
 
-def odometry_readers(
-    bag: Bag, topic: str | None, context: Context
-) -> dict[Channel, tuple[Kind, Callable[[Any], Any]]]:
+def odometry_readers(bag: Bag, topic: str | None, context: Context) -> dict[Channel, Reader]:
     """Those of `topic`; with none, of the transforms."""
     channels = bag.find(topic) if topic else bag.find("/tf") or bag.find("tf")
     tree = FrameTree(context.settings.frame_id, context.settings.base_frame_id)
@@ -62,11 +65,11 @@ def odometry_readers(
     for _, _, message in bag.messages(own) if own else ():
         tree.hear_static(message)
     if is_tf:
-        return dict.fromkeys(channels, (Kind.ODOMETRY, tree.hear))
+        return dict.fromkeys(channels, tree.hear)
     return {c: tree.motion_reader(c.topic, c.type_name, context.journal) for c in channels}
 
 
-def odometry_events(path: Path, context: Context) -> tuple[Kind, Iterator[Event]]:
+def odometry_events(path: Path, context: Context) -> tuple[type, Iterator[Delivery]]:
     """From `odometry_topic`, else the only odometry topic, else the transforms."""
     bag, topic = Bag(path, context.journal), context.settings.odometry_topic
     likely = {channel.topic for channel in bag.channels if channel.type_name == ODOMETRY_TYPE}
@@ -75,10 +78,9 @@ def odometry_events(path: Path, context: Context) -> tuple[Kind, Iterator[Event]
     if not readers:
         raise InputError(f"set odometry_topic to the odometry's topic: {bag.describe_topics()}")
 
-    def events() -> Iterator[Event]:
+    def events() -> Iterator[Delivery]:
         for channel, time, message in bag.messages(readers):
-            kind, read = readers[channel]
-            if payload := read(message):
-                yield time, time, kind, payload, None
+            if sensed := readers[channel](message):
+                yield Delivery(time, time, [], sensed)
 
-    return next(iter(readers.values()))[0], events()
+    return motion_of(next(iter(readers)).type_name), events()

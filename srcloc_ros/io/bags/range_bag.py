@@ -3,24 +3,22 @@
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from srcloc_ros.io.bags.bag import Bag
 from srcloc_ros.io.bags.pose_bag import odometry_readers
 from srcloc_ros.io.bags.salvage import Channel
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.lines.log import holds_ranges
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.filling import RANGE_TYPE
 from srcloc_ros.io.messages.mapping import Mapping, built_in
 from srcloc_ros.io.messages.sensors import (
-    anchor_reader,
-    height_reader,
-    orientation_reader,
-    position_topics,
+    Reader,
+    motion_of,
+    sensor_readers,
 )
 from srcloc_ros.io.messages.topics import (
     TEXT_TYPE,
@@ -49,18 +47,14 @@ class RangeBag:
     def __init__(self, path: Path, context: Context, reads_odometry: bool) -> None:
         self._context, self._bag, settings = context, Bag(path, context.journal), context.settings
         self._find, self._read = self._bag.find, 0
-        self._sensors: dict[Channel, list[tuple[Kind, Callable[[Any], Any]]]] = defaultdict(list)
-        for channel in self._find(settings.height_topic):
-            self._sensors[channel].append((Kind.HEIGHT, height_reader(channel.topic, settings)))
-        for channel in self._find(settings.orientation_topic):
-            self._sensors[channel].append((Kind.ORIENTATION, orientation_reader(channel.topic)))
+        self._sensors: dict[Channel, list[Reader]] = defaultdict(list)
+        for topic, new_reader in sensor_readers(context).values():
+            for channel in self._find(topic):
+                self._sensors[channel].append(new_reader())
         wanted = reads_odometry and (settings.odometry_topic or settings.publish_tf)
         odometry = odometry_readers(self._bag, settings.odometry_topic, context) if wanted else {}
         for channel, reader in odometry.items():
             self._sensors[channel].append(reader)
-        for topic in position_topics(context):
-            for channel in self._find(topic):
-                self._sensors[channel].append((Kind.ANCHOR, anchor_reader(topic, context)))
         topics, echoes = chosen_topics(context), Echoes(context.journal)
         self._unchosen = not topics
         owners = (
@@ -79,24 +73,24 @@ class RangeBag:
             for c in owners
         )
         self.has_sensors = bool(self._sensors)
-        self.motion = next((kind for kind, _ in odometry.values()), None)
+        self.motion = next((motion_of(channel.type_name) for channel in odometry), None)
         self.describe_topics, self._wanted = self._bag.describe_topics, {*owners, *self._sensors}
         self._total = max(sum(self._bag.counts[channel] for channel in self._wanted), 1)
 
-    def events(self) -> Iterator[Event]:
+    def deliveries(self) -> Iterator[Delivery]:
         sources = {channel: self._source_of(channel) for channel in self._ranges}
         for channel, time, message in self._bag.messages(self._wanted):
             self._read += 1
-            for kind, read in self._sensors.get(channel, ()):
-                if payload := read(message):
-                    yield time, time, kind, payload, None
+            for read in self._sensors.get(channel, ()):
+                if sensed := read(message):
+                    yield Delivery(time, time, [], sensed)
             if channel not in self._ranges:
                 continue
             ranges, source = self._ranges[channel](message, time), sources[channel]
-            known = source and ranges and self._context.knows(ranges[0][1])
+            known = source and ranges and self._context.knows(ranges[0].anchor)
             if not (known and source) or self._context.tags.accepts_source(source):
                 plain = (channel.topic, message) if channel.type_name == RANGE_TYPE else None
-                yield time, time, Kind.RANGES, ranges, plain
+                yield Delivery(time, time, ranges, original=plain)
 
     def progress(self) -> float:
         return self._read / self._total

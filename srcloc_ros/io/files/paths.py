@@ -4,14 +4,14 @@ import math
 from array import array
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.bags.storage import is_bag
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.io.tables.cells import from_text_cell
 from srcloc_ros.io.tables.clock import sample_times
@@ -21,6 +21,7 @@ from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.stream.odometry import JUMP_RATE
 from srcloc_ros.pipeline.types.anchors import IdMatcher
+from srcloc_ros.pipeline.types.events import Odometry
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import normalized, rotation_matrix, turned, yaw_of
 from srcloc_ros.settings import Settings
@@ -86,8 +87,8 @@ def read_truth(
 def with_lever_arm(rows: Array, path: Path, context: Context) -> Array:
     """The antenna's path from the base's, by the orientations in the same file."""
     try:
-        events = OdometryFile(path, context).events()
-        turns = [(payload[0], normalized(payload[1][1])) for _, _, _, payload, _ in events]
+        events: Any = (item.sensed for item in OdometryFile(path, context).deliveries())
+        turns = [(event.time, normalized(event.orientation)) for event in events]
     except InputError as error:
         raise InputError(f"antenna_offset needs the path's orientation: {error}") from None
     offset = np.array(context.settings.antenna_offset)
@@ -145,7 +146,8 @@ def _turn_columns(table: Table) -> tuple[list[int | None], bool]:
 
 class OdometryFile:
     def __init__(self, path: Path, context: Context) -> None:
-        self.kind, self._progress = Kind.ODOMETRY, lambda: 1.0
+        self.kind: type = Odometry
+        self._progress = lambda: 1.0
         if is_bag(path):
             from srcloc_ros.io.bags.pose_bag import odometry_events
 
@@ -154,14 +156,14 @@ class OdometryFile:
             table = Table(path, _KNOWN, context.journal)
             self._events, self._progress = _odometry_rows(table, context.journal), table.progress
 
-    def events(self) -> Iterator[Event]:
+    def deliveries(self) -> Iterator[Delivery]:
         return self._events
 
     def progress(self) -> float:
         return self._progress()
 
 
-def _odometry_rows(table: Table, journal: Journal) -> Iterator[Event]:
+def _odometry_rows(table: Table, journal: Journal) -> Iterator[Delivery]:
     time, axes = table.find(*TIME_NAMES), [table.find(*names) for names in _AXES]
     if not table.header and table.width == 8:
         time, axes = 0, [1, 2, 3]
@@ -183,13 +185,13 @@ def _odometry_rows(table: Table, journal: Journal) -> Iterator[Event]:
         if spins > FEW_SPINS and abs(angle) <= 360.0:
             raise InputError(f"{table.path}: the yaw looks like degrees: name its column yaw_deg")
 
-    def read(row: Row) -> Event:
+    def read(row: Row) -> Delivery:
         at, values = read_time(row), tuple(table.numbers(row, turns))
         if len(values) == 1 and math.isfinite(values[0]):
             if not degrees:
                 refuse_degrees(at, values[0])
             values = turned(math.radians(values[0]) if degrees else values[0])
-        return at, None, Kind.ODOMETRY, (at, ([*table.numbers(row, places), 0.0][:3], values)), None
+        return Delivery(at, None, [], Odometry(at, [*table.numbers(row, places), 0.0][:3], values))
 
     if has_parts_out_of_order(table, read_time):
         return iter(sorted_by_time(table.read(read), table, journal))

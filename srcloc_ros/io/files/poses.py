@@ -11,7 +11,8 @@ from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.geodesy import Origin, to_geodetic
 from srcloc_ros.io.messages.filling import IDENTITY, fill_odometry, fill_pose
 from srcloc_ros.io.tables.cells import as_text_cell
-from srcloc_ros.pipeline.fleet import Tag, topic_prefix
+from srcloc_ros.pipeline.fleet import topic_prefix
+from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.results import Pose, Track
 from srcloc_ros.settings import Settings
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.context import Context, Range
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.lines.splitter import LONGEST_LINE
 from srcloc_ros.io.messages.arrivals import exact
 from srcloc_ros.io.messages.extractor import Extractor
@@ -14,6 +14,7 @@ from srcloc_ros.io.messages.fields import MessageFields, suggest_settings
 from srcloc_ros.io.messages.filling import POSITION_KEY
 from srcloc_ros.io.messages.mapping import Mapping
 from srcloc_ros.io.tables.columns import ID_NAMES, RANGE_NAMES, TAG_NAMES, TIME_NAMES
+from srcloc_ros.pipeline.types.events import Range
 
 _DECODER = json.JSONDecoder(object_hook=lambda fields: SimpleNamespace(**fields))
 _EXACT_DECODER = json.JSONDecoder(

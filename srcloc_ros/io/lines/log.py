@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.lines.formats import formats_for
 from srcloc_ros.io.lines.reader import LineReader
 from srcloc_ros.io.lines.splitter import Splitter
@@ -44,13 +44,14 @@ class TimedLines:
         self._heard: set[object] = set()
         self._fine = False  # the stamps have fractions of a second
 
-    def events(self, text: str) -> Iterator[Event]:
+    def deliveries(self, text: str) -> Iterator[Delivery]:
         stamp, ranges, starts = self.reader.read(text)
         if stamp is not None:
             self._stamp, self._fine = stamp, self._fine or stamp % 1.0 != 0.0
-        for k, (own, anchor, _, _, tag, _) in enumerate(ranges):
-            if own is not None:
-                yield self._stamp or own, self._stamp, Kind.RANGES, [ranges[k]], None
+        for k, item in enumerate(ranges):
+            tag, anchor = item.tag, item.anchor
+            if item.time is not None:
+                yield Delivery(self._stamp or item.time, self._stamp, [item])
                 continue
             # Tags take turns, so only one that comes again starts a round.
             again = (tag, anchor) in self._heard
@@ -58,7 +59,7 @@ class TimedLines:
                 self._begin_round()
             self._heard.update([tag, (tag, anchor)])
             self._starts, time = False, max(self._began, self._stamp or -math.inf)
-            yield time, None, Kind.RANGES, [(time, *ranges[k][1:])], None
+            yield Delivery(time, None, [item._replace(time=time)])
         self._starts |= len(ranges) in starts
 
     def _begin_round(self) -> None:
@@ -83,7 +84,7 @@ class RangeLog:
     def __init__(self, path: Path, context: Context) -> None:
         self._path, self._context, self._read = path, context, 0
 
-    def events(self) -> Iterator[Event]:
+    def deliveries(self) -> Iterator[Delivery]:
         label = str(self._path)
         splitter, lines = Splitter(label, self._context.journal), TimedLines(self._context, label)
         # A built-in format knows a line that is cut short, but the user's pattern may not.
@@ -91,7 +92,7 @@ class RangeLog:
         for block in itertools.chain(read_blocks(self._path), ending):
             self._read += len(block)
             for line in splitter.feed(block):
-                yield from lines.events(line)
+                yield from lines.deliveries(line)
         if not lines.reader.found:
             lines.reader.complain()
 

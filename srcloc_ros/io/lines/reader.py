@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from srcloc_ros.io.context import Context, Position, Range
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.lines.formats import Format, formats_for
 from srcloc_ros.io.lines.json_records import JsonRecords
 from srcloc_ros.io.lines.splitter import Splitter
@@ -14,7 +14,7 @@ from srcloc_ros.io.messages.slots import Slots
 from srcloc_ros.io.tables.cells import parse_number
 from srcloc_ros.io.tables.times import parse_time
 from srcloc_ros.pipeline.types.anchors import HeardId
-from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.events import Pair, Position, Range
 
 PATIENCE = 30  # lines with no range, before the first, that are worth a warning
 HANDOVER = 3  # lines on end in another format, after which that one is followed
@@ -123,7 +123,7 @@ class LineReader:
             stamp = float(cell) * scale if stamp is None else stamp
         if "id" not in groups:
             values = ((k, context.in_metres(value, unit, tag)) for k, value in self._listed(groups))
-            return [(stamp, k, value, None, tag, None) for k, value in values if value is not None]
+            return [Range(stamp, k, value, tag=tag) for k, value in values if value is not None]
         anchor = (groups["id"] or "").strip()
         moved = self._moved(anchor, groups) if {"x", "y"} <= groups.keys() else None
         if isinstance(moved, bool):
@@ -135,7 +135,7 @@ class LineReader:
         heard: HeardId | Pair = context.from_hexadecimal(anchor) if kind.hex_ids else anchor
         if reference := groups.get(settings.reference_field or "reference"):
             heard = Pair(anchor, reference.strip())
-        return [(stamp, heard, value, None, tag, moved)]
+        return [Range(stamp, heard, value, None, tag, moved)]
 
     def _moved(self, anchor: str, groups: dict[str, str]) -> Position | None | bool:
         """As `Context.carried`. The kits that we know print the positions that they were told."""

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from srcloc_ros.io.context import Range
+from srcloc_ros.pipeline.types.events import Range
 from srcloc_ros.pipeline.types.journal import Journal
 
 # An echo comes at once, perhaps by another sound speed; or later, with the very same value.
@@ -30,7 +30,7 @@ class Echoes:
         return [item for item in ranges if not self._is_echo(item, source, arrival)]
 
     def _is_echo(self, item: Range, source: Source, arrival: float) -> bool:
-        stamp, anchor, value, _, tag, _ = item
+        stamp, anchor, value, tag = item.time, item.anchor, item.value, item.tag
         recent = self._recent.get((tag, str(anchor)))
         if recent is None:
             if len(self._recent) > MOST_REMEMBERED:
@@ -38,8 +38,8 @@ class Echoes:
             recent = self._recent[tag, str(anchor)] = deque(maxlen=3)
         for other, arrived, earlier in recent:
             if other[0] != source[0]:
-                delay, gap = abs(arrival - arrived), abs(value - earlier[2])
-                related = other[1] != source[1] or (stamp and stamp == earlier[0])
+                delay, gap = abs(arrival - arrived), abs(value - earlier.value)
+                related = other[1] != source[1] or (stamp and stamp == earlier.time)
                 same = related and delay < LATER and gap <= SAME * value
                 if same or (delay < AT_ONCE and gap <= (ALIKE if related else SAME) * value):
                     text = f"{source[0]} repeats the ranges of {other[0]}: counting them once"

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.context import Context, Range
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.messages.fields import Fields, Getter
 from srcloc_ros.io.messages.mapping import Mapping
 from srcloc_ros.io.messages.positions import PositionFields
 from srcloc_ros.io.messages.slots import Slots, anchors_in_names, pairs_in_names
 from srcloc_ros.pipeline.types.anchors import HeardId
-from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.events import Pair, Range
 
 
 class Extractor:
@@ -80,16 +80,7 @@ class Extractor:
     def __call__(self, record: Any) -> list[Range]:
         if self._is_plain:
             (_, time), (_, anchor) = self._getters
-            return [
-                (
-                    time(record),
-                    anchor(record),
-                    self._ranges(record) * self._mapping.unit,
-                    None,
-                    None,
-                    None,
-                )
-            ]
+            return [Range(time(record), anchor(record), self._ranges(record) * self._mapping.unit)]
         found: list[Range] = []
         try:
             if self._valid and self._valid(record) is False:  # it may lack all its other fields
@@ -170,7 +161,7 @@ class Extractor:
             moved = self._context.carried(anchor, self._positions.position(x, y, z))
         metres = self._context.in_metres(given, mapping.unit, name)
         if metres is not None and not isinstance(moved, bool):
-            found.append((stamp, anchor, metres, sigma, name, moved))
+            found.append(Range(stamp, anchor, metres, sigma, name, moved))
 
     def _anchor(self, heard: Any) -> HeardId:
         if heard is not None:

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from srcloc_ros.io.context import Range
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.events import Pair, Range
 from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE, Pose, Track
 from srcloc_ros.pipeline.types.rotations import rotation_matrix
 from srcloc_ros.values import LARGEST

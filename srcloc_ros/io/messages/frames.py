@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from srcloc_ros.io.events import Kind
 from srcloc_ros.io.messages.filling import IDENTITY, stamp_seconds
 from srcloc_ros.io.messages.sensors import (
+    Reader,
     frame_of,
-    is_twist,
+    motion_of,
     odometry_reader,
     twist_reader,
     xyz,
     xyzw,
 )
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.types.events import Odometry, Twist
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, product, rotation_matrix
 
@@ -40,7 +41,7 @@ class FrameTree:
         for stamped in message.transforms:
             self._note(stamped)
 
-    def hear(self, message: Any) -> tuple[float, Placement] | None:
+    def hear(self, message: Any) -> Odometry | None:
         """The odometry, if the message has the topmost of the base's links that move."""
         stamps = {self._note(stamped): stamped.header.stamp for stamped in message.transforms}
         links = self.chain(self._base)[:-1]
@@ -48,7 +49,8 @@ class FrameTree:
         topmost = next((frame for frame in reversed(links) if frame in self._moving), None)
         if topmost is None or topmost not in stamps:
             return None
-        return stamp_seconds(stamps[topmost]), self.base_in_top()
+        position, orientation = self.base_in_top()
+        return Odometry(stamp_seconds(stamps[topmost]), position.tolist(), orientation)
 
     @property
     def moves(self) -> bool:
@@ -75,23 +77,24 @@ class FrameTree:
 
     def motion_reader(
         self, topic: str, type_name: str, journal: Journal, wait: float = 0.0
-    ) -> tuple[Kind, Callable[[Any], Any]]:
+    ) -> Reader:
         """For `odometry_topic`, whichever kind it carries."""
-        if is_twist(type_name):
-            return Kind.TWIST, self._twist_reader(topic)
-        return Kind.ODOMETRY, self._odometry_reader(topic, journal, wait)
+        if motion_of(type_name) is Twist:
+            return self._twist_reader(topic)
+        return self._odometry_reader(topic, journal, wait)
 
     def _twist_reader(self, topic: str) -> Callable[[Any], Any]:
         """A twist is in the axes of its frame. If nothing links that to the base, they are one."""
         read = twist_reader(topic)
 
         def read_base(message: Any) -> Any:
-            stamp, (linear, angular) = payload = read(message)
+            stamp, linear, angular = event = read(message)
             frame = frame_of(message)
             if frame in ("", self._base) or (mount := self.base_in(frame)) is None:
-                return payload
+                return event
             axes = rotation_matrix(mount[1])
-            return stamp, ((linear + np.cross(angular, mount[0])) @ axes, angular @ axes)
+            of_base = (linear + np.cross(angular, mount[0])) @ axes
+            return Twist(stamp, of_base.tolist(), (angular @ axes).tolist())
 
         return read_base
 
@@ -100,20 +103,20 @@ class FrameTree:
         read, first = odometry_reader(topic), list[float]()
 
         def read_base(message: Any) -> Any:
-            stamp, (position, orientation) = payload = read(message)
+            stamp, position, orientation = event = read(message)
             child = getattr(message, "child_frame_id", "").lstrip("/")
             if child in ("", self._base) or (turn := normalized(orientation)) is None:
-                return payload
+                return event
             if mount := self.base_in(child):
                 base = position + rotation_matrix(turn) @ mount[0]
-                return stamp, (base.tolist(), product(turn, mount[1]))
+                return Odometry(stamp, base.tolist(), product(turn, mount[1]))
             first[:] = first or [time.monotonic()]
             if time.monotonic() < first[0] + wait:
                 return None
             cause = f"{topic} is of {child}, and no static transform links that to {self._base}"
             cure = "publish one, or set base_frame_id. Until then the two are taken to coincide"
             journal.warn("odometry frame", f"{cause}: {cure}")
-            return payload
+            return event
 
         return read_base
 

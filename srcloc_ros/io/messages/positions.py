@@ -5,9 +5,10 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from srcloc_ros.io.context import Context, Position
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.messages.fields import Fields, Getter
 from srcloc_ros.io.messages.mapping import Mapping
+from srcloc_ros.pipeline.types.events import Position
 
 _PARTS = (".x .y .z", ".latitude .longitude .altitude", ".lat .lon .alt", "_x _y _z", "[0] [1] [2]")
 

@@ -1,5 +1,6 @@
-"""The other sensors' messages. Each reader gives a stamp, if there is one, and a value."""
+"""The other sensors' messages. A reader makes an event of each, or None."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,14 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.messages.fields import MessageFields
 from srcloc_ros.io.messages.filling import stamp_seconds
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.types.events import (
+    AnchorPosition,
+    Attitude,
+    Height,
+    Odometry,
+    Sensed,
+    Twist,
+)
 from srcloc_ros.pipeline.types.hint import YAW_STD, Hint
 from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE
 from srcloc_ros.pipeline.types.rotations import normalized, yaw_of
@@ -28,24 +37,40 @@ _LINEAR_PATHS = "twist.twist.linear|twist.linear|linear|velocity"
 NO_VELOCITY = 100.0  # (m/s)²: a variance that stands for no measurement
 _POSITION_PATHS = "pose.pose.position|pose.position|point|transform.translation|position"
 
+Reader = Callable[[Any], Sensed | None]
 
-def height_reader(topic: str, settings: Settings) -> Callable[[Any], tuple[float | None, float]]:
+
+def sensor_readers(context: Context) -> dict[str, tuple[str, Callable[[], Reader]]]:
+    """By their purpose: the topics of all sensors but odometry, each with a maker of its reader."""
+    settings = context.settings
+    found = {
+        name: (topic, functools.partial(new_reader, topic, settings))
+        for name, new_reader in SENSORS.items()
+        if (topic := getattr(settings, name))
+    }
+    return found | {  # type: ignore[return-value]
+        f"anchors on {topic}": (topic, functools.partial(anchor_reader, topic, context))
+        for topic in position_topics(context)
+    }
+
+
+def height_reader(topic: str, settings: Settings) -> Reader:
     """A `Range` outside its own limits is a dropout (REP 117), and gives NaN."""
     read = _sensor_reader(topic, settings.height_field or _HEIGHT_PATHS, float, "set height_field")
 
-    def read_within_limits(message: Any) -> tuple[float | None, float]:
+    def read_within_limits(message: Any) -> Height:
         stamp, value = read(message)
         if settings.height_field is None and hasattr(message, "fluid_pressure"):
             depth = (value - SURFACE_PRESSURE) / SEA_WATER_WEIGHT
-            return stamp, depth * math.copysign(1.0, -settings.height_scale)  # down, either way
+            return Height(stamp, depth * math.copysign(1.0, -settings.height_scale))  # always down
         lower, upper = getattr(message, "min_range", 0.0), getattr(message, "max_range", 0.0)
         outside = (lower and value < lower) or (upper and value > upper)
-        return stamp, math.nan if outside else value
+        return Height(stamp, math.nan if outside else value)
 
     return read_within_limits
 
 
-def orientation_reader(topic: str) -> Callable[[Any], tuple[float | None, tuple[float, ...]]]:
+def orientation_reader(topic: str, _: Settings) -> Reader:
     read = _sensor_reader(topic, _ORIENTATION_PATHS, xyzw, "use an IMU, odometry or a pose")
 
     def read_if_measured(message: Any) -> Any:
@@ -53,24 +78,38 @@ def orientation_reader(topic: str) -> Callable[[Any], tuple[float | None, tuple[
             raise InputError(
                 f"the IMU on {topic} does not estimate orientation: use a filtered one"
             )
-        return read(message)
+        return Attitude(*read(message))
 
     return read_if_measured
 
 
-def odometry_reader(topic: str) -> Callable[[Any], Any]:
+# By the parameter that names each one's topic. The node, bags and `play` all go by this table.
+SENSORS: dict[str, Callable[[str, Settings], Reader]] = {
+    "height_topic": height_reader,
+    "orientation_topic": orientation_reader,
+}
+
+
+def odometry_reader(topic: str) -> Callable[[Any], Odometry]:
     def pose(value: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
         return xyz(value.position), xyzw(value.orientation)
 
-    return _sensor_reader(topic, "pose.pose|pose", pose, "use nav_msgs/Odometry or a pose")
+    read = _sensor_reader(topic, "pose.pose|pose", pose, "use nav_msgs/Odometry or a pose")
+
+    def read_pose(message: Any) -> Odometry:
+        stamp, (position, orientation) = read(message)
+        return Odometry(stamp, position, orientation)
+
+    return read_pose
 
 
-def is_twist(type_name: str) -> bool:
+def motion_of(type_name: str) -> type:
+    """The event that a message on `odometry_topic` makes."""
     name = type_name.rpartition("/")[2].lower()
-    return "twist" in name or "dvl" in name
+    return Twist if "twist" in name or "dvl" in name else Odometry
 
 
-def twist_reader(topic: str) -> Callable[[Any], Any]:
+def twist_reader(topic: str) -> Callable[[Any], Twist]:
     """The velocity is NaN where the message says that it has none."""
     read = _sensor_reader(topic, _LINEAR_PATHS, xyz, "use odometry, a pose or a twist")
 
@@ -81,12 +120,12 @@ def twist_reader(topic: str) -> Callable[[Any], Any]:
             twist, variance = twist.twist, getattr(twist, "covariance", [0.0])[0]
         has_lock = getattr(message, "velocity_valid", True) and 0.0 <= variance < NO_VELOCITY
         angular = xyz(twist.angular) if hasattr(twist, "angular") else (0.0,) * 3
-        return stamp, (linear if has_lock else (math.nan,) * 3, angular)
+        return Twist(stamp, linear if has_lock else (math.nan,) * 3, angular)
 
     return read_both
 
 
-def anchor_reader(topic: str, context: Context) -> Callable[[Any], Any]:
+def anchor_reader(topic: str, context: Context) -> Reader:
     """For a `position_topic`. It gives nothing for a receiver with no fix."""
     anchors = [anchor for anchor in context.anchors or () if anchor.position_topic == topic]
     read, names = position_reader(topic), [anchor.id for anchor in anchors]
@@ -99,7 +138,7 @@ def anchor_reader(topic: str, context: Context) -> Callable[[Any], Any]:
         elif (frame := frame_of(message)) not in ("", context.settings.frame_id):
             text = f"{topic} is in the frame {frame}, and is taken as it is"
             context.journal.warn("anchor frame", f"{text}: give it in {context.settings.frame_id}")
-        return position and (stamp, (names, position[:width]))
+        return AnchorPosition(stamp, names, position[:width]) if position else None
 
     return read_in_map
 

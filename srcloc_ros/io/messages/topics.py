@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from srcloc_ros.errors import InputError, SettingsError
-from srcloc_ros.io.context import Context, Range
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.lines.reader import LineReader
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.extractor import Extractor
 from srcloc_ros.io.messages.fields import MessageFields, suggest_settings
 from srcloc_ros.io.messages.mapping import Mapping, built_in
+from srcloc_ros.pipeline.types.events import Range
 
 DEFAULT_TOPIC = "range"
 TEXT_TYPE = "std_msgs/msg/String"

@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.context import Context, Range
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.tables.table import Row, Table
+from srcloc_ros.pipeline.types.events import Range
 
 FEWEST = 10  # rows, from which to judge
 SLOW, TOO_SLOW = 20.0, 100.0  # whole "seconds" between rounds that may be, and are, milliseconds
@@ -65,8 +66,8 @@ class Untimed:
         context.journal.warn("no times", f"{text} a second, as log_rate says. Or set time_field")
 
     def stamped(self, ranges: list[Range]) -> list[Range]:
-        keys = {(item[1], item[4]) for item in ranges}
+        keys = {(item.anchor, item.tag) for item in ranges}
         if keys & self._heard or len(self._heard) > 100_000:
             self._round, self._heard = self._round + 1, set()
         self._heard |= keys
-        return [(self._round / self._rate, *item[1:]) for item in ranges]
+        return [item._replace(time=self._round / self._rate) for item in ranges]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.tables.clock import FEWEST, rises
 from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.stream.timeline import SHORTEST_JUMP
@@ -60,9 +60,9 @@ def has_parts_out_of_order(table: Table, read_time: Callable[[Row], float]) -> b
     return any(later[1] < earlier[0] for earlier, later in itertools.pairwise(parts))
 
 
-def sorted_by_time(events: Iterable[Event], table: Table, journal: Journal) -> list[Event]:
+def sorted_by_time(events: Iterable[Delivery], table: Table, journal: Journal) -> list[Delivery]:
     given = list(events)
-    steps = np.diff([event[0] for event in given])
+    steps = np.diff([event.time for event in given])
     is_newest_first = np.sum(steps < 0) > IN_TURN * np.count_nonzero(steps)
     ordered = sorted(reversed(given) if is_newest_first else given, key=_TIME)
     ordered = [
@@ -73,12 +73,12 @@ def sorted_by_time(events: Iterable[Event], table: Table, journal: Journal) -> l
     return ordered
 
 
-def _in_rounds(events: list[Event]) -> list[Event]:
+def _in_rounds(events: list[Delivery]) -> list[Delivery]:
     """Rows of one coarse stamp that are grouped by anchor, dealt out into rounds again."""
-    if events[0][2] is not Kind.RANGES or any(len(event[3]) != 1 for event in events):
+    if any(len(event.ranges) != 1 for event in events):
         return events
-    runs = [[*run] for _, run in itertools.groupby(events, lambda event: event[3][0][1])]
-    if len(runs) > len({event[3][0][1] for event in events}):
+    runs = [[*run] for _, run in itertools.groupby(events, lambda event: event.ranges[0].anchor)]
+    if len(runs) > len({event.ranges[0].anchor for event in events}):
         return events
     rounds = max(map(len, runs))
     dealt = [

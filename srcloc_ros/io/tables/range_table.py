@@ -11,7 +11,7 @@ import numpy as np
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.events import Event, Kind
+from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.messages.arrivals import exact
 from srcloc_ros.io.messages.extractor import Extractor
 from srcloc_ros.io.messages.fields import Getter
@@ -27,8 +27,6 @@ from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.types.journal import listed
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import SPEEDS
-
-LARGEST_BLOCK = 256  # ranges
 
 
 class TableFields:
@@ -116,21 +114,11 @@ class RangeTable:
         self._is_wide = mapping.id is None or "[]" in mapping.id
         self._per_row = len(mapping.range)
 
-    def events(self) -> Iterator[Event]:
-        """Rows that share a time go on as one block."""
-        block: Event | None = None
-        events: Iterable[Event] = filter(None, self._table.read(self._event))
+    def deliveries(self) -> Iterator[Delivery]:
+        rows: Iterable[Delivery] = filter(None, self._table.read(self._delivery))
         if self._is_unsorted:
-            events = sorted_by_time(events, self._table, self._context.journal)
-        for event in events:
-            if block and block[:2] == event[:2] and len(block[3]) < LARGEST_BLOCK:
-                block[3].extend(event[3])
-                continue
-            if block:
-                yield block
-            block = event
-        if block:
-            yield block
+            rows = sorted_by_time(rows, self._table, self._context.journal)
+        yield from rows
         if self._table.left_out:
             self._context.journal.drops["unreadable"] += self._table.left_out * self._per_row
 
@@ -142,17 +130,17 @@ class RangeTable:
                 cause = f"{self._table.path}: {self._table.header[column]} holds times, not metres"
                 raise InputError(f"{cause}: set range_scale to {', '.join(speeds)}")
 
-    def _event(self, row: Row) -> Event | None:
+    def _delivery(self, row: Row) -> Delivery | None:
         ranges = self._extract(row)
         if self._is_wide:  # there an empty cell is no failure, only an anchor not ranged
-            ranges = [item for item in ranges if not math.isnan(item[2])]
-        elif self._table.was_short and ranges and math.isnan(ranges[0][2]):
+            ranges = [item for item in ranges if not math.isnan(item.value)]
+        elif self._table.was_short and ranges and math.isnan(ranges[0].value):
             raise self._table.error("the row ends before its range")
         if not ranges:
             return None
         ranges = self._untimed.stamped(ranges) if self._untimed else ranges
         arrival = None if self._arrival is None else self._arrival(row)
-        return arrival or ranges[0][0] or 0.0, arrival, Kind.RANGES, ranges, None
+        return Delivery(arrival or ranges[0].time or 0.0, arrival, ranges)
 
     def progress(self) -> float:
         return self._table.progress()

@@ -18,7 +18,6 @@ from srcloc_ros.pipeline.types.results import Bias, Estimate, Outcome
 from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.kernels.fixes import SETTLED
-from srcloc_ros.solvers.solver import shared_solver
 
 from .carry_over import carried_over, turned_back
 from .cycle import conclude, take_set
@@ -65,11 +64,20 @@ class Estimator:
         self._layout, self._settings = layout, settings
         self.tuning = tuning
         self._sigma, self._learns_bias = settings.range_sigma, settings.auto_calibrate
-        self._search = Search(layout, settings.auto_calibrate, tuning)
+        self._saved: Bias | None = None
         self._time = self._searched_at = self._checked_at = -math.inf
         self.put_off: Any = None
-        self.use_solver(settings)
+        self._has_begun = False
         self._adopt(first_belief(layout, settings, tuning))
+
+    def _begin(self) -> None:
+        """At the first set, by when it is known whether the values are ranges or differences."""
+        layout, self._has_begun = self._layout, True
+        self._search = Search(layout, self._learns_bias, self.tuning)
+        if self._saved is not None:
+            self._search.recall(self._saved, self._sigma)
+        self._adopt(self.belief._replace(site=site_of(layout, self._settings)))
+        self.use_solver(self._settings)
         hints = self.solver.hints(np.array([layout.lower, layout.upper]))
 
         @functools.lru_cache(maxsize=32)
@@ -83,13 +91,14 @@ class Estimator:
     def step(
         self,
         range_set: RangeSet,
-        height: float,
-        steps: list[Step] | None,
         hint: Hint | None = None,
         course: complex | None = None,
         solves: bool = True,
     ) -> Estimate:
-        """`steps` are the odometry's, one up to each range. `course` is a compass's velocity."""
+        """`course` is the level velocity by a compass."""
+        height, steps = range_set.height, range_set.steps
+        if not self._has_begun:
+            self._begin()
         if self.put_off:
             self.catch_up()
         self._search.course = course
@@ -138,8 +147,7 @@ class Estimator:
                 self._take(*again)
 
     def use_solver(self, settings: Settings) -> None:
-        method = settings.algorithm, settings.backend, settings.refine
-        self.solver = shared_solver(*method, self._layout.n, self._layout.free_offset)
+        self._settings, self.solver = settings, self._layout.solver(settings)
 
     def continue_from(self, earlier: "Estimator") -> bool:
         """Take over its belief, unless the sites have too little in common."""
@@ -163,7 +171,7 @@ class Estimator:
     def recall(self, bias: Bias) -> None:
         """Start from an earlier run's bias. The ranges can overrule it."""
         if self._learns_bias:
-            self._search.recall(bias, self._sigma)
+            self._saved = bias
             if abs(bias.mean_offset) + abs(bias.scale) * self._layout.radius > 0.5 * self._sigma:
                 shared = self.belief.shared
                 shared["bias_evidence"] = shared["lasting_evidence"] = SAVED_ODDS

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from srcloc_ros.pipeline.stream.history import OLDEST
 from srcloc_ros.pipeline.stream.mounting import Mounting
-from srcloc_ros.pipeline.stream.odometry import Odometry
-from srcloc_ros.pipeline.types.hint import YAW_STD, Hint
+from srcloc_ros.pipeline.stream.odometry import OdometryPath
+from srcloc_ros.pipeline.types.events import Event, Odometry, Twist, YawHint
+from srcloc_ros.pipeline.types.hint import YAW_STD, Hint, Memory
 from srcloc_ros.pipeline.types.journal import Journal, point
 from srcloc_ros.pipeline.types.layout import Layout
-from srcloc_ros.pipeline.types.motion import Point, Step
+from srcloc_ros.pipeline.types.motion import Point
 from srcloc_ros.pipeline.types.results import Estimate, Outcome, Track
 from srcloc_ros.pipeline.types.rotations import Quaternion, turned, yaw_of
 from srcloc_ros.pipeline.types.sets import PATIENT_TIME, RangeSet
@@ -30,14 +32,11 @@ LEAST_SAVED_STD = 0.1  # m, since a robot is nudged while it is off
 
 
 class Located(NamedTuple):
-    """One set, for the offline tools."""
+    """One set, and all that was made of it."""
 
-    time: float
-    height: float
+    range_set: RangeSet
     estimate: Estimate
     orientation: Orientation
-    range_set: RangeSet
-    steps: list[Step] | None
     point: Point | None  # the odometry's, unless another sensor gave the orientation
 
 
@@ -57,17 +56,35 @@ class _Basis(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, odometry: Odometry, mounting: Mounting, journal: Journal) -> None:
+    def __init__(self, odometry: OdometryPath, mounting: Mounting, journal: Journal) -> None:
         self._odometry, self._mounting, self._journal = odometry, mounting, journal
+        self._odometry_at = -math.inf
+        self.yaw_hint: float | None = None
         self.was_hinted = False  # a track has started from a hint, or been moved by one
         self.forget()
 
     def use(self, layout: Layout, estimator: Estimator, reporter: Reporter) -> None:
         self._layout, self._estimator, self._reporter = layout, estimator, reporter
 
+    def take(self, event: Event) -> None:
+        """Call it once the stream has."""
+        match event:
+            case Odometry() | Twist():
+                if self._odometry.newest_time < self._odometry_at - OLDEST:
+                    self.withhold()  # the track is of a time that is over
+                self._odometry_at = self._odometry.newest_time
+                self._tie_hint()
+            case Hint():
+                self.suggest(event, is_stated=True)
+            case YawHint():
+                self.yaw_hint = event.yaw
+            case Memory():
+                self._estimator.recall(event.bias)
+                self.suggest(event.hint, is_stated=False)
+
     def forget(self) -> None:
         self.heading = Heading(self._journal)
-        self.yaw_hint: float | None = None
+        self.yaw_hint = None
         self._hint: Hint | None = None
         self._is_stated, self._refusals = False, 0
         self._hinted_at: float | None = None
@@ -90,24 +107,23 @@ class Tracker:
         self._hint, self._is_stated, self._refusals = hint, is_stated, 0
         self._hinted_at = self.yaw_hint = None
         self._offered_at = math.inf  # the first set since
-        self.tie_hint(at_start)
+        self._tie_hint(at_start)
 
-    def tie_hint(self, at_start: bool = False) -> None:
+    def _tie_hint(self, at_start: bool = False) -> None:
         if self._hint is not None and self._odometry.heard:
             point = self._odometry.oldest if at_start else self._odometry.newest
             self._hint = self._hint.tied_to(point, self._mounting.offset)
             if self._odometry.has_compass and self._hint.yaw is None and self._hint.seen_at:
                 self._hint = self._hint._replace(yaw=self._hint.seen_at[1])
 
-    def step(self, range_set: RangeSet, height: float) -> Located:
-        time, has_odometry = range_set.time, self._odometry.heard
-        steps = self._odometry.steps(range_set) if has_odometry else None
+    def step(self, range_set: RangeSet) -> Located:
+        time, height, has_odometry = range_set.time, range_set.height, self._odometry.heard
         here = self._odometry.at(time) if has_odometry else None
         hint = self._hint and self._hint.moved_to(self._odometry.at(range_set.readings[-1].time))
         if hint is not None and self._awaits_more_anchors(range_set, hint):
             hint = None
         estimate = self._estimator.step(
-            range_set, height, steps, hint and self._place_of(hint, height), self._course(range_set)
+            range_set, hint and self._place_of(hint, height), self._course(range_set)
         )
         outcome = estimate.outcome
         if hint is not None and outcome.heard:
@@ -119,7 +135,7 @@ class Tracker:
             yaw_offset = self.heading.yaw_offset if follows else None
             self._basis = _Basis(outcome, here, yaw_offset, orientation.quaternion is not None)
         own = None if self._sensed(time, here) else here
-        return Located(time, height, estimate, orientation, range_set, steps, own)
+        return Located(range_set, estimate, orientation, own)
 
     def _awaits_more_anchors(self, range_set: RangeSet, hint: Hint) -> bool:
         """A saved pose may fit the first anchors by chance, so others in reach get a moment."""

@@ -7,7 +7,7 @@ import numpy as np
 from srcloc_ros.pipeline.types.journal import Journal, counted, listed, point
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Estimate
-from srcloc_ros.pipeline.types.sets import PATIENT_ROUNDS, PATIENT_TIME
+from srcloc_ros.pipeline.types.sets import patience
 from srcloc_ros.solvers.fix import Fix
 from srcloc_ros.solvers.kernels.fixes import COST, RIVAL_COST
 from srcloc_ros.solvers.solver import FAR_SOURCE
@@ -43,9 +43,9 @@ class Advice:
         if estimate.record is not None and outcome.kept > n:
             self._checked_at = time
             return None
-        patience = max(PATIENT_ROUNDS * outcome.round_time, PATIENT_TIME)
+        wait = patience(outcome.round_time)
         self._checked_at = min(self._checked_at, time)
-        if outcome.tracking and time - self._checked_at > 4.0 * patience:
+        if outcome.tracking and time - self._checked_at > 4.0 * wait:
             spread = math.sqrt(np.trace(outcome.covariance))
             text = f"too few anchors check the track, now good to {spread:.2g} m"
             self._warn("coasting", f"{text}: {self._layout.task} needs {n + 1} in each round")
@@ -57,7 +57,7 @@ class Advice:
         if estimate.doubt > UNSETTLED and estimate.record.item(RIVAL_COST) < math.inf:
             return self._too_few(estimate)
         # Nothing checks this fix, so it goes out only once it is clear that no better is coming.
-        overdue = time - self._checked_at > patience
+        overdue = time - self._checked_at > wait
         return None if overdue or self._layout.bounded else self._too_few(estimate)
 
     def review_fix(self, fix: Fix, estimate: Estimate, proves: bool) -> None:

@@ -26,7 +26,6 @@ Stepwise = Generator[None, None, Found]  # work that pauses often, so that it ho
 
 class Kept(NamedTuple):
     range_set: RangeSet
-    height: float
     velocity: Array = np.zeros(3)  # the tag's
 
 
@@ -51,7 +50,7 @@ class Sets(NamedTuple):
             (len(sets), max(len(kept.range_set.readings) for kept in sets), 4), math.nan
         )
         travel = np.zeros((*table.shape[:2], 3))
-        for row, moved, ((time, readings, _, positions), _, velocity) in zip(
+        for row, moved, ((time, readings, _, positions, *_), velocity) in zip(
             table, travel, sets, strict=True
         ):
             count = len(readings)
@@ -59,7 +58,10 @@ class Sets(NamedTuple):
             moved[:count] = np.outer(time - row[:count, 0], velocity)
             if positions is not None:
                 moved[:count] += positions - sites[[reading.anchor for reading in readings]]
-        anchors, heights = np.nan_to_num(table[..., 1]), np.array([kept.height for kept in sets])
+        anchors, heights = (
+            np.nan_to_num(table[..., 1]),
+            np.array([kept.range_set.height for kept in sets]),
+        )
         sigma = float(np.nanmedian(table[..., 3]))
         index, ranges = anchors.astype(np.intp), table[..., 2]
         ranges[_frozen(index, ranges, sigma)] = math.nan

@@ -45,19 +45,17 @@ class Watch:
             layout.n == 3 and is_flat and np.isinf([layout.lower[2], layout.upper[2]]).all()
         )
 
-    def take(
-        self, range_set: RangeSet, outcome: Outcome, estimator: Estimator, has_refused: bool
-    ) -> None:
-        """If the intake `has_refused` many differences, they are in the set all the same."""
-        readings = range_set.readings
-        if outcome.heard <= self._layout.unknowns and not has_refused:
+    def take(self, range_set: RangeSet, outcome: Outcome, estimator: Estimator) -> None:
+        if outcome.heard <= self._layout.unknowns and not range_set.unchecked:
             return
+        range_set = range_set.unchecked or range_set
+        readings = range_set.readings
         count, self._count = self._count, self._count + 1
         self._run.append(readings)
         self._heard += outcome.heard
         self._outliers += outcome.outliers if outcome.tracking else outcome.heard
         if count % min(1 + count // KEPT_SETS, WIDEST_STRIDE) == 0:
-            self._kept.append(Kept(range_set, outcome.height, outcome.velocity))
+            self._kept.append(Kept(range_set, outcome.velocity))
         if self._work is not None:
             self.steps_due = 1 + int((range_set.round_time or 0.0) * STEPS_PER_SECOND)
         elif count >= self._due:

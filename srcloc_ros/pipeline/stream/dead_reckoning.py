@@ -8,7 +8,7 @@ import numpy as np
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.stream.history import OLDEST, History
 from srcloc_ros.pipeline.stream.mounting import Mounting
-from srcloc_ros.pipeline.stream.odometry import LONGEST_LAG, Odometry
+from srcloc_ros.pipeline.stream.odometry import LONGEST_LAG, OdometryPath
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import (
     Quaternion,
@@ -30,7 +30,7 @@ class DeadReckoning:
     Where the heading is lost too, the way is unknown, and the odometry begins a new stretch.
     """
 
-    def __init__(self, odometry: Odometry, mounting: Mounting, journal: Journal) -> None:
+    def __init__(self, odometry: OdometryPath, mounting: Mounting, journal: Journal) -> None:
         self._odometry, self._mounting, self._journal = odometry, mounting, journal
         self._rates = History[Array]()  # of every twist, with a velocity or not
         self._stretch = 0

@@ -45,7 +45,7 @@ class Chain:
 
     def arrivals(self, range_set: RangeSet, last: Outcome | None) -> RangeSet:
         """One for each anchor, at the set's time. `last` is the estimate before this set."""
-        time, readings, round_time, _ = range_set
+        time, readings, round_time, *_ = range_set
         last = last if last and last.tracking and last.time < time else None
         heard = [reading for reading in readings if not math.isnan(reading.range)]
         if heard and isinstance(heard[0], Difference):

@@ -1,7 +1,6 @@
 """From ranges as drivers report them to sets: find the anchor, check the value, synchronize."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from srcloc_ros.errors import InputError
@@ -10,10 +9,11 @@ from srcloc_ros.pipeline.stream.differences import Difference
 from srcloc_ros.pipeline.stream.lockstep import Lockstep
 from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
 from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, Synchronizer
-from srcloc_ros.pipeline.stream.timeline import FROZEN, FrozenStamps, JumpGuard, choose_time
+from srcloc_ros.pipeline.stream.timeline import FrozenStamps, JumpGuard, choose_time
 from srcloc_ros.pipeline.types.anchors import Anchors, HeardId
-from srcloc_ros.pipeline.types.events import Pair
+from srcloc_ros.pipeline.types.events import Pair, Range
 from srcloc_ros.pipeline.types.journal import Journal, listed
+from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST, LATEST_STAMP
@@ -26,12 +26,12 @@ class Intake:
     def __init__(
         self,
         anchors: Anchors,
-        enough: int,
+        layout: Layout,
         settings: Settings,
         journal: Journal,
         moving: MovingAnchors,
     ) -> None:
-        self._moving = moving
+        self._layout, self._moving = layout, moving
         self._anchors, self._journal, self._find = anchors, journal, anchors.matcher.find
         self._sigmas = [anchor.sigma or settings.range_sigma for anchor in anchors]
         self._time_offset = settings.time_offset
@@ -40,8 +40,7 @@ class Intake:
         self._guard, self._spreader = JumpGuard(journal, anchors.ids), Spreader(journal)
         self._frozen = FrozenStamps(journal)
         self._lockstep: Lockstep | None = None
-        self._is_plain = not any(anchor.offset or anchor.scale for anchor in anchors)
-        self._afresh = lambda: Synchronizer(anchors.ids, enough, settings.window, journal)
+        self._afresh = lambda: Synchronizer(anchors.ids, layout.n + 1, settings.window, journal)
         self.synchronizer = self._afresh()
         self.heard = [0] * len(anchors)  # per anchor
         self.total, self.has_differences = 0, False
@@ -52,18 +51,10 @@ class Intake:
     def round_time(self) -> float | None:
         return self.synchronizer.round_time
 
-    def add(
-        self,
-        stamp: float | None,
-        heard: HeardId | Pair,
-        distance: float,
-        sigma: float | None = None,
-        arrival: float | None = None,
-        position: Sequence[float] | None = None,
-    ) -> list[RangeSet]:
-        """`position` is the anchor's, if it moves and says so with each range."""
+    def add(self, event: Range, arrival: float | None = None) -> list[RangeSet]:
+        stamp, heard, distance, sigma, _, position = event
         self.total += 1
-        index, reference = self._exact.get(heard), None  # type: ignore[arg-type]
+        index, reference = self._exact.get(heard), None
         if index is None or self.has_differences:
             index, reference = self._identify(heard, distance)
             if index is None:
@@ -96,43 +87,6 @@ class Intake:
             if self._lockstep
             else self._gather(reading)
         )
-
-    def add_all(self, ranges: Sequence[Any], arrival: float | None) -> list[RangeSet]:
-        """A message's or a row's, each as `add` takes them, with its tag before its position."""
-        if (lockstep := self._lockstep) and (readings := self._as_round(ranges, arrival, lockstep)):
-            return lockstep.add_round(readings)
-        sets = []
-        for stamp, heard, distance, sigma, _, position in ranges:
-            sets += self.add(stamp, heard, distance, sigma, arrival, position)
-        return sets
-
-    def _as_round(
-        self, ranges: Sequence[Any], arrival: float | None, lockstep: Lockstep
-    ) -> list[Reading]:
-        """If they are one whole round in step, with nothing that needs a closer look."""
-        if len(ranges) != len(lockstep.anchors) or lockstep.begun or not self._is_plain:
-            return []
-        stamps, heard, values, sigmas, _, positions = zip(*ranges, strict=True)
-        time = stamps[0] if stamps[0] is not None else arrival
-        if not time or stamps.count(stamps[0]) < len(stamps) or any(sigmas) or any(positions):
-            return []
-        if self.has_differences or [*map(self._find, heard)] != lockstep.anchors:
-            return []
-        if (
-            not (min(values) > 0.0 and sum(values) < LARGEST)
-            or abs(time - (arrival or time)) > FROZEN
-        ):
-            return []
-        if not lockstep.may_begin(time):
-            return []
-        self.total += len(ranges)
-        for index in lockstep.anchors:
-            self.heard[index] += 1
-        new, sigma = tuple.__new__, self._sigmas
-        return [
-            new(Reading, (time, k, value, sigma[k]))
-            for k, value in zip(lockstep.anchors, values, strict=True)
-        ]
 
     def _gather(self, reading: Reading) -> list[RangeSet]:
         spreader, time, sets = self._spreader, reading[0], []
@@ -228,7 +182,9 @@ class Intake:
             text = f"anchor {ends[0]} is given as its own reference: check reference_field"
             self._journal.drop("own reference", text if value or not any(self.heard) else None)
             return None, None
-        self.has_differences = len(ends) == 2
+        if len(ends) == 2 and not self.has_differences:
+            self._layout.use_model(True)
+            self.has_differences = True
         return found[0], found[1] if self.has_differences else None
 
     def _difference(self, given: Difference) -> Difference:

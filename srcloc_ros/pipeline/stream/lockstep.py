@@ -21,18 +21,17 @@ class Lockstep:
         begun = self.begun
         if reading[1] != self.anchors[len(begun)]:
             return None
-        if not (reading[0] == begun[0][0] if begun else self.may_begin(reading[0])):
+        if not (reading[0] == begun[0][0] if begun else self._may_begin(reading[0])):
             return None
         begun.append(reading)
-        return self.add_round(begun) if len(begun) == len(self.anchors) else []
+        if len(begun) < len(self.anchors):
+            return []
+        self.last, self.begun = begun, []
+        return [self._synchronizer.add_in_step(begun, self._cadence)]
 
-    def may_begin(self, time: float) -> bool:
+    def _may_begin(self, time: float) -> bool:
         is_later = time > self.last[0][0] + CLOSE
         return is_later and self._guard.is_ordinary(time, self._synchronizer.round_time)
-
-    def add_round(self, readings: list[Reading]) -> list[RangeSet]:
-        self.last, self.begun = readings, []
-        return [self._synchronizer.add_in_step(readings, self._cadence)]
 
     def end(self) -> None:
         self._synchronizer.leave_step(self.last, self._cadence)

@@ -22,10 +22,8 @@ class Mounting:
     def has_orientation(self) -> bool:
         return bool(self._orientations.times)
 
-    def add_height(self, time: float, value: float) -> None:
-        self.add_z(time, self.settings.height_scale * value + self.settings.height_offset)
-
-    def add_z(self, time: float, z: float) -> None:
+    def add_height(self, time: float, value: float, is_z: bool) -> None:
+        z = value if is_z else self.settings.height_scale * value + self.settings.height_offset
         if abs(z) <= LARGEST:
             self._heights.add(time, z)
 

@@ -26,7 +26,7 @@ PARKED_REACH, PARKED_TIME, DRIFT_RATE = 0.003, 1.0, 0.02
 LONGEST_LAG = 0.5  # s for which the path is extrapolated, unless the odometry is slower
 
 
-class Odometry:
+class OdometryPath:
     def __init__(self, offset: Array | None, journal: Journal) -> None:
         self._offset, self._journal = offset, journal
         self._points = History[Point]()

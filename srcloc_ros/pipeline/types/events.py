@@ -1,12 +1,79 @@
-"""What comes in."""
+"""All that comes in, as small named records. `Engine.push` takes each of them.
 
-from typing import NamedTuple
+A `time` is the sender's stamp, and None if it gave none.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from srcloc_ros.pipeline.types.anchors import HeardId
+from srcloc_ros.pipeline.types.hint import Hint, Memory
+from srcloc_ros.pipeline.types.rotations import Quaternion
+
+Position = tuple[float, ...]
+Tag = str | None  # None without the setting `tags`
 
 
 class Pair(NamedTuple):
-    """It stands where the id of a range's anchor does."""
+    """Of a time difference. It stands where the id of a range's anchor does."""
 
     anchor: HeardId
     reference: HeardId
+
+
+class Range(NamedTuple):
+    time: float | None
+    anchor: Any  # a HeardId, or a Pair of them
+    value: float  # m
+    sigma: float | None = None
+    tag: Tag = None
+    position: Position | None = None  # of an anchor that moves, and says so with each range
+
+
+class Odometry(NamedTuple):
+    """The base's pose in the odometry's own frame."""
+
+    time: float | None
+    position: Sequence[float]
+    orientation: Quaternion
+
+
+class Twist(NamedTuple):
+    """In the base's axes. The velocity is NaN while there is none."""
+
+    time: float | None
+    linear: Sequence[float]
+    angular: Sequence[float]
+
+
+class Attitude(NamedTuple):
+    """The base's orientation in the map, by another sensor."""
+
+    time: float | None
+    orientation: Quaternion
+
+
+class Height(NamedTuple):
+    time: float | None
+    value: float
+    is_z: bool = False  # if not, `height_scale` and `height_offset` make it the antenna's z
+
+
+class AnchorPosition(NamedTuple):
+    time: float | None
+    anchors: Sequence[str]  # the ids of all that are there
+    position: Sequence[float]
+
+
+class YawHint(NamedTuple):
+    yaw: float
+
+
+class Silence(NamedTuple):
+    """No range has come for so long. If it is infinite, none will."""
+
+    seconds: float
+
+
+Sensed = Odometry | Twist | Attitude | Height | AnchorPosition
+Event = Range | Sensed | Hint | YawHint | Memory | Silence

@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from srcloc_ros.solvers.fix import Fix
+from srcloc_ros.pipeline.types.results import Result
 
 FIRST_PAUSE, LONGEST_PAUSE = 5.0, 60.0  # s between log lines of one kind; it doubles
 # Kinds of warning that any misfit brings with it, and that only distract once its cause is known.
@@ -67,13 +67,17 @@ class Journal:
         if text is not None:
             self.warn(reason, text)
 
-    def count_pose(self, fix: Fix) -> None:
+    def count(self, result: Result) -> None:
+        if result.pose is None:
+            self._miss(result.reason or "")
+            return
+        fix = result.pose.fix
         self.poses += 1
         self.tight += fix.tight
         self.certified += fix.certified
         self.ambiguous += fix.ambiguous
 
-    def miss(self, reason: str) -> None:
+    def _miss(self, reason: str) -> None:
         """Count a set that gave no pose, with those whose reason differs only in its details."""
         kind = " ".join(re.sub(r"\(.*\)|[\d.]|s\b", "", reason).split()[:4])
         self._misses[kind] = self._misses.get(kind, (0, ""))[0] + 1, reason

@@ -10,7 +10,7 @@ from srcloc_ros.pipeline.types.anchors import Anchors
 from srcloc_ros.pipeline.types.journal import listed
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.methods import find_method
-from srcloc_ros.solvers.solver import shared_solver
+from srcloc_ros.solvers.solver import Solver, shared_solver
 from srcloc_ros.values import LARGEST
 
 TRIED_ANCHORS = 40
@@ -43,12 +43,7 @@ class Layout:
         self.ids, self.undetermined = anchors.ids, anchors.undetermined
         self.knows_height = settings.knows_height
         self.n = 2 if self.knows_height else settings.dimension or given.shape[1]
-        self.free_offset = free_offset or settings.has_no_clock
-        self.unknowns = self.n + self.free_offset  # in each set
-        self.task = f"{self.n}D" + " from time differences" * self.free_offset
-        if len(anchors) < self.unknowns and settings.initial_position is None:
-            cause = f"{self.task} needs at least {self.unknowns} anchors, not {len(anchors)}"
-            raise SettingsError(f"{cause}: add some, or give initial_position and odometry")
+        self._settings = settings
         self.anchors = anchors.items
         self.xyz = np.zeros((len(anchors), 3))
         self.xyz[:, : given.shape[1]] = given
@@ -63,7 +58,21 @@ class Layout:
         self.likely_z = float(np.clip(0.0, *np.array(settings.bounds)[:, 2]))  # a floor's
         self.listed_bias = ListedBias.of(anchors)
         _refuse_degrees(given[self.is_placed] if self.is_placed.any() else given)
-        find_method(settings.algorithm, settings.backend, self.n, self.free_offset)
+        self.use_model(free_offset or settings.has_no_clock)
+
+    def use_model(self, free_offset: bool) -> None:
+        """Before the first set: the settings may not say what the first value will."""
+        settings, unknowns = self._settings, self.n + free_offset
+        task = f"{self.n}D" + " from time differences" * free_offset
+        if len(self.ids) < unknowns and settings.initial_position is None:
+            cause = f"{task} needs at least {unknowns} anchors, not {len(self.ids)}"
+            raise SettingsError(f"{cause}: add some, or give initial_position and odometry")
+        find_method(settings.algorithm, settings.backend, self.n, free_offset)
+        self.free_offset, self.unknowns, self.task = free_offset, unknowns, task
+
+    def solver(self, settings: Settings) -> Solver:
+        method = settings.algorithm, settings.backend, settings.refine
+        return shared_solver(*method, self.n, self.free_offset)
 
     def as_sites(self, xyz: Array) -> Array:
         """With z = 0 where it is ignored."""

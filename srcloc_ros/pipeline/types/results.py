@@ -114,3 +114,20 @@ class Bias(NamedTuple):
     @property
     def mean_offset(self) -> float:
         return self.offset + sum(self.own.values()) / max(len(self.own), 1)
+
+
+class Summary(NamedTuple):
+    """How a run stands. Lists and keys go by the anchors' order."""
+
+    ranges: int
+    has_differences: bool
+    heard: list[int]
+    periods: list[float | None]
+    rejections: list[int]
+    faults: dict[int, str]
+    moving: list[str]  # the ids of the anchors that do
+    bias: Bias
+    has_odometry: bool
+    heading: str
+    was_hinted: bool  # a track has started from a hint, or been moved by one
+    hopeless: str | None  # why no position fits the ranges, while none does

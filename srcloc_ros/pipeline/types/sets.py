@@ -1,8 +1,9 @@
 """Ranges once their anchors are known, and the sets that they are solved in."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.types.motion import Step
 
 PATIENT_ROUNDS, PATIENT_TIME = 2.5, 0.5  # for which a set that can be checked is waited for; s
 
@@ -15,7 +16,16 @@ class Reading(NamedTuple):
 
 
 class RangeSet(NamedTuple):
+    """The synchronizer gives the first three fields, and `Stream.complete` the rest."""
+
     time: float  # the mean of its readings' times
     readings: list[Reading]  # in order of time; one anchor may have several
     round_time: float | None  # as known when the set left
     positions: Array | None = None  # of each reading's anchor, where any anchor moves
+    height: float = 0.0  # the antenna's z, where that is not solved for
+    steps: list[Step] | None = None  # the odometry's, one up to each reading
+    unchecked: Any = None  # for the diagnosis: the same set, with many values that were refused
+
+
+def patience(round_time: float | None) -> float:
+    return max(PATIENT_ROUNDS * (round_time or 0.0), PATIENT_TIME)

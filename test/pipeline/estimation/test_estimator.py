@@ -24,6 +24,7 @@ from srcloc_ros.pipeline.estimation.filter.process.motion import predict
 from srcloc_ros.pipeline.estimation.filter.process.multipath import decorrelate
 from srcloc_ros.pipeline.estimation.filter.state import MEAN, OFFSET, YAW_DRIFT
 from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
+from srcloc_ros.pipeline.types.events import Range
 from srcloc_ros.pipeline.types.motion import Step
 from srcloc_ros.site.errors import Noise, weigh_errors
 
@@ -79,17 +80,21 @@ def test_the_compiled_filter_equals_the_plain_one(name, odometry, seed):
     )
     localizer = Localizer(simulation.anchors, tuning=tuning)
     for time, *place, yaw in simulation.odometry.tolist() * odometry:
-        localizer.odometry.add(time, place, (0, 0, np.sin(yaw / 2), np.cos(yaw / 2)))
-    sets = [found for row in simulation.rows() for found in localizer.intake.add(*row)]
-    for range_set in sets[:15]:
-        localizer.locate(range_set)
+        localizer.engine.stream.odometry.add(time, place, (0, 0, np.sin(yaw / 2), np.cos(yaw / 2)))
+    sets = [
+        found
+        for row in simulation.rows()
+        for found in localizer.engine.stream.intake.add(Range(*row))
+    ]
+    localizer.engine.pending += sets[:15]
+    assert len([*localizer.engine.results()]) == 15
 
-    belief = localizer.estimator.belief
+    belief = localizer.engine.estimator.belief
     plain, slot = ReferenceFilter(belief, tuning), belief.shared["best"]
     for range_set in sets[15:45]:
-        steps = localizer.odometry.steps(range_set) if odometry else None
+        steps = localizer.engine.stream.odometry.steps(range_set) if odometry else None
         plain.take(range_set.readings, steps, belief.shared, belief.hypotheses[slot])
-        localizer.estimator.step(range_set, 0.0, steps)
+        localizer.engine.estimator.step(range_set._replace(steps=steps))
     assert_equals(belief.banks[slot, COMBINED], plain.estimate, 1e-7)
     np.testing.assert_allclose(
         belief.probabilities[slot, : len(plain.modes)], plain.probabilities, atol=1e-7
@@ -187,7 +192,7 @@ for free_offset in (False, True):
     for time, *place, yaw in run.odometry.tolist():
         localizer.add_odometry(time, place, yaw)
     poses = sum(bool(result.pose) for row in run.rows() for result in localizer.add(*row))
-    print(localizer.estimator.belief.shared["links"] == MAX_LINKS and poses > 60)
+    print(localizer.engine.estimator.belief.shared["links"] == MAX_LINKS and poses > 60)
 """
     assert python(code).split() == ["True", "True"]
 

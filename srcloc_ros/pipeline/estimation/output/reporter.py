@@ -33,7 +33,7 @@ class Reporter:
         self, layout: Layout, settings: Settings, offset: Array | None, journal: Journal
     ) -> None:
         self._ids, self._n, self._offset, self._journal = layout.ids, layout.n, offset, journal
-        self._has_z, self._unknowns = layout.positions.shape[1] == 3, layout.unknowns
+        self._layout, self._has_z = layout, layout.positions.shape[1] == 3
         self._z_variance = settings.range_sigma**2 if self._has_z else UNMEASURED_VARIANCE
         self.rejections = [0] * len(layout.ids)  # per anchor
 
@@ -64,7 +64,7 @@ class Reporter:
     ) -> Pose:
         measurements, outcome, record, *_ = estimate
         assert record is not None
-        fix, ids = Fix(record, self._n, outcome.kept == self._unknowns), self._ids
+        fix, ids = Fix(record, self._n, outcome.kept == self._layout.unknowns), self._ids
         pairs = zip(range_set.readings, measurements["corrected"].tolist(), strict=False)
         ranges = {ids[reading[1]]: corrected for reading, corrected in pairs}
         place = self._of_base(outcome.fix, outcome.fix_covariance, orientation)
