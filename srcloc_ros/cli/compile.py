@@ -19,7 +19,7 @@ def run(arguments: argparse.Namespace) -> None:
     if folder is None:
         raise InputError("no folder for the cache can be written: set NUMBA_CACHE_DIR")
     for n in (2, 3):
-        compile_now(n, say_compiling, free_offset=True)
+        compile_now(n, say_compiling, has_no_clock=True)
         Direct(solve_in_lanes).compile(n)
     remove_old_folders(0.0)
     if error := ForgivingCache.failure:

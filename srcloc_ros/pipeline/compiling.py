@@ -31,9 +31,9 @@ class _NotCached(Exception):
     pass
 
 
-def compiling(n: int, free_offset: bool = False, pause: float = 0.05) -> Iterator[None]:
+def compiling(n: int, has_no_clock: bool = False, pause: float = 0.05) -> Iterator[None]:
     """Make ready all that n dimensions need. Yields again and again, only while it compiles."""
-    jobs = [job for job in JOBS if free_offset or job != "arrivals"]
+    jobs = [job for job in JOBS if has_no_clock or job != "arrivals"]
     missing = [job for job in jobs if not _is_cached(job, n)]
     if missing:
         yield
@@ -86,8 +86,8 @@ def _workers(jobs: list[str], n: int) -> Iterator[list["subprocess.Popen[bytes]"
             worker.wait()
 
 
-def compile_now(n: int, announce: Callable[[], object], free_offset: bool = False) -> None:
-    for count, _ in enumerate(compiling(n, free_offset)):
+def compile_now(n: int, announce: Callable[[], object], has_no_clock: bool = False) -> None:
+    for count, _ in enumerate(compiling(n, has_no_clock)):
         if not count:
             announce()
 

@@ -173,7 +173,7 @@ class Engine:
         """Go on with other anchors or settings, and keep all that still holds."""
         self.catch_up()
         earlier, pose = self.estimator, self.tracker.last_pose()
-        self.layout = Layout(anchors, settings, self.layout.free_offset)
+        self.layout = self.layout.changed(anchors, settings)
         self.anchors, self.settings = anchors, settings
         self.stream.reconfigure(anchors, self.layout, settings)
         self._set_up()

@@ -132,12 +132,12 @@ class _Run:
         for k in range(len(sets) - 1, -1, -1):
             time, height, round_time, end, *_ = sets[k].item()
             own = slice(int(sets[k - 1]["end"]) if k else 0, int(end))
-            # The reference of time differences stays first.
-            order = slice(None, None, 1 if self._layout.free_offset else -1)
+            # Values of one time keep their order, so the reference of differences stays first.
+            order = np.argsort(-readings[own, 0], kind="stable")
             rows = [Reading(-t, int(a), r, s) for t, a, r, s in readings[own][order].tolist()]
             moved = None
             if positions is not None and not np.isnan(positions[own]).any():
-                moved = positions[own][order].copy()
+                moved = positions[own][order]
             back = None if steps is None else _steps_back(steps, readings[:, 0], own)
             yield RangeSet(-time, rows, round_time or None, moved, height, back)
 

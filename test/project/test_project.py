@@ -110,7 +110,7 @@ def test_compiling_ahead_covers_every_kernel_that_the_node_can_reach():
 import gc, numba
 import srcloc_ros.pipeline.fleet
 from srcloc_ros.pipeline.compiling import compile_now
-compile_now(3, str, free_offset=True)
+compile_now(3, str, has_no_clock=True)
 kernels = [item for item in gc.get_objects() if isinstance(item, numba.core.dispatcher.Dispatcher)]
 print([k.__name__ for k in kernels if k.targetoptions.get("nogil") and not k.signatures])
 """

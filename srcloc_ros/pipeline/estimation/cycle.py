@@ -31,7 +31,7 @@ from .tuning import AMPLE_SPARE, LOST_REACH, PLAIN_NIS, ROUGH_NIS, SETTLED_SETS
 def _adapt(belief: Belief, measurements: Measurements, outcome: Outcome) -> None:
     shared, site = belief.shared, belief.site
     learn_mean_nis(shared, outcome.nis)
-    is_checked = outcome.heard > site.n + site.free_offset
+    is_checked = outcome.heard > site.unknowns
     is_listed_well = belief.hypotheses[shared.best].misplaced == NONE and not outcome.outliers
     outcome.is_rough = shared.mean_nis > ROUGH_NIS or not is_listed_well
     shared.history += is_checked and not outcome.is_rough

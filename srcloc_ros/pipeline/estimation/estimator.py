@@ -222,7 +222,7 @@ class Estimator:
         linked = np.flatnonzero(links != NONE).tolist()
         return Bias(
             noise=noise_level,
-            offset=0.0 if self._layout.free_offset else x[OFFSET],
+            offset=x[OFFSET] if self._layout.has_lasting_offset else 0.0,
             scale=x[SCALE],
             own={anchor: x[anchor_offset_state(links[anchor])] for anchor in linked},
             misplaced=self.belief.hypotheses[best]["misplaced"],

@@ -50,6 +50,7 @@ def site_of(layout: Layout, settings: Settings) -> Any:
     return record(
         Site,
         n=layout.n,
+        unknowns=layout.unknowns,
         radius=max(radius, settings.range_sigma),
         centre=(low + high) / 2,
         lower=lower,
@@ -58,7 +59,8 @@ def site_of(layout: Layout, settings: Settings) -> Any:
         ceiling=high[2] if has_ceiling else math.inf,
         learns_bias=settings.auto_calibrate,
         robust=settings.reject_outliers,
-        free_offset=layout.free_offset,
+        learns_offset=settings.auto_calibrate and layout.has_lasting_offset,
+        tells_stale=settings.reject_outliers and layout.has_lasting_offset,
     )
 
 

@@ -35,10 +35,7 @@ class Advice:
         if self._tracking and not outcome.tracking and outcome.heard:
             self._warn("track lost", f"the track has ended: {self._too_few(estimate)}")
         self._tracking, time = outcome.tracking, outcome.time
-        if (
-            self._layout.free_offset
-            and outcome.fix_covariance.trace() > (3.0 * self._layout.radius) ** 2
-        ):
+        if outcome.fix_covariance.trace() > (self._layout.vaguest_fix * self._layout.radius) ** 2:
             return FAR_SOURCE
         if estimate.record is not None and outcome.kept > n:
             self._checked_at = time
@@ -51,7 +48,7 @@ class Advice:
             self._warn("coasting", f"{text}: {self._layout.task} needs {n + 1} in each round")
         if estimate.record is None:
             contradictory = outcome.heard >= n and not self._has_fixed
-            if self._layout.free_offset and outcome.heard >= n and not outcome.tracking:
+            if self._layout.vaguest_fix < math.inf and outcome.heard >= n and not outcome.tracking:
                 return estimate.failure or FAR_SOURCE
             return estimate.failure or (CONTRADICTION if contradictory else self._too_few(estimate))
         if estimate.doubt > UNSETTLED and estimate.record.item(RIVAL_COST) < math.inf:

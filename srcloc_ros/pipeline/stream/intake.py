@@ -5,7 +5,7 @@ from typing import Any
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.pipeline.stream.coarse_stamps import CLOSE, MOST_BUNCHED, Spreader
-from srcloc_ros.pipeline.stream.differences import Difference
+from srcloc_ros.pipeline.stream.differences import Chain, Difference
 from srcloc_ros.pipeline.stream.lockstep import Lockstep
 from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
 from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, Synchronizer
@@ -14,6 +14,7 @@ from srcloc_ros.pipeline.types.anchors import Anchors, HeardId
 from srcloc_ros.pipeline.types.events import Pair, Range
 from srcloc_ros.pipeline.types.journal import Journal, listed
 from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.pipeline.types.results import Outcome
 from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST, LATEST_STAMP
@@ -39,6 +40,7 @@ class Intake:
         self._biases = [(anchor.offset, 1.0 + anchor.scale) for anchor in anchors]
         self._guard, self._spreader = JumpGuard(journal, anchors.ids), Spreader(journal)
         self._frozen = FrozenStamps(journal)
+        self._chain = Chain(layout.sites, journal)
         self._lockstep: Lockstep | None = None
         self._afresh = lambda: Synchronizer(anchors.ids, layout.n + 1, settings.window, journal)
         self.synchronizer = self._afresh()
@@ -147,6 +149,13 @@ class Intake:
         self.synchronizer, self.has_differences = earlier.synchronizer, earlier.has_differences
         self._spreader = earlier._spreader
         self.synchronizer.ids = self._guard.ids = self._anchors.ids
+
+    def as_ranges(self, range_set: RangeSet, last: Outcome | None) -> RangeSet:
+        """Differences become ranges with one unknown offset. `last` is the estimate before them."""
+        if not self._layout.free_offset:
+            return range_set
+        unchecked = self._chain.unchecked(range_set)
+        return self._chain.arrivals(range_set, last)._replace(unchecked=unchecked)
 
     def has_timed_out(self, silence: float) -> bool:
         """Whether, after so many seconds with no range, the open set should be flushed."""

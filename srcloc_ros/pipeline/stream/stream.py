@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from srcloc_ros.errors import SolveError
 from srcloc_ros.pipeline.stream.dead_reckoning import DeadReckoning
-from srcloc_ros.pipeline.stream.differences import Chain
 from srcloc_ros.pipeline.stream.intake import Intake
 from srcloc_ros.pipeline.stream.mounting import Mounting
 from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
@@ -45,7 +44,6 @@ class Stream:
     def _use(self, anchors: Anchors, layout: Layout, settings: Settings) -> None:
         self._anchors, self._layout, self.mounting.settings = anchors, layout, settings
         self.moving.use(layout)
-        self._chain = Chain(layout.sites, self._journal)
         self.intake = Intake(anchors, layout, settings, self._journal, self.moving)
 
     def reconfigure(self, anchors: Anchors, layout: Layout, settings: Settings) -> None:
@@ -94,12 +92,9 @@ class Stream:
 
         It has no readings if all are of ignored anchors. Raises SolveError if it lacks a height.
         """
-        unchecked = None
-        if self._layout.free_offset:
-            unchecked = self._chain.unchecked(range_set)
-            range_set = self._chain.arrivals(range_set, last)
+        range_set = self.intake.as_ranges(range_set, last)
         if self._layout.ignored:
-            range_set, unchecked = self._in_use(range_set), None
+            range_set = self._in_use(range_set)
             if not range_set.readings:
                 return range_set
         if self.moving.paths:
@@ -109,7 +104,7 @@ class Stream:
             source = self.mounting.settings.height_topic or "add_height"
             raise SolveError(f"no recent height on {source}: check its sensor")
         steps = self.odometry.steps(range_set) if self.odometry.heard else None
-        unchecked = unchecked and unchecked._replace(height=height)
+        unchecked = range_set.unchecked and range_set.unchecked._replace(height=height)
         return RangeSet(*range_set[:4], height, steps, unchecked)
 
     def _in_use(self, range_set: RangeSet) -> RangeSet:
@@ -117,4 +112,4 @@ class Stream:
         readings = [item for item in range_set.readings if item.anchor not in self._layout.ignored]
         if count := len(range_set.readings) - len(readings):
             self._journal.drops["ignored"] += count
-        return range_set._replace(readings=readings)
+        return range_set._replace(readings=readings, unchecked=None)

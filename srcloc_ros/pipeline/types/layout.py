@@ -1,5 +1,6 @@
 """The anchors as the solver sees them, given the settings."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,14 @@ class Layout:
             raise SettingsError(f"{cause}: add some, or give initial_position and odometry")
         find_method(settings.algorithm, settings.backend, self.n, free_offset)
         self.free_offset, self.unknowns, self.task = free_offset, unknowns, task
+        self.has_lasting_offset = not free_offset
+        self.least_value = -math.inf if free_offset else 0.0
+        # Beyond so many radii of doubt, a source at infinity fits the arrival times as well.
+        self.vaguest_fix = 3.0 if free_offset else math.inf
+
+    def changed(self, anchors: Anchors, settings: Settings) -> "Layout":
+        """For the same stream of values."""
+        return Layout(anchors, settings, self.free_offset)
 
     def solver(self, settings: Settings) -> Solver:
         method = settings.algorithm, settings.backend, settings.refine

@@ -17,6 +17,7 @@ NONE = -1  # no anchor, link or slot
 @dataclass
 class Site:
     n: int
+    unknowns: int  # in each set
     radius: float
     centre: Triple
     lower: Triple  # the user's bounds
@@ -25,7 +26,8 @@ class Site:
     ceiling: float  # and below
     learns_bias: bool
     robust: bool  # whether the fix leaves outliers out
-    free_offset: bool  # each set has an offset of its own
+    learns_offset: bool
+    tells_stale: bool  # whether a range that repeats can be one
 
 
 @dataclass

@@ -18,6 +18,7 @@ from .consistency import (
 )
 from .kalman import add_noise
 from .links import start_link
+from .measurement.difference import is_reference
 from .measurement.range import held_at, ranging_of
 from .process.bias import forget
 from .process.motion import predict
@@ -57,7 +58,7 @@ def _filter_mode(
         ranging = ranging_of(measurement, hypothesis, measurement.time - now, tuning.rest_sets)
         if is_far:
             ranging = held_at(ranging, hypothesis.fitted)
-        if i == 0 and site.free_offset:
+        if is_reference(i, site):
             update_reference(gaussian, measurement, ranging, shared, tuning)
             continue
         add_motion(correction, gaussian[MEAN], -1.0)

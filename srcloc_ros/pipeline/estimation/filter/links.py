@@ -68,7 +68,7 @@ def measure(
     """
     shared, site, beacons = belief.shared, belief.site, belief.beacons
     best = belief.banks[shared.best, COMBINED]
-    can_tell_stale = shared.best != NONE and site.robust and not site.free_offset
+    can_tell_stale = shared.best != NONE and site.tells_stale
     has_changed = False  # a set in which nothing has is what a still tag looks like
     shared.sigma = 0.0
     for reading in readings:

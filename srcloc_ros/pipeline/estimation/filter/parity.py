@@ -11,6 +11,7 @@ from srcloc_ros.solvers.kernels.linalg import add_outer, factor, solve_factored
 from ..tuning import FITTING_MEAN, FITTING_SPARE, PARITY_DAMPING, PARITY_GAIN, PARITY_STEPS
 from .belief import NONE, Belief, Measurement, Measurements
 from .kalman import add_scaled
+from .measurement import difference
 from .measurement.range import ranging_of, residual
 from .state import MEAN, POSITION, VELOCITY, multipath_state, triple
 
@@ -80,7 +81,7 @@ def fit_alone(
             error -= measurement.expected_multipath * (taken_off >= BIAS_AND_MULTIPATH)
             error -= distance_to(jacobian, place, x, measurement, lag)
             jacobian[2] *= site.n == 3
-            jacobian[-1] = site.free_offset
+            jacobian[-1] = difference.offset_slope(site)
             weight = 1.0 / measurement.sigma**2
             cost += weight * error**2
             add_outer(information, jacobian, weight)
@@ -137,7 +138,7 @@ def hear_all(measurements: Measurements) -> None:
 
 @kernel
 def spare_ranges(belief: Belief, measurements: Measurements) -> int:
-    count = -belief.site.n - belief.site.free_offset
+    count = -belief.site.unknowns
     for measurement in measurements:
         count += measurement.is_witness
     return count

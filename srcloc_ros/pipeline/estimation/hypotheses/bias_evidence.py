@@ -113,7 +113,7 @@ def _by_odometry(belief: Belief, slot: int) -> float:
 def _note_hidden_offset(belief: Belief, slot: int, measurements: Measurements, spare: int) -> None:
     """Where the residuals cannot show an offset, one may be there all the same."""
     shared, site = belief.shared, belief.site
-    if spare >= 0 and shared.bias_evidence < 0.0 and site.learns_bias and not site.free_offset:
+    if spare >= 0 and shared.bias_evidence < 0.0 and site.learns_offset:
         x = belief.banks[slot, COMBINED, MEAN]
         seen = offset_seen(belief, measurements, x, shared.offset_effect) * (spare > 0)
         shared.offset_information += belief.tuning.tempering * seen / shared.noise_level**2

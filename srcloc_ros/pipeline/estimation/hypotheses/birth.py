@@ -8,6 +8,7 @@ from ..filter.belief import COMBINED, NONE, SLOTS, Belief, Hypothesis, Measureme
 from ..filter.imm import restart_modes
 from ..filter.kalman import add_scaled, reset, update
 from ..filter.links import start_link
+from ..filter.measurement.difference import free_offset
 from ..filter.measurement.range import linearize, ranging_of, residual
 from ..filter.parity import is_fitting
 from ..filter.state import (
@@ -201,7 +202,7 @@ def _admit(
     new.guess_cost = by_guesses
     if not prior.inherited:
         _start_bias(belief, slot, prior, x[OFFSET])
-    if site.free_offset:
+    if free_offset(site):
         reset(gaussian, OFFSET, x[OFFSET], prior.offset_std**2)
     _start_motion(belief, gaussian, x[POSITION:], prior)
     for is_shifted in (False, True):  # a misplaced anchor comes last, or it would move the tag
@@ -242,7 +243,7 @@ def _start_fit(
         x[VELOCITY + k] = prior.velocity[k]
     x[OFFSET] = prior.offset_mean
     x[SCALE] = prior.scale_mean
-    if belief.site.free_offset:
+    if free_offset(belief.site):
         x[OFFSET] += residual_at(belief, x, measurements[0], triple())
         prior.offset_mean = x[OFFSET]
         prior.offset_std = HUGE_OFFSET * prior.spread
@@ -251,7 +252,7 @@ def _start_fit(
 @kernel
 def _spare_if_fitting(belief: Belief, measurements: Measurements, x: Array, spread: float) -> int:
     """How many ranges check a fit, or 0 unless the whole set agrees with it."""
-    cost, spare = 0.0, -belief.site.n - belief.site.free_offset
+    cost, spare = 0.0, -belief.site.unknowns
     for measurement in measurements:
         if measurement.link != NONE:
             cost += (residual_at(belief, x, measurement, triple()) / spread) ** 2

@@ -9,8 +9,8 @@ from srcloc_ros.jit.records import record
 from srcloc_ros.pipeline.types.hint import Hint
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Bias, Outcome
+from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.candidates import candidates
-from srcloc_ros.solvers.solver import shared_solver
 
 from ..filter.belief import COMBINED, NONE
 from ..filter.state import MEAN, OFFSET
@@ -82,8 +82,8 @@ class Search:
         self._layout = layout
         self._tuning = tuning
         self._learns_bias = learns_bias
-        self._learns_offset = learns_bias and not layout.free_offset
-        self._solver = shared_solver("slnn", "auto", True, layout.n, layout.free_offset)
+        self._learns_offset = learns_bias and layout.has_lasting_offset
+        self._solver = layout.solver(Settings())
         self._usual = _usual_prior(tuning)
         self._searches = 0
         self.course: complex | None = None  # the level velocity in this set, if a compass gives it
@@ -223,7 +223,7 @@ class Search:
         elif self._learns_bias and self._is_listed:
             prior["offset_std"] += listed.offset_std
             prior["scale_std"] += listed.scale_std or self._tuning.scale_mean
-        ranges = np.maximum(measurements["range"] - offsets, -np.inf if layout.free_offset else 0.0)
+        ranges = np.maximum(measurements["range"] - offsets, layout.least_value)
         if "position" in fields:
             starts = np.array([prior["position"][: layout.n]])
         else:

@@ -46,7 +46,7 @@ def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time
             continue
         hypothesis.log_likelihood = filter_set(belief, slot, measurements, steps, passed)
         hypothesis.log_weight += shared.novelty * tuning.tempering * hypothesis.log_likelihood
-        hypothesis.age += len(measurements) >= site.n + site.free_offset
+        hypothesis.age += len(measurements) >= site.unknowns
         review_yaw_offset(belief, slot, passed.distance)
         hold_linearization(hypothesis, combined, sigma, tuning.rest_reach)
         position = combined[MEAN, POSITION:]

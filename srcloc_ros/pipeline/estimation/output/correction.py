@@ -78,10 +78,10 @@ def _stands_as_measured(belief: Belief, outcome: Outcome) -> bool:
     """Whether the set fits, on a site that has shown no bias. One set shows only a large one."""
     shared, x = belief.shared, belief.banks[belief.shared.best, COMBINED, MEAN]
     if shared.sets == 1:
-        return abs(x[OFFSET]) < PLAIN_OFFSET * shared.sigma or belief.site.free_offset
+        return abs(x[OFFSET]) < PLAIN_OFFSET * shared.sigma or not belief.site.learns_offset
     # With one anchor wrong a set may well fit, but elsewhere than the track and the rest show.
     is_one_anchor_wrong = outcome.outliers == 1 or belief.hypotheses[shared.best].misplaced != NONE
-    is_one_anchor_wrong &= outcome.heard > belief.site.n + belief.site.free_offset + 1
+    is_one_anchor_wrong &= outcome.heard > belief.site.unknowns + 1
     return shared.lasting_evidence <= 0.0 and outcome.fits and not is_one_anchor_wrong
 
 
@@ -89,7 +89,7 @@ def _stands_as_measured(belief: Belief, outcome: Outcome) -> bool:
 def _is_contradicted(belief: Belief, outcome: Outcome, worst: float) -> bool:
     """Whether the set or the bounds disagree with the leader, and no one anchor is the cause."""
     shared, site = belief.shared, belief.site
-    spare = outcome.heard - site.n - site.free_offset
+    spare = outcome.heard - site.unknowns
     if belief.hypotheses[shared.best].bound_cost > OUTLYING:
         return True
     if outcome.outliers:
@@ -129,7 +129,7 @@ def _count_anchors(measurements: Measurements) -> int:
 @kernel
 def _leave_out(site: Site, outcome: Outcome, into: Corrected) -> None:
     """Ranges with a fault, unless the fix could not be checked without an outlier."""
-    needs_all = _count_anchors(into.measurements) <= site.n + site.free_offset
+    needs_all = _count_anchors(into.measurements) <= site.unknowns
     for i, measurement in enumerate(into.measurements):
         is_needed = measurement.fault == OUTLIER and needs_all
         if is_needed or (measurement.fault >= OUTLIER and not site.robust):

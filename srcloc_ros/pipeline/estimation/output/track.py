@@ -5,10 +5,11 @@ from srcloc_ros.pipeline.types.results import Outcome
 
 from ..filter.belief import COMBINED, SLOTS, Belief, Shared, Site
 from ..filter.imm import driven_probability
+from ..filter.measurement.difference import depth_error, hidden_nis
 from ..filter.state import MEAN, POSITION, VELOCITY, YAW_OFFSET, triple
 from ..filter.yaw import is_steered, yaw_source, yaw_variance
 from ..hypotheses.bias_evidence import hidden_offset_variance
-from ..tuning import DEPTH_ERROR, HIDDEN_NIS, Tuning
+from ..tuning import Tuning
 
 ROUNDING = 1.0 + 1e-9  # on the diagonal, so that a long thin covariance stays positive definite
 
@@ -19,7 +20,7 @@ def _inflation(shared: Shared, site: Site, tuning: Tuning) -> float:
     factor = tuning.white_inflation + shared.multipath_level * (
         tuning.inflation - tuning.white_inflation
     )
-    return float(factor * (shared.mean_nis + HIDDEN_NIS * site.free_offset) ** tuning.nis_power)
+    return float(factor * (shared.mean_nis + hidden_nis(site)) ** tuning.nis_power)
 
 
 @kernel
@@ -70,12 +71,11 @@ def widen_along(covariance: Array, direction: Array, variance: float, n: int) ->
 
 @kernel
 def _doubt_depth(outcome: Outcome, site: Site, sigma: float) -> None:
-    """From afar, arrival times give the distance only by a curvature that no Gaussian can hold."""
     away, squared = triple(), 1e-9
     for k in range(site.n):
         away[k] = outcome.position[k] - site.centre[k]
         squared += away[k] ** 2
-    error = DEPTH_ERROR * sigma * max(squared / site.radius**2 - 1.0, 0.0)
+    error = depth_error(site, sigma, squared)
     widen_along(outcome.covariance, away, error**2 / squared, site.n)
 
 
@@ -92,8 +92,7 @@ def store_track(belief: Belief, outcome: Outcome) -> None:
             _add_covariance(
                 outcome, gaussian, lag, weight * inflation, weight * tuning.spread_inflation, site.n
             )
-    if site.free_offset:
-        _doubt_depth(outcome, site, shared.sigma)
+    _doubt_depth(outcome, site, shared.sigma)
 
     source = yaw_source(belief)
     gaussian = belief.banks[source, COMBINED]

@@ -1,10 +1,42 @@
 """Time differences are ranges with a new offset in each set. The first only says what that is."""
 
-from srcloc_ros.jit import Array, kernel
+from srcloc_ros.jit import Array, inline, kernel
 
+from ...tuning import DEPTH_ERROR, HIDDEN_NIS
+from ..belief import Site
 from ..kalman import project, reset
 from ..state import MEAN, OFFSET, multipath_state, state_vector
 from .range import Ranging, linearize
+
+
+@inline
+def free_offset(site: Site) -> bool:
+    return site.unknowns > site.n
+
+
+@inline
+def is_reference(index: int, site: Site) -> bool:
+    return index == 0 and free_offset(site)
+
+
+@inline
+def offset_slope(site: Site) -> float:
+    """A value's, by the unknown that its set has beside the position."""
+    return 1.0 if free_offset(site) else 0.0
+
+
+@inline
+def hidden_nis(site: Site) -> float:
+    """The set's own offset takes up errors that the residuals would else show."""
+    return HIDDEN_NIS if free_offset(site) else 0.0
+
+
+@inline
+def depth_error(site: Site, sigma: float, squared_distance: float) -> float:
+    """From afar, arrival times give the distance only by a curvature that no Gaussian can hold."""
+    return (
+        free_offset(site) * DEPTH_ERROR * sigma * max(squared_distance / site.radius**2 - 1.0, 0.0)
+    )
 
 
 @kernel

@@ -13,10 +13,10 @@ from ..state import MEAN, OFFSET, SCALE, anchor_offset_state, state_vector
 
 
 @kernel
-def _inflate(gaussian: Array, links: int, has_offset: bool, share: float, size: int) -> None:
+def _inflate(gaussian: Array, links: int, share: float, size: int) -> None:
     """Q is a share of the bias's own block of P."""
     is_bias = state_vector()
-    is_bias[OFFSET] = has_offset
+    is_bias[OFFSET] = 1.0
     is_bias[SCALE] = 1.0
     for link in range(links):
         is_bias[anchor_offset_state(link)] = 1.0
@@ -36,11 +36,9 @@ def forget(belief: Belief, slot: int, gaussian: Array, share: float) -> None:
     prior = belief.hypotheses[slot]
     size = belief.shared.size
     tail = belief.tuning.forgetting_tail
-    has_offset = not belief.site.free_offset
-    _inflate(gaussian, belief.shared.links, has_offset, share, size)
-    if has_offset:
-        variance = _heavy_tailed(gaussian[MEAN, OFFSET], prior.offset_mean, prior.offset_std, tail)
-        observe(gaussian, OFFSET, prior.offset_mean, variance / share, size)
+    _inflate(gaussian, belief.shared.links, share, size)
+    variance = _heavy_tailed(gaussian[MEAN, OFFSET], prior.offset_mean, prior.offset_std, tail)
+    observe(gaussian, OFFSET, prior.offset_mean, variance / share, size)
     variance = _heavy_tailed(gaussian[MEAN, SCALE], prior.scale_mean, prior.scale_std, tail)
     observe(gaussian, SCALE, prior.scale_mean, variance / share, size)
     for beacon in belief.beacons:
