@@ -4,6 +4,7 @@ A kernel takes one record, which it may write to, or a `Sequence` of them, which
 """
 
 import functools
+from dataclasses import is_dataclass
 from typing import Annotated, Any, get_origin, get_type_hints
 
 import numpy as np
@@ -16,13 +17,14 @@ Square = Annotated[NDArray[np.float64], (3, 3)]
 
 @functools.cache
 def dtype_of(kind: type) -> "np.dtype[np.void]":
-    return np.dtype(
-        [
-            (name, float, hint.__metadata__[0]) if get_origin(hint) is Annotated else (name, hint)
-            for name, hint in get_type_hints(kind, include_extras=True).items()
-        ],
-        align=True,
-    )
+    hints = get_type_hints(kind, include_extras=True)
+    return np.dtype([(name, *_layout_of(hint)) for name, hint in hints.items()], align=True)
+
+
+def _layout_of(hint: Any) -> tuple[Any, ...]:
+    if get_origin(hint) is Annotated:
+        return float, hint.__metadata__[0]
+    return (dtype_of(hint) if is_dataclass(hint) else hint,)  # type: ignore[arg-type]
 
 
 def table(kind: type, length: int, **fields: Any) -> Any:

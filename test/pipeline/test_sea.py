@@ -73,7 +73,7 @@ def test_a_pressure_is_a_height_under_the_surface(scale, ros):
     from sensor_msgs.msg import FluidPressure
 
     settings = Settings(height_topic="depth", height_scale=scale)
-    _, value = height_reader("depth", settings)(FluidPressure(fluid_pressure=302_361.0))
+    value = height_reader("depth", settings)(FluidPressure(fluid_pressure=302_361.0)).value
     assert scale * value == pytest.approx(-20.0, abs=0.001)
 
 

@@ -87,6 +87,16 @@ def test_imports_point_one_way_inside_the_pipeline():
             assert parts[1:2] != ["pipeline"] or stage_of(parts[2:]) <= own, (path, parts)
 
 
+def test_one_kernel_file_writes_each_part_of_what_hypotheses_share():
+    writers = {}
+    for path in (ROOT / "srcloc_ros/pipeline/estimation").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            is_written = isinstance(getattr(node, "ctx", None), ast.Store)
+            if is_written and (part := re.search(r"\bshared\.(\w+)", ast.unparse(node))):
+                writers.setdefault(part[1], set()).add(path.name)
+    assert [len(names) for names in writers.values()] == [1] * 9, writers
+
+
 def test_the_cache_is_named_for_all_that_the_kernels_import():
     for package in cache.PACKAGES:
         sources = cache._kernel_sources(package)

@@ -167,8 +167,8 @@ class ReferenceFilter:
     """
 
     def __init__(self, belief, tuning):
-        shared, slot = belief.shared, belief.shared["best"]
-        size, modes = shared["size"], shared["modes"]
+        shared, slot = belief.shared, belief.shared["ranking"]["best"]
+        size, modes = shared["links"]["size"], shared["modes"]
         self.tuning, self.site, self.modes = tuning, belief.site, belief.modes[:modes]
         self.bank = [
             Gaussian(g[-1, :size].copy(), g[:size, :size].copy())
@@ -177,9 +177,9 @@ class ReferenceFilter:
         self.probabilities = belief.probabilities[slot, :modes].copy()
         self.beacons, self.heard_at = belief.beacons.copy(), belief.beacons["heard_at"].copy()
         self.time, self.lengths, self.forgot_at = (
-            shared["time"],
-            shared["lengths"],
-            shared["forgot_at"],
+            shared["clock"]["time"],
+            shared["clock"]["lengths"],
+            shared["clock"]["forgot_at"],
         )
 
     @property
@@ -188,9 +188,13 @@ class ReferenceFilter:
 
     def take(self, readings, steps, shared, hypothesis):
         t, count = self.tuning, len(self.modes)
-        seconds, sigma = readings[-1].time - self.time, shared["sigma"] * shared["noise_level"]
+        seconds, sigma = (
+            readings[-1].time - self.time,
+            shared["links"]["sigma"] * shared["noise"]["level"],
+        )
         lengths = seconds * (
-            shared["speed"] / (t.correlation_length * self.site["radius"]) + 1 / t.correlation_time
+            shared["ranking"]["speed"] / (t.correlation_length * self.site["radius"])
+            + 1 / t.correlation_time
         )
         self.lengths += lengths
         forgotten = self.lengths - self.forgot_at
@@ -209,10 +213,14 @@ class ReferenceFilter:
                 staying[k] + arriving,
             )
             if forgotten:
-                g = forget(g, hypothesis, shared["links"], t.forgetting * forgotten, sigma, t)
+                g = forget(
+                    g, hypothesis, shared["links"]["count"], t.forgetting * forgotten, sigma, t
+                )
             drifting = min(hypothesis["anchor_offset_std"] / t.anchor_offset_std, 1)
             g.P[OFFSET, OFFSET] += (
-                t.offset_drift * lengths * (sigma * shared["multipath_level"] * drifting) ** 2
+                t.offset_drift
+                * lengths
+                * (sigma * shared["noise"]["multipath_level"] * drifting) ** 2
             )
             now, correction = self.time, np.zeros(len(g.x))
             for i, (time, anchor, value, _) in enumerate(readings):
@@ -223,7 +231,7 @@ class ReferenceFilter:
                     np.exp(self.heard_at[anchor] - self.lengths),
                     held,
                     sigma,
-                    shared["multipath_level"],
+                    shared["noise"]["multipath_level"],
                 )
                 before, (g, likelihood) = g.x, take_range(g, value, *where, *errors, t)
                 correction[[*POSITION, *VELOCITY]] += (g.x - before)[[*POSITION, *VELOCITY]]

@@ -29,7 +29,10 @@ def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
     size = len(states)
     new.banks[..., :size, :size] = old.banks[..., states, :][..., states]
     new.banks[..., MEAN, :size] = old.banks[..., MEAN, states]
-    old.shared["links"], old.shared["size"] = len(linked), padded_size(len(linked))
+    old.shared["links"]["count"], old.shared["links"]["size"] = (
+        len(linked),
+        padded_size(len(linked)),
+    )
     old.shared["blamed"] = new.beacons["is_blamed"].sum()
     old.hypotheses["misplaced"] = [kept.get(k, NONE) for k in old.hypotheses["misplaced"].tolist()]
     return old._replace(banks=new.banks, beacons=new.beacons, site=new.site)
@@ -41,6 +44,8 @@ def turned_back(belief: Any) -> Any:
     odd = [*range(VELOCITY, VELOCITY + 3), YAW_DRIFT, DELAY]
     new.banks[..., odd, :] *= -1.0
     new.banks[..., :, odd] *= -1.0
-    new.shared["time"] = new.shared["lone_since"] = -belief.shared["time"]
+    new.shared["clock"]["time"] = new.shared["mirror"]["lone_since"] = -belief.shared["clock"][
+        "time"
+    ]
     new.beacons["last_range"] = np.nan
     return new

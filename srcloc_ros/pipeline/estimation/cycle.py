@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from srcloc_ros.jit import Array, Matrix, Vector, entry, kernel
 from srcloc_ros.pipeline.types.motion import Steps
@@ -10,7 +11,12 @@ from srcloc_ros.pipeline.types.sets import Reading
 from srcloc_ros.solvers.kernels import fixes
 from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
 
-from .filter.adaptation import hold_multipath_to_evidence, learn_mean_nis, learn_multipath_level
+from .filter.adaptation import (
+    add_to_history,
+    hold_multipath_to_evidence,
+    learn_mean_nis,
+    learn_multipath_level,
+)
 from .filter.belief import COMBINED, NONE, SLOTS, Belief, Measurements
 from .filter.links import measure
 from .filter.state import MEAN, POSITION, triple
@@ -32,50 +38,58 @@ def _adapt(belief: Belief, measurements: Measurements, outcome: Outcome) -> None
     shared, site = belief.shared, belief.site
     learn_mean_nis(shared, outcome.nis)
     is_checked = outcome.heard > site.unknowns
-    is_listed_well = belief.hypotheses[shared.best].misplaced == NONE and not outcome.outliers
-    outcome.is_rough = shared.mean_nis > ROUGH_NIS or not is_listed_well
-    shared.history += is_checked and not outcome.is_rough
-    is_resting = belief.hypotheses[shared.best].held_for > belief.tuning.rest_sets
+    is_listed_well = (
+        belief.hypotheses[shared.ranking.best].misplaced == NONE and not outcome.outliers
+    )
+    outcome.is_rough = shared.noise.mean_nis > ROUGH_NIS or not is_listed_well
+    if is_checked and not outcome.is_rough:
+        add_to_history(shared)
+    is_resting = belief.hypotheses[shared.ranking.best].held_for > belief.tuning.rest_sets
     if is_resting or not is_checked:  # no residual shows anything new
         return
-    x = belief.banks[shared.best, COMBINED, MEAN]
+    x = belief.banks[shared.ranking.best, COMBINED, MEAN]
     for measurement in measurements:
         error = residual_at(belief, x, measurement, triple()) / (
-            measurement.sigma * shared.noise_level
+            measurement.sigma * shared.noise.level
         )
         if not math.isnan(error):
             learn_multipath_level(shared, belief.beacons[measurement.anchor], error, belief.tuning)
     hold_multipath_to_evidence(shared, belief.tuning)
 
 
+class Given(NamedTuple):
+    """A set, as the kernels take it."""
+
+    time: float
+    height: float
+    round_time: float
+    readings: Sequence[Reading]
+    moved: Matrix  # the anchor's position for each reading; no rows if no anchor moves
+    steps: Steps
+
+
 @entry
-def take_set(
-    belief: Belief,
-    readings: Sequence[Reading],
-    moved: Matrix,
-    steps: Steps,
-    outcome: Outcome,
-    into: Corrected,
-) -> None:
-    """Predict and update with `readings`, unless there are none; then reduce and correct."""
+def take_set(belief: Belief, given: Given, is_new: bool, outcome: Outcome, into: Corrected) -> None:
+    """Predict and update, reduce, and correct. After a birth, the same set is no longer new."""
     shared, site, measurements = belief.shared, belief.site, into.measurements
-    if len(readings):
-        shared.sets += 1
-        outcome.heard = measure(belief, readings, moved, outcome.height, measurements)
-        advance(belief, measurements, steps, outcome.round_time)
-    elif shared.best == NONE:  # the first hypotheses were fitted to this very set
+    if is_new:
+        measure(belief, given.readings, given.moved, given.height, measurements)
+        advance(belief, measurements, given.steps, given.round_time)
+    elif shared.ranking.best == NONE:  # the first hypotheses were fitted to this very set
         on_trial = state_expectation(belief, measurements)
         if on_trial != NONE:
             weigh_expectation(belief, on_trial, measurements, belief.tuning.birth_tempering)
+    outcome.time, outcome.height, outcome.round_time = given.time, given.height, given.round_time
+    outcome.heard = shared.links.heard
     nearest = math.inf
     for measurement in measurements:
         nearest = measurement.range if measurement.range < nearest else nearest
     reduce(belief, LOST_REACH * (site.radius + nearest))
-    outcome.tracking = shared.best != NONE
+    outcome.tracking = shared.ranking.best != NONE
     if not outcome.tracking:
         return
     correct(belief, outcome, into)
-    if len(readings):
+    if is_new:
         _adapt(belief, measurements, outcome)
         review_blame(belief, measurements)
     outcome.blamed = count_blamed(belief)
@@ -83,8 +97,8 @@ def take_set(
     doubt_side(belief, measurements, outcome)
     doubt_bearing(belief, measurements, outcome)
     # A twin keeps the leader's place, so earlier sets or many other anchors must vouch for that.
-    is_vouched_for = shared.history > SETTLED_SETS or outcome.heard > site.n + AMPLE_SPARE
-    if len(readings) and site.learns_bias and is_vouched_for and not outcome.is_contradicted:
+    is_vouched_for = shared.noise.history > SETTLED_SETS or outcome.heard > site.n + AMPLE_SPARE
+    if is_new and site.learns_bias and is_vouched_for and not outcome.is_contradicted:
         suspect_worst_anchor(belief, measurements)
     for k in range(site.n):
         into.hints[fixes.NEAR, k] = outcome.position[k]
@@ -112,14 +126,16 @@ def conclude(belief: Belief, record: Vector, outcome: Outcome) -> float:
     rival = fix[n:]
     covariance = rival[n:]
     guessed = guess_cost(rival, site, tuning) - guess_cost(fix, site, tuning)
-    prior_cost = min(guessed, tuning.max_guess_cost) + bound_cost(rival, site, shared.sigma, tuning)
-    prior_cost -= bound_cost(fix, site, shared.sigma, tuning)
+    prior_cost = min(guessed, tuning.max_guess_cost) + bound_cost(
+        rival, site, shared.links.sigma, tuning
+    )
+    prior_cost -= bound_cost(fix, site, shared.links.sigma, tuning)
     doubt = 0.0
     if record[fixes.RIVAL_COST] < math.inf and not prior_cost > tuning.prune_cost:
         doubt = max(_support(belief, rival, fix), outcome.side_doubt)
     is_ambiguous = doubt * RIVAL_ODDS > 1.0
     is_plain = False
-    if shared.sets == 1:  # with no history, the belief knows nothing that the fix does not
+    if shared.links.sets == 1:  # with no history, the belief knows nothing that the fix does not
         cost = prior_cost + 0.5 * (record[fixes.RIVAL_COST] - record[fixes.COST])
         is_ambiguous |= cost < math.log(RIVAL_ODDS)
         is_plain = outcome.nis < PLAIN_NIS and not is_ambiguous

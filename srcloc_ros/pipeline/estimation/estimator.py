@@ -3,8 +3,7 @@
 import contextlib
 import functools
 import math
-import struct
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.kernels.fixes import SETTLED
 
 from .carry_over import carried_over, turned_back
-from .cycle import conclude, take_set
+from .cycle import Given, conclude, take_set
 from .filter.belief import COMBINED, NONE, Belief, Measurement
 from .filter.state import ANCHOR_SHIFT, DELAY, MEAN, OFFSET, SCALE, YAW_DRIFT, anchor_offset_state
 from .filter.yaw import is_steered
@@ -42,21 +41,9 @@ from .tuning import (
 _TAKE_SET, _CONCLUDE, _HINT_YAW = Direct(take_set), Direct(conclude), Direct(hint_yaw_offset)
 ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_YAW, PROPOSE
 _READING, _OUTCOME, _STEP = dtype_of(Reading), dtype_of(Outcome), dtype_of(Step)
-_NO_READINGS, _NO_STEPS = table(Reading, 0), np.full(1, math.nan, _STEP)
-_GIVEN = struct.Struct("dddq")  # the fields that an Outcome starts with, up to `heard`
+_NO_STEPS = np.full(1, math.nan, _STEP)
 STRAYING = "with its outliers aside, nothing checks the fix, and it is far from the track"
 _NONE_MOVED = np.zeros((0, 3))
-
-
-class _Again(NamedTuple):
-    """The arguments with which `_take` weighs a set's hypotheses once more."""
-
-    range_set: RangeSet
-    height: float
-    readings: Any
-    steps: Any
-    into: Corrected
-    heard: int
 
 
 class Estimator:
@@ -106,24 +93,30 @@ class Estimator:
         if steps:
             self.belief.shared["modes"] = len(self.belief.modes)
         into = self._workspace(len(range_set.readings))
-        readings = np.fromiter(range_set.readings, _READING, len(range_set.readings))
-        odometry = np.array(steps, _STEP) if steps else _NO_STEPS
+        readings: Any = np.fromiter(range_set.readings, _READING, len(range_set.readings))
+        odometry: Any = np.array(steps, _STEP) if steps else _NO_STEPS
         if range_set.positions is not None:
             self._follow_site()
-        found, memory = self._take(range_set, height, readings, odometry, into)
+        moved = _NONE_MOVED if range_set.positions is None else range_set.positions
+        given = Given(
+            range_set.time, height, range_set.round_time or math.inf, readings, moved, odometry
+        )
+        found, memory = self._take(given, into, is_new=True)
 
         unknowns, measurements, took_hint = self._layout.unknowns, into.measurements, False
-        again = _Again(range_set, height, _NO_READINGS, _NO_STEPS, into, found.heard)
         try:
-            if found.heard >= unknowns and self._propose(found, again, hint is None):
-                found, memory = self._take(*again)
+            if found.heard >= unknowns and self._propose(found, given, into, hint is None):
+                found, memory = self._take(given, into, is_new=False)
             if (
                 hint
                 and found.heard
                 and self._search.try_hint(self.belief, measurements, found, hint)
             ):
-                self.belief.shared["side_doubt"], took_hint = 0.5 * (not hint.knows_z), True
-                found, memory = self._take(*again)
+                self.belief.shared["mirror"]["side_doubt"], took_hint = (
+                    0.5 * (not hint.knows_z),
+                    True,
+                )
+                found, memory = self._take(given, into, is_new=False)
             is_weighed = found.corrected and self._settings.reject_outliers
             sound = min(found.kept, found.heard - found.outliers * is_weighed)
             if not solves or sound < unknowns or (found.heard == unknowns and found.outliers):
@@ -139,12 +132,12 @@ class Estimator:
 
     def catch_up(self) -> None:
         """The search that was only due, and that the last set's fix did not wait for."""
-        (found, again), self.put_off = self.put_off, None
+        (found, given, into), self.put_off = self.put_off, None
         with contextlib.suppress(SolveError):
             births = self.belief.shared["births"]
-            self._search.renew(self.belief, again.into.measurements, found, False)
+            self._search.renew(self.belief, into.measurements, found, False)
             if self.belief.shared["births"] > births:
-                self._take(*again)
+                self._take(given, into, is_new=False)
 
     def use_solver(self, settings: Settings) -> None:
         self._settings, self.solver = settings, self._layout.solver(settings)
@@ -154,8 +147,8 @@ class Estimator:
         belief = carried_over(earlier.belief, earlier._layout, self.belief, self._layout)
         if belief is None:
             return False
-        belief.shared["noise_level"] = max(
-            belief.shared["noise_level"] * earlier._sigma / self._sigma, 1.0
+        belief.shared["noise"]["level"] = max(
+            belief.shared["noise"]["level"] * earlier._sigma / self._sigma, 1.0
         )
         self._adopt(belief)
         self._time = self._checked_at = self._searched_at = earlier._time
@@ -174,7 +167,7 @@ class Estimator:
             self._saved = bias
             if abs(bias.mean_offset) + abs(bias.scale) * self._layout.radius > 0.5 * self._sigma:
                 shared = self.belief.shared
-                shared["bias_evidence"] = shared["lasting_evidence"] = SAVED_ODDS
+                shared["evidence"]["bias"] = shared["evidence"]["lasting"] = SAVED_ODDS
             anchors, beacons = list(bias.own), self.belief.beacons
             beacons["offset"][anchors] = list(bias.own.values())
             beacons["offset_variance"][anchors] = (self.tuning.anchor_offset_std * self._sigma) ** 2
@@ -189,7 +182,7 @@ class Estimator:
     def process_noise(self, seconds: float) -> ProcessNoise:
         """Of the most likely hypothesis's modes, as their probabilities even out with time."""
         shared, tuning = self.belief.shared, self.tuning
-        modes, best = self.belief.modes[: shared["modes"]], shared["best"]
+        modes, best = self.belief.modes[: shared["modes"]], shared["ranking"]["best"]
         known = (
             self.belief.probabilities[best, : len(modes)] if best != NONE else np.ones(len(modes))
         )
@@ -215,7 +208,10 @@ class Estimator:
 
     @property
     def bias(self) -> Bias:
-        best, noise_level = self.belief.shared["best"], self.belief.shared["noise_level"]
+        best, noise_level = (
+            self.belief.shared["ranking"]["best"],
+            self.belief.shared["noise"]["level"],
+        )
         if best == NONE:
             return Bias(noise_level)
         x, links = self.belief.banks[best, COMBINED, MEAN].tolist(), self.belief.beacons["link"]
@@ -243,10 +239,10 @@ class Estimator:
     def _strays(self, found: Outcome) -> bool:
         """Whether the fix is far from the leader, by that one's own spread and a range's noise."""
         shared, n = self.belief.shared, self._layout.n
-        if shared["sets"] == 1:  # the leader knows nothing that the fix does not
+        if shared["links"]["sets"] == 1:  # the leader knows nothing that the fix does not
             return False
-        variance = self.belief.banks[shared["best"], COMBINED, :n, :n].trace()
-        variance += (shared["sigma"] * shared["noise_level"]) ** 2
+        variance = self.belief.banks[shared["ranking"]["best"], COMBINED, :n, :n].trace()
+        variance += (shared["links"]["sigma"] * shared["noise"]["level"]) ** 2
         return bool(np.sum((found.fix - found.position) ** 2) > OUTLYING**2 * variance)
 
     def _follow_site(self) -> None:
@@ -254,25 +250,16 @@ class Estimator:
         now = site_of(self._layout, self._settings)
         self.belief.site["centre"], self.belief.site["radius"] = now["centre"], now["radius"]
 
-    def _take(
-        self,
-        range_set: RangeSet,
-        height: float,
-        readings: Any,
-        steps: Any,
-        into: Corrected,
-        heard: int = 0,
-    ) -> tuple[Outcome, Any]:
+    def _take(self, given: Given, into: Corrected, is_new: bool) -> tuple[Outcome, Any]:
         """The outcome comes back with the memory under it, which `conclude` adds to."""
         memory: Any = np.zeros(_OUTCOME.itemsize, np.uint8)
-        _GIVEN.pack_into(memory, 0, range_set.time, height, range_set.round_time or math.inf, heard)
-        moved = _NONE_MOVED if range_set.positions is None else range_set.positions
-        _TAKE_SET.call(self._packed, readings, moved, steps, memory, into)
+        _TAKE_SET.call(self._packed, given, is_new, memory, into)
         return Outcome(*np.ndarray((), _OUTCOME, memory).item()), memory
 
-    def _propose(self, found: Outcome, again: _Again, may_wait: bool) -> bool:
+    def _propose(self, found: Outcome, given: Given, into: Corrected, may_wait: bool) -> bool:
         """Search for new hypotheses if this set needs that, and say whether it did."""
-        round_time, measurements = again.range_set.round_time or 0.0, again.into.measurements
+        round_time = given.round_time if given.round_time < math.inf else 0.0
+        measurements = into.measurements
         has_paused = found.time - self._checked_at > SEARCH_PAUSE * round_time
         has_odometry = is_steered(found.driven, found.yaw_variance)
         has_paused = has_paused and not has_odometry
@@ -289,7 +276,7 @@ class Estimator:
         elif is_needed or (is_due and not may_wait):
             self._search.renew(self.belief, measurements, found, has_paused)
         elif is_due:
-            self.put_off = found, again
+            self.put_off = found, given, into
         else:
             return False
         self._searched_at = found.time

@@ -10,7 +10,22 @@ from srcloc_ros.jit.records import dtype_of, record, table
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings
 
-from .filter.belief import NONE, SLOTS, Beacon, Belief, Hypothesis, Mode, Shared, Site
+from .filter.belief import (
+    NONE,
+    SLOTS,
+    Beacon,
+    Belief,
+    Clock,
+    Evidence,
+    Hypothesis,
+    Links,
+    Mirror,
+    Mode,
+    Noise,
+    Ranking,
+    Shared,
+    Site,
+)
 from .filter.state import MAX_LINKS, padded_size
 from .tuning import (
     FIRST_AUTOCOVARIANCE,
@@ -77,21 +92,25 @@ def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
     )
     shared = record(
         Shared,
-        time=-math.inf,
-        size=padded_size(0),
+        links=record(Links, size=padded_size(0)),
+        clock=record(Clock, time=-math.inf),
+        ranking=record(Ranking, best=NONE, max_guess_cost=tuning.max_guess_cost),
+        noise=record(
+            Noise,
+            level=1.0,
+            multipath_level=1.0,
+            mean_nis=1.0,
+            autocovariance=FIRST_AUTOCOVARIANCE,
+            residual_variance=FIRST_RESIDUAL_VARIANCE,
+        ),
+        evidence=record(
+            Evidence,
+            bias=-tuning.first_doubt,
+            lasting=-tuning.first_doubt,
+            parity_variance=FIRST_PARITY_VARIANCE,
+        ),
+        mirror=record(Mirror, lone_anchor=NONE, side_doubt=0.5),
         modes=len(modes) - 1,
-        best=NONE,
-        lone_anchor=NONE,
-        max_guess_cost=tuning.max_guess_cost,
-        noise_level=1.0,
-        multipath_level=1.0,
-        mean_nis=1.0,
-        autocovariance=FIRST_AUTOCOVARIANCE,
-        residual_variance=FIRST_RESIDUAL_VARIANCE,
-        side_doubt=0.5,
-        bias_evidence=-tuning.first_doubt,
-        lasting_evidence=-tuning.first_doubt,
-        parity_variance=FIRST_PARITY_VARIANCE,
     )
     return Belief(
         banks=np.zeros((SLOTS, len(modes) + 1, size + 1, size)),

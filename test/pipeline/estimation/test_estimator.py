@@ -90,7 +90,7 @@ def test_the_compiled_filter_equals_the_plain_one(name, odometry, seed):
     assert len([*localizer.engine.results()]) == 15
 
     belief = localizer.engine.estimator.belief
-    plain, slot = ReferenceFilter(belief, tuning), belief.shared["best"]
+    plain, slot = ReferenceFilter(belief, tuning), belief.shared["ranking"]["best"]
     for range_set in sets[15:45]:
         steps = localizer.engine.stream.odometry.steps(range_set) if odometry else None
         plain.take(range_set.readings, steps, belief.shared, belief.hypotheses[slot])
@@ -192,7 +192,7 @@ for free_offset in (False, True):
     for time, *place, yaw in run.odometry.tolist():
         localizer.add_odometry(time, place, yaw)
     poses = sum(bool(result.pose) for row in run.rows() for result in localizer.add(*row))
-    print(localizer.engine.estimator.belief.shared["links"] == MAX_LINKS and poses > 60)
+    print(localizer.engine.estimator.belief.shared["links"]["count"] == MAX_LINKS and poses > 60)
 """
     assert python(code).split() == ["True", "True"]
 

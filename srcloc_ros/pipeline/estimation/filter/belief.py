@@ -31,53 +31,93 @@ class Site:
 
 
 @dataclass
-class Shared:
-    """What all hypotheses have in common."""
+class Links:
+    """Of the sets that have come. links.py writes it."""
+
+    sets: int
+    count: int  # in use
+    size: int  # states in use
+    heard: int  # anchors with a range in use, in the latest set
+    sigma: float  # as stated, of that set
+
+
+@dataclass
+class Clock:
+    """clock.py writes it."""
 
     time: float
-    sets: int
     ranges: int
-    links: int  # in use
-    size: int  # states in use
-    modes: int  # in use
-    best: int  # the slot of the most likely hypothesis
-    max_guess_cost: float  # the best one's, and what a guess may add to that
-    last_position: Triple  # the best one's, before this set
-    speed: float
+    last_position: Triple  # the best hypothesis's, before this set
     place: Triple  # that the tag has kept near,
     waited: int  # for so many sets
     novelty: float  # of the latest set, from 1 down to 0 in a long rest
     lengths: float  # correlation lengths so far
     forgot_at: float  # the same, when the bias was last forgotten in part
-    # What is learnt of the site's noise.
-    sigma: float  # as stated, of the latest set
-    noise_level: float  # over that
+
+
+@dataclass
+class Ranking:
+    """Of the hypotheses. reduction.py writes it."""
+
+    best: int  # the slot of the most likely one
+    speed: float  # that one's
+    max_guess_cost: float  # that one's, and what a guess may add to it
+    unshown_cost: float  # the part of the biased ones' lead that the evidence does not bear out,
+    doubt_cost: float  # and how far they fall behind where that is against a bias
+
+
+@dataclass
+class Noise:
+    """What is learnt of the site's errors. adaptation.py writes it."""
+
+    level: float  # over the stated sigma
     multipath_level: float  # over the usual
     mean_nis: float
     residuals: int  # from which the next two were learnt
     autocovariance: float
     residual_variance: float
-    # What the sets say by themselves.
-    bias_evidence: float  # log odds that the ranges have a bias
-    lasting_evidence: float  # the same for any errors that last, be they a bias or multipath
-    unshown_cost: float  # the part of the biased hypotheses' lead that those odds do not bear out,
-    doubt_cost: float  # and how far they fall behind where the odds are against a bias
+    history: float  # checked sets that have fitted the site as it is listed
+
+
+@dataclass
+class Evidence:
+    """What the sets say by themselves. bias_evidence.py writes it."""
+
+    bias: float  # log odds that the ranges have one
+    lasting: float  # the same for any errors that last, be they a bias or multipath
     parity_sets: int  # from which the next was learnt
     parity_variance: float  # of one residual, in stated sigmas
     offset_information: float  # what they have shown of an offset, per m²
     offset_effect: Triple  # how far an offset of 1 m would move the latest set's fix
     plain_cost: float  # of the latest set, fitted as it was measured
     fits_as_measured: bool
-    history: float  # checked sets that have fitted the site as it is listed
+
+
+@dataclass
+class Mirror:
+    """What the heard anchors cannot tell. mirror.py writes it."""
+
+    lone_anchor: int  # the last that was heard,
+    lone_since: float  # and since when no other has been
+    on_plane: Triple  # of the plane that the anchors last heard lie in, if they do
+    normal: Triple
+    side_doubt: float  # the chance that the tag is on its other side
+
+
+@dataclass
+class Shared:
+    """What all hypotheses have in common. Of the kernels, one file writes each part."""
+
+    links: Links
+    clock: Clock
+    ranking: Ranking
+    noise: Noise
+    evidence: Evidence
+    mirror: Mirror
+    modes: int  # in use
     births: int  # of hypotheses from a fit, so far
     blamed: int  # anchors
     is_punctual: bool  # a hypothesis of a delay has found none
-    lone_anchor: int  # the last that was heard,
-    lone_since: float  # and since when no other has been
-    # The plane that the anchors last heard lie in, if they do.
-    on_plane: Triple
-    normal: Triple
-    side_doubt: float  # the chance that the tag is on its other side
 
 
 class Mode(NamedTuple):

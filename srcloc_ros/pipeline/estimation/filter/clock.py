@@ -15,7 +15,7 @@ from ..tuning import (
     SIMULTANEOUS,
     WIDEST_STEP,
 )
-from .belief import COMBINED, Belief, Measurements
+from .belief import COMBINED, Belief, Measurements, Shared
 from .consistency import (
     is_vague,
 )
@@ -38,21 +38,21 @@ class Interval(NamedTuple):
 def elapse(belief: Belief, measurements: Measurements, steps: Steps, round_time: float) -> Interval:
     """Move the clock of correlation lengths on, and give each measurement its correlation."""
     shared, tuning = belief.shared, belief.tuning
-    seconds = max(measurements[-1].time - shared.time, 0.0)
+    seconds = max(measurements[-1].time - shared.clock.time, 0.0)
     pause = LONGEST_PAUSE * round_time
-    rate = shared.speed / (tuning.correlation_length * belief.site.radius)
+    rate = shared.ranking.speed / (tuning.correlation_length * belief.site.radius)
     rate += 1.0 / tuning.correlation_time
     lengths = min(seconds * rate + PAUSE_LENGTHS * (seconds > pause), MAX_LENGTHS)
-    shared.lengths += lengths
+    shared.clock.lengths += lengths
     for measurement in measurements:
         beacon = belief.beacons[measurement.anchor]
-        measurement.correlation = math.exp(beacon.heard_at - shared.lengths)
-        beacon.heard_at = shared.lengths
+        measurement.correlation = math.exp(beacon.heard_at - shared.clock.lengths)
+        beacon.heard_at = shared.clock.lengths
 
     forgotten = 0.0
-    if shared.lengths > shared.forgot_at + FORGET_EVERY:
-        forgotten = tuning.forgetting * (shared.lengths - shared.forgot_at)
-        shared.forgot_at = shared.lengths
+    if shared.clock.lengths > shared.clock.forgot_at + FORGET_EVERY:
+        forgotten = tuning.forgetting * (shared.clock.lengths - shared.clock.forgot_at)
+        shared.clock.forgot_at = shared.clock.lengths
     has_odometry, distance = False, 0.0
     for step in steps:
         if not math.isnan(step.distance):
@@ -60,7 +60,8 @@ def elapse(belief: Belief, measurements: Measurements, steps: Steps, round_time:
             distance += step.distance
     # Beside a wider prediction, a range's own variance would be lost to rounding.
     longest = min(
-        pause + PAUSE_TIME, (3.0 * WIDEST_STEP * shared.sigma**2 / tuning.agile_noise) ** (1 / 3)
+        pause + PAUSE_TIME,
+        (3.0 * WIDEST_STEP * shared.links.sigma**2 / tuning.agile_noise) ** (1 / 3),
     )
     is_long = is_vague(belief, tuning.agile_noise * seconds**3 / 3.0)
     is_long &= measurements[-1].time - measurements[0].time < SIMULTANEOUS * seconds
@@ -68,15 +69,23 @@ def elapse(belief: Belief, measurements: Measurements, steps: Steps, round_time:
 
 
 @kernel
-def note_novelty(belief: Belief) -> None:
+def note_place(belief: Belief) -> None:
     """The same errors come again and again in one place, so a long wait must settle nothing."""
     shared, tuning = belief.shared, belief.tuning
-    best = belief.banks[shared.best, COMBINED, MEAN]
+    best = belief.banks[shared.ranking.best, COMBINED, MEAN]
     x, y = best[POSITION], best[POSITION + 1]
-    shared.waited += 1
+    for k in range(3):
+        shared.clock.last_position[k] = best[POSITION + k]
+    shared.clock.waited += 1
     if (
-        math.hypot(x - shared.place[0], y - shared.place[1])
+        math.hypot(x - shared.clock.place[0], y - shared.clock.place[1])
         > tuning.correlation_length * belief.site.radius
     ):
-        shared.place[0], shared.place[1], shared.waited = x, y, 0
-    shared.novelty = tuning.novel_rest / max(shared.waited, tuning.novel_rest)
+        shared.clock.place[0], shared.clock.place[1], shared.clock.waited = x, y, 0
+    shared.clock.novelty = tuning.novel_rest / max(shared.clock.waited, tuning.novel_rest)
+
+
+@kernel
+def move_on(shared: Shared, measurements: Measurements) -> None:
+    shared.clock.ranges += len(measurements)
+    shared.clock.time = max(shared.clock.time, measurements[-1].time)

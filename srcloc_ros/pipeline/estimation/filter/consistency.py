@@ -28,7 +28,8 @@ def is_vague(belief: Belief, variance: float) -> bool:
     """Whether the ranges bend too much over such a spread to be linearized at its middle."""
     shared = belief.shared
     return bool(
-        variance > belief.tuning.vague * shared.sigma * shared.noise_level * belief.site.radius
+        variance
+        > belief.tuning.vague * shared.links.sigma * shared.noise.level * belief.site.radius
     )
 
 
@@ -38,8 +39,8 @@ def fit_for_linearization(belief: Belief, slot: int, measurements: Measurements)
     gaussian, hypothesis, site = belief.banks[slot, COMBINED], belief.hypotheses[slot], belief.site
     expect_errors(belief, gaussian, slot, measurements)
     hear_all(measurements)
-    spare, noise_level = spare_ranges(belief, measurements), belief.shared.noise_level
-    is_white = belief.shared.lasting_evidence < 0.0
+    spare, noise_level = spare_ranges(belief, measurements), belief.shared.noise.level
+    is_white = belief.shared.evidence.lasting < 0.0
     least = spare * (OUTLYING * noise_level) ** 2
     for is_first in (True, False):
         place = unknowns()

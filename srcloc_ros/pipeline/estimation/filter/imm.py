@@ -26,7 +26,7 @@ def interact(belief: Belief, slot: int, seconds: float, has_odometry: bool) -> N
         arriving += leaving / modes
     for mode in range(modes):
         probabilities[mode] += arriving
-        mix(bank[mode], bank[COMBINED], arriving / probabilities[mode], belief.shared.size)
+        mix(bank[mode], bank[COMBINED], arriving / probabilities[mode], belief.shared.links.size)
 
 
 @kernel
@@ -57,7 +57,7 @@ def spread_modes(belief: Belief, slot: int) -> None:
     """Every mode starts from the combined estimate."""
     bank = belief.banks[slot]
     for mode in range(belief.shared.modes):
-        copy(bank[mode], bank[COMBINED], belief.shared.size)
+        copy(bank[mode], bank[COMBINED], belief.shared.links.size)
 
 
 @kernel

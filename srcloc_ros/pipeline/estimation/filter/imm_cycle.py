@@ -35,11 +35,11 @@ def _filter_mode(
     gaussian, hypothesis = belief.banks[slot, mode], belief.hypotheses[slot]
     if passed.forgotten:
         forget(belief, slot, gaussian, passed.forgotten)
-    offset_noise = shared.sigma * shared.noise_level * shared.multipath_level
+    offset_noise = shared.links.sigma * shared.noise.level * shared.noise.multipath_level
     offset_noise *= min(hypothesis.anchor_offset_std / tuning.anchor_offset_std, 1.0)
     add_noise(gaussian, OFFSET, OFFSET, tuning.offset_drift * passed.lengths * offset_noise**2)
 
-    now, is_far = shared.time, False
+    now, is_far = shared.clock.time, False
     has_fit = not math.isnan(hypothesis.fitted[0])
     log_likelihood = noise_score = 0.0
     correction = state_vector()
@@ -48,7 +48,7 @@ def _filter_mode(
         if measurement.time > now:
             seconds = min(measurement.time - now, passed.longest_step)
             step = steps[min(i, len(steps) - 1)]
-            predict(gaussian, belief.modes[mode], step, seconds, site.n, shared.size)
+            predict(gaussian, belief.modes[mode], step, seconds, site.n, shared.links.size)
             now = measurement.time
             is_far |= has_fit and is_vague(belief, gaussian[POSITION, POSITION])
         if measurement.link == NONE:
@@ -74,7 +74,7 @@ def _filter_mode(
         log_likelihood += math.log(mixture.likelihood)
         noise_score += mixture.noise_score
     if not passed.has_odometry and hypothesis.held_for <= tuning.rest_sets:
-        keep_scale_unobservable(gaussian, correction, shared.size)
+        keep_scale_unobservable(gaussian, correction, shared.links.size)
     return log_likelihood, noise_score
 
 
@@ -92,7 +92,7 @@ def filter_set(
         )
         probabilities[mode] = math.log(probabilities[mode]) + log_likelihood
     log_likelihood = imm.normalize(probabilities, shared.modes)
-    imm.combine(belief.banks[slot], probabilities, shared.modes, shared.size)
+    imm.combine(belief.banks[slot], probabilities, shared.modes, shared.links.size)
     belief.hypotheses[slot].noise_score = 0.0
     for mode in range(shared.modes):
         belief.hypotheses[slot].noise_score += probabilities[mode] * noise_scores[mode]

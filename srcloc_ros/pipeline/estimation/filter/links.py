@@ -18,7 +18,7 @@ def anchor_offset_prior(
     hypothesis: Hypothesis, beacon: Beacon, shared: Shared
 ) -> tuple[float, float]:
     """The mean and the variance of an anchor's own offset, before any range."""
-    variance = (hypothesis.anchor_offset_std * shared.sigma * shared.noise_level) ** 2
+    variance = (hypothesis.anchor_offset_std * shared.links.sigma * shared.noise.level) ** 2
     if hypothesis.unlisted:
         return beacon.undoing_offset, variance
     return 0.0, variance + beacon.listed_variance
@@ -31,7 +31,9 @@ def start_link(
     mean, variance = anchor_offset_prior(hypothesis, beacon, shared)
     if beacon.offset_variance:
         mean, variance = beacon.offset, beacon.offset_variance
-    multipath_std = shared.multipath_level * tuning.multipath * shared.sigma * shared.noise_level
+    multipath_std = (
+        shared.noise.multipath_level * tuning.multipath * shared.links.sigma * shared.noise.level
+    )
     reset(gaussian, multipath_state(beacon.link), 0.0, multipath_std**2)
     reset(gaussian, anchor_offset_state(beacon.link), mean, variance)
 
@@ -39,19 +41,19 @@ def start_link(
 @kernel
 def _find_link(beacons: Sequence[Beacon], shared: Shared, best: Array) -> int:
     """For an anchor that has none. The link's last holder remembers its own offset."""
-    holder, heard_in = beacons[0], shared.sets
+    holder, heard_in = beacons[0], shared.links.sets
     for beacon in beacons:
         if beacon.link != NONE and beacon.heard_in < heard_in:
             holder, heard_in = beacon, beacon.heard_in
-    if shared.sets - heard_in < OUT_OF_REACH and shared.links < MAX_LINKS:
-        shared.links += 1
-        shared.size = padded_size(shared.links)
-        return shared.links - 1
-    if heard_in == shared.sets:
+    if shared.links.sets - heard_in < OUT_OF_REACH and shared.links.count < MAX_LINKS:
+        shared.links.count += 1
+        shared.links.size = padded_size(shared.links.count)
+        return shared.links.count - 1
+    if heard_in == shared.links.sets:
         return NONE
     link = holder.link
     holder.link = NONE
-    if shared.best != NONE:
+    if shared.ranking.best != NONE:
         state = anchor_offset_state(link)
         holder.offset = best[MEAN, state]
         holder.offset_variance = best[state, state]
@@ -61,21 +63,19 @@ def _find_link(beacons: Sequence[Beacon], shared: Shared, best: Array) -> int:
 @kernel
 def measure(
     belief: Belief, readings: Sequence[Reading], moved: Array, height: float, into: Measurements
-) -> int:
-    """Fill `into`, and return how many anchors gave a range that is in use.
-
-    `moved` has the anchor's position for each reading, or no rows if no anchor moves.
-    """
+) -> None:
+    """`moved` has the anchor's position for each reading, or no rows if no anchor moves."""
     shared, site, beacons = belief.shared, belief.site, belief.beacons
-    best = belief.banks[shared.best, COMBINED]
-    can_tell_stale = shared.best != NONE and site.tells_stale
+    best = belief.banks[shared.ranking.best, COMBINED]
+    can_tell_stale = shared.ranking.best != NONE and site.tells_stale
     has_changed = False  # a set in which nothing has is what a still tag looks like
-    shared.sigma = 0.0
+    shared.links.sets += 1
+    shared.links.sigma = 0.0
     for reading in readings:
         has_changed |= reading.range != beacons[reading.anchor].last_range
-        shared.sigma += reading.sigma / len(readings)
+        shared.links.sigma += reading.sigma / len(readings)
 
-    heard = 0
+    shared.links.heard = 0
     for i in range(len(readings)):
         reading, measurement = readings[i], into[i]
         beacon = beacons[reading.anchor]
@@ -91,13 +91,12 @@ def measure(
             squared += (best[MEAN, POSITION + k] - measurement.site[k]) ** 2
         if math.isnan(reading.range):
             continue
-        if is_stale(beacon, reading, math.sqrt(squared), shared.speed) and has_changed:
+        if is_stale(beacon, reading, math.sqrt(squared), shared.ranking.speed) and has_changed:
             continue
         measurement.range = reading.range
         measurement.new_link = beacon.link == NONE
         if measurement.new_link:
             beacon.link = _find_link(beacons, shared, best)
         measurement.link = beacon.link
-        heard += beacon.heard_in != shared.sets
-        beacon.heard_in = shared.sets
-    return heard
+        shared.links.heard += beacon.heard_in != shared.links.sets
+        beacon.heard_in = shared.links.sets

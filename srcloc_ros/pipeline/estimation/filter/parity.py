@@ -56,7 +56,7 @@ def expect_errors(belief: Belief, gaussian: Array, slot: int, measurements: Meas
 @kernel
 def _solve_damped(belief: Belief, information: Array, gradient: Array) -> None:
     for k in range(_UNKNOWNS):
-        information[k, k] += PARITY_DAMPING / (belief.shared.sigma * belief.site.radius)
+        information[k, k] += PARITY_DAMPING / (belief.shared.links.sigma * belief.site.radius)
     factor(information)
     solve_factored(information, gradient)
 

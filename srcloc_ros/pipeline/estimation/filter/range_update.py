@@ -18,11 +18,11 @@ def _predict_multipath(
 ) -> float:
     """Returns the link's excess range."""
     state = multipath_state(measurement.link)
-    sigma = measurement.sigma * shared.noise_level
+    sigma = measurement.sigma * shared.noise.level
     excess = nlos.excess_range(gaussian[MEAN, state], sigma, tuning)
-    variance = (shared.multipath_level * tuning.multipath * sigma) ** 2
+    variance = (shared.noise.multipath_level * tuning.multipath * sigma) ** 2
     variance += (tuning.nlos_growth * excess) ** 2
-    decorrelate(gaussian, state, measurement.correlation, variance, shared.size)
+    decorrelate(gaussian, state, measurement.correlation, variance, shared.links.size)
     return excess
 
 
@@ -60,7 +60,7 @@ def update_range(
     shared: Shared,
     tuning: Tuning,
 ) -> nlos.Mixture:
-    multipath, size = multipath_state(measurement.link), shared.size
+    multipath, size = multipath_state(measurement.link), shared.links.size
     excess = _predict_multipath(gaussian, measurement, shared, tuning)
 
     # P Hᵀ has two forms: the old multipath is in the range if it persists, and not if it restarts.
@@ -78,8 +78,8 @@ def update_range(
         restarting[multipath],
         measurement.correlation,
         excess,
-        measurement.sigma * shared.noise_level,
-        shared.multipath_level,
+        measurement.sigma * shared.noise.level,
+        shared.noise.multipath_level,
         nlos_share,
     )
     mixture = nlos.weigh(predicted, tuning)
@@ -94,5 +94,5 @@ def update_reference(
     gaussian: Array, measurement: Measurement, ranging: Ranging, shared: Shared, tuning: Tuning
 ) -> None:
     _predict_multipath(gaussian, measurement, shared, tuning)
-    white = tuning.white_noise * measurement.sigma * shared.noise_level
-    take_reference(gaussian, ranging, white**2, shared.size)
+    white = tuning.white_noise * measurement.sigma * shared.noise.level
+    take_reference(gaussian, ranging, white**2, shared.links.size)

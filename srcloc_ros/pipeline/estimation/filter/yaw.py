@@ -73,7 +73,7 @@ def yaw_variance(gaussian: Array) -> float:
 @kernel
 def yaw_source(belief: Belief) -> int:
     """The hypothesis whose yaw offset is likeliest to be in use, and as good as a hint."""
-    best, best_density = belief.shared.best, 0.0
+    best, best_density = belief.shared.ranking.best, 0.0
     for slot in range(SLOTS):
         weight = belief.hypotheses[slot].weight
         if weight:

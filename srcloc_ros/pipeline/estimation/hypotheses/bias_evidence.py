@@ -53,7 +53,7 @@ def _dismiss_outliers(belief: Belief, slot: int, measurements: Measurements) -> 
     for measurement in measurements:
         if measurement.is_witness:
             error = residual_of(belief, slot, measurement, triple())
-            noise = measurement.sigma * belief.shared.noise_level
+            noise = measurement.sigma * belief.shared.noise.level
             measurement.is_witness = abs(error) < OUTLYING * noise
             dismissed += not measurement.is_witness
             heard += 1
@@ -88,14 +88,17 @@ def _by_residuals(
     )
     cleared = fit_from(belief, measurements, x, BIAS)
     lasted = fit_from(belief, measurements, x, BIAS_AND_MULTIPATH)
-    floor, power = freedom * max(shared.parity_variance, QUIETEST**2), 0.5 * (freedom + spare)
+    floor, power = (
+        freedom * max(shared.evidence.parity_variance, QUIETEST**2),
+        0.5 * (freedom + spare),
+    )
     if_cleared = power * math.log((floor + plain_cost) / (floor + cleared))
     if_lasted = power * math.log((floor + plain_cost) / (floor + lasted))
 
-    shared.parity_sets += 1
-    rate = 1.0 / min(shared.parity_sets + PARITY_PRIOR, PARITY_MEMORY)
+    shared.evidence.parity_sets += 1
+    rate = 1.0 / min(shared.evidence.parity_sets + PARITY_PRIOR, PARITY_MEMORY)
     seen = min(plain_cost, cleared, lasted, OUTLYING**2 * floor) / spare
-    shared.parity_variance += rate * (seen - shared.parity_variance)
+    shared.evidence.parity_variance += rate * (seen - shared.evidence.parity_variance)
     return if_cleared, if_lasted
 
 
@@ -113,17 +116,19 @@ def _by_odometry(belief: Belief, slot: int) -> float:
 def _note_hidden_offset(belief: Belief, slot: int, measurements: Measurements, spare: int) -> None:
     """Where the residuals cannot show an offset, one may be there all the same."""
     shared, site = belief.shared, belief.site
-    if spare >= 0 and shared.bias_evidence < 0.0 and site.learns_offset:
+    if spare >= 0 and shared.evidence.bias < 0.0 and site.learns_offset:
         x = belief.banks[slot, COMBINED, MEAN]
-        seen = offset_seen(belief, measurements, x, shared.offset_effect) * (spare > 0)
-        shared.offset_information += belief.tuning.tempering * seen / shared.noise_level**2
+        seen = offset_seen(belief, measurements, x, shared.evidence.offset_effect) * (spare > 0)
+        shared.evidence.offset_information += belief.tuning.tempering * seen / shared.noise.level**2
 
 
 @kernel
 def hidden_offset_variance(belief: Belief) -> float:
     shared, tuning = belief.shared, belief.tuning
-    prior = (tuning.hidden_offset * shared.sigma * shared.noise_level) ** 2
-    return float((shared.bias_evidence < 0.0) * prior / (1.0 + prior * shared.offset_information))
+    prior = (tuning.hidden_offset * shared.links.sigma * shared.noise.level) ** 2
+    return float(
+        (shared.evidence.bias < 0.0) * prior / (1.0 + prior * shared.evidence.offset_information)
+    )
 
 
 @kernel
@@ -140,9 +145,9 @@ def weigh_expectation(belief: Belief, slot: int, measurements: Measurements, pow
     hear_all(measurements)
     everyone = spare_ranges(belief, measurements)
     plain_cost = _cost_as_measured(belief, slot, measurements) if everyone > 0 else 0.0
-    shared.plain_cost = plain_cost
-    white_level = max(tuning.white_noise * shared.noise_level, 1.0)
-    shared.fits_as_measured = is_fitting(plain_cost, max(everyone, 0), white_level)
+    shared.evidence.plain_cost = plain_cost
+    white_level = max(tuning.white_noise * shared.noise.level, 1.0)
+    shared.evidence.fits_as_measured = is_fitting(plain_cost, max(everyone, 0), white_level)
 
     _note_hidden_offset(belief, slot, measurements, everyone)
 
@@ -154,5 +159,5 @@ def weigh_expectation(belief: Belief, slot: int, measurements: Measurements, pow
         of_bias, of_both = _by_residuals(belief, slot, measurements, plain_cost, spare)
     of_either = np.logaddexp(of_bias, of_both) - math.log(2.0)  # a blocked path may have cleared
     driven = _by_odometry(belief, slot)
-    shared.bias_evidence = _added(shared.bias_evidence, power * (of_bias + driven), tuning)
-    shared.lasting_evidence = _added(shared.lasting_evidence, power * (of_either + driven), tuning)
+    shared.evidence.bias = _added(shared.evidence.bias, power * (of_bias + driven), tuning)
+    shared.evidence.lasting = _added(shared.evidence.lasting, power * (of_either + driven), tuning)

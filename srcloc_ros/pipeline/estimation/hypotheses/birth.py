@@ -52,7 +52,7 @@ def _is_at(belief: Belief, slot: int, measurements: Measurements, prior: Prior, 
     hypothesis, other = belief.hypotheses[slot], belief.banks[slot, COMBINED, MEAN]
     is_alike = hypothesis.anchor_offset_std == prior.anchor_offset_std
     is_alike &= hypothesis.misplaced == prior.misplaced and hypothesis.unlisted == prior.unlisted
-    is_alike &= belief.shared.best != NONE or hypothesis.scale_mean == prior.scale_mean
+    is_alike &= belief.shared.ranking.best != NONE or hypothesis.scale_mean == prior.scale_mean
     if not (hypothesis.alive and is_alike):
         return False
     gap, direction = 0.0, triple()
@@ -66,19 +66,19 @@ def _is_at(belief: Belief, slot: int, measurements: Measurements, prior: Prior, 
             apart -= residual_at(belief, other, measurement, direction)
             gap += 0.5 * (apart / prior.spread) ** 2
     reach = min(SAME_OFFSET * prior.offset_std, FIT_GATE * prior.spread)
-    reach += prior.spread * (belief.shared.best != NONE)
+    reach += prior.spread * (belief.shared.ranking.best != NONE)
     return gap < SAME_FIT and abs(x[OFFSET] - other[OFFSET]) < reach
 
 
 @kernel
 def _is_no_jump(belief: Belief, x: Array) -> bool:
     """Whether this set has thrown the best hypothesis clearly farther than this fit would go."""
-    shared, best = belief.shared, belief.banks[belief.shared.best, COMBINED, MEAN]
+    shared, best = belief.shared, belief.banks[belief.shared.ranking.best, COMBINED, MEAN]
     own = thrown = 0.0
     for k in range(3):
-        own += (x[POSITION + k] - shared.last_position[k]) ** 2
-        thrown += (best[POSITION + k] - shared.last_position[k]) ** 2
-    return shared.best != NONE and THROWN**2 * own < thrown
+        own += (x[POSITION + k] - shared.clock.last_position[k]) ** 2
+        thrown += (best[POSITION + k] - shared.clock.last_position[k]) ** 2
+    return shared.ranking.best != NONE and THROWN**2 * own < thrown
 
 
 @kernel
@@ -102,7 +102,7 @@ def _describe(new: Hypothesis, prior: Prior, usual_offset_std: float) -> None:
 @kernel
 def _start_bias(belief: Belief, slot: int, prior: Prior, offset: float) -> None:
     gaussian, shared, tuning = belief.banks[slot, COMBINED], belief.shared, belief.tuning
-    for state in range(shared.size):
+    for state in range(shared.links.size):
         reset(gaussian, state, 0.0, 0.0)
     reset(gaussian, OFFSET, offset, prior.offset_std**2)
     reset(gaussian, SCALE, prior.scale_mean, prior.scale_std**2)
@@ -112,9 +112,11 @@ def _start_bias(belief: Belief, slot: int, prior: Prior, offset: float) -> None:
     if prior.misplaced != NONE:
         open_anchor(belief, slot, 0.0)
     set_yaw_offset(belief, slot, math.nan, 0.0)
-    belief.hypotheses[slot].late = shared.best != NONE and belief.hypotheses[shared.best].late
-    if shared.best != NONE:  # the yaw offset and the delay hold, whatever the bias
-        best = belief.banks[shared.best, COMBINED]
+    belief.hypotheses[slot].late = (
+        shared.ranking.best != NONE and belief.hypotheses[shared.ranking.best].late
+    )
+    if shared.ranking.best != NONE:  # the yaw offset and the delay hold, whatever the bias
+        best = belief.banks[shared.ranking.best, COMBINED]
         reset(gaussian, DELAY, best[MEAN, DELAY], best[DELAY, DELAY])
         variance = best[YAW_OFFSET, YAW_OFFSET] + best[YAW_OFFSET + 1, YAW_OFFSET + 1]
         for k in range(YAW_OFFSET, YAW_OFFSET + 2):
@@ -145,15 +147,17 @@ def _narrow(belief: Belief, slot: int, measurement: Measurement, spread: float) 
     """Narrow the covariance by one range. The fit has placed the mean, but for what it left out."""
     gaussian, shared, tuning = belief.banks[slot, COMBINED], belief.shared, belief.tuning
     ranging = ranging_of(
-        measurement, belief.hypotheses[slot], measurement.time - shared.time, math.inf
+        measurement, belief.hypotheses[slot], measurement.time - shared.clock.time, math.inf
     )
-    sigma = measurement.sigma * shared.noise_level
+    sigma = measurement.sigma * shared.noise.level
     error = residual(triple(), gaussian[MEAN], ranging)
-    if ranging.shifted and shared.best == NONE:
+    if ranging.shifted and shared.ranking.best == NONE:
         open_anchor(belief, slot, min(abs(error), WILD * spread))
     is_nlos = abs(error) > FIT_GATE * spread and not ranging.shifted
     excess = min(abs(error), WILD * spread) * is_nlos
-    variance = (shared.multipath_level * tuning.multipath * sigma) ** 2 + (NLOS_DOUBT * excess) ** 2
+    variance = (shared.noise.multipath_level * tuning.multipath * sigma) ** 2 + (
+        NLOS_DOUBT * excess
+    ) ** 2
     multipath = multipath_state(measurement.link)
     reset(gaussian, multipath, error if error == excess else 0.0, variance)
     if excess < WILD * spread:
@@ -161,7 +165,7 @@ def _narrow(belief: Belief, slot: int, measurement: Measurement, spread: float) 
         linearize(jacobian, gaussian[MEAN], ranging)
         jacobian[multipath] = 1.0
         noise = FIT_NOISE * (tuning.white_noise * sigma) ** 2
-        update(gaussian, jacobian, error * ranging.shifted, noise, shared.size)
+        update(gaussian, jacobian, error * ranging.shifted, noise, shared.links.size)
 
 
 @kernel
@@ -174,9 +178,9 @@ def _admit(
     """
     hypotheses, shared, site, tuning = belief.hypotheses, belief.shared, belief.site, belief.tuning
     slot = weakest(hypotheses, shared)
-    by_bounds = bound_cost(x[POSITION:], site, shared.sigma, tuning)
+    by_bounds = bound_cost(x[POSITION:], site, shared.links.sigma, tuning)
     by_guesses = guess_cost(x[POSITION:], site, tuning)
-    if not odds - by_bounds - min(by_guesses, shared.max_guess_cost) > log_odds(
+    if not odds - by_bounds - min(by_guesses, shared.ranking.max_guess_cost) > log_odds(
         hypotheses[slot], shared
     ):
         return
@@ -186,15 +190,15 @@ def _admit(
             return
 
     # So many ranges are not wild in agreement. Given time, the best would take all links for NLOS.
-    is_overwhelming = odds > hypotheses[shared.best].log_weight + tuning.overwhelming_odds
-    if (shared.best != NONE and is_overwhelming) or _is_no_jump(belief, x):
+    is_overwhelming = odds > hypotheses[shared.ranking.best].log_weight + tuning.overwhelming_odds
+    if (shared.ranking.best != NONE and is_overwhelming) or _is_no_jump(belief, x):
         wait = 0
     gaussian = belief.banks[slot, COMBINED]
     if prior.inherited:
-        twin_of(belief, shared.best, slot, 0.0)
+        twin_of(belief, shared.ranking.best, slot, 0.0)
     new = hypotheses[slot]
     is_usual = prior.anchor_offset_std >= tuning.anchor_offset_std
-    _describe(new, prior, tuning.offset_std * shared.sigma * shared.noise_level * is_usual)
+    _describe(new, prior, tuning.offset_std * shared.links.sigma * shared.noise.level * is_usual)
     new.age = int(tuning.confirming_sets) - wait
     new.log_weight = odds
     shared.births += 1
@@ -231,7 +235,12 @@ def _start_fit(
     belief: Belief, measurements: Measurements, prior: Prior, start: Array, x: Array
 ) -> None:
     if prior.inherited:
-        add_scaled(x, belief.banks[belief.shared.best, COMBINED, MEAN], 1.0, belief.shared.size)
+        add_scaled(
+            x,
+            belief.banks[belief.shared.ranking.best, COMBINED, MEAN],
+            1.0,
+            belief.shared.links.size,
+        )
     elif prior.unlisted:
         for measurement in measurements:
             if measurement.link != NONE:
@@ -264,16 +273,19 @@ def _spare_if_fitting(belief: Belief, measurements: Measurements, x: Array, spre
 def propose(belief: Belief, measurements: Measurements, starts: Matrix, prior: Prior) -> float:
     """Try a new hypothesis from each start. Returns the best log likelihood of a fit."""
     shared = belief.shared
-    best, best_gaussian = belief.hypotheses[shared.best], belief.banks[shared.best, COMBINED]
+    best, best_gaussian = (
+        belief.hypotheses[shared.ranking.best],
+        belief.banks[shared.ranking.best, COMBINED],
+    )
     if prior.inherited:
         _inherit(prior, best, best_gaussian)
     travel = (
         TRAVEL_BLUR
-        * (prior.speed_std or shared.speed)
+        * (prior.speed_std or shared.ranking.speed)
         * (measurements[-1].time - measurements[0].time)
     )
     blur = math.hypot(travel, SCALE_BLUR * belief.site.radius * prior.scale_std)
-    prior.spread = math.hypot(shared.sigma * shared.noise_level, blur)
+    prior.spread = math.hypot(shared.links.sigma * shared.noise.level, blur)
     to_beat = log_likelihood(belief, measurements, best_gaussian[MEAN], prior.spread)
     # So that priors with different spreads compare as densities.
     in_use = 0
@@ -293,13 +305,13 @@ def propose(belief: Belief, measurements: Measurements, starts: Matrix, prior: P
         best_fit = max(best_fit, fits)
         if is_hint and fits < HINT_FIT * in_use:
             continue
-        if shared.best == NONE:
+        if shared.ranking.best == NONE:
             odds = fits + per_metre + log_volume
         else:
             odds = best.log_weight + tempering * (fits - to_beat)
         odds += prior.log_odds
         checks = _spare_if_fitting(belief, measurements, x, prior.spread)
-        is_allowed = bound_cost(x[POSITION:], belief.site, shared.sigma, belief.tuning) < 1.0
+        is_allowed = bound_cost(x[POSITION:], belief.site, shared.links.sigma, belief.tuning) < 1.0
         wait = 0 if prior.confirmed else int(belief.tuning.confirming_sets)
         if prior.overrules and checks and is_allowed:
             odds = best.log_weight + YIELDING_ODDS  # no more, so the covariance spans both for now

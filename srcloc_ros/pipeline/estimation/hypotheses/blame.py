@@ -42,11 +42,11 @@ def review_blame(belief: Belief, measurements: Measurements) -> None:
         if measurement.link == NONE:
             continue
         beacon = belief.beacons[measurement.anchor]
-        limit = BLAMEWORTHY * measurement.sigma * shared.noise_level
-        error, against = _error(belief, shared.best, measurement), 0.0
+        limit = BLAMEWORTHY * measurement.sigma * shared.noise.level
+        error, against = _error(belief, shared.ranking.best, measurement), 0.0
         if abs(error) > limit:
             against, beacon.error = _weight_against(belief, measurement, limit), error
-        is_clear = abs(error) > belief.tuning.clear_misfit * measurement.sigma * shared.noise_level
+        is_clear = abs(error) > belief.tuning.clear_misfit * measurement.sigma * shared.noise.level
         beacon.misfits = (beacon.misfits + 1) * is_clear
         rate = min(abs(measurement.time - beacon.blamed_at) / BLAME_TIME, BLAME_RATE)
         beacon.blame += rate * (against - beacon.blame)
@@ -60,4 +60,4 @@ def review_blame(belief: Belief, measurements: Measurements) -> None:
 def count_blamed(belief: Belief) -> int:
     """None, where so many are off that the fault is in all."""
     shared = belief.shared
-    return shared.blamed if shared.blamed <= max(MOSTLY * shared.links, 1.0) else 0
+    return shared.blamed if shared.blamed <= max(MOSTLY * shared.links.count, 1.0) else 0

@@ -18,7 +18,7 @@ from .robust_fit import residual_of
 @kernel
 def open_anchor(belief: Belief, slot: int, least_std: float) -> None:
     """Forget where the hypothesis's misplaced anchor is."""
-    variance = max(belief.tuning.anchor_shift_std * belief.shared.sigma, least_std) ** 2
+    variance = max(belief.tuning.anchor_shift_std * belief.shared.links.sigma, least_std) ** 2
     for k in range(belief.site.n):
         share = SHIFT_HEIGHT_SHARE if k == 2 else 1.0
         reset(belief.banks[slot, COMBINED], ANCHOR_SHIFT + k, 0.0, share * variance)
@@ -36,22 +36,22 @@ def _is_suspected(belief: Belief, anchor: int) -> bool:
 def _suspect(belief: Belief, measurement: Measurement, error: float) -> None:
     shared, tuning = belief.shared, belief.tuning
     slot = weakest(belief.hypotheses, shared)
-    twin_of(belief, shared.best, slot, tuning.moved_cost)
+    twin_of(belief, shared.ranking.best, slot, tuning.moved_cost)
     twin, gaussian = belief.hypotheses[slot], belief.banks[slot, COMBINED]
     twin.weight = twin.preference = 0.0  # until the next set has weighed it
     twin.misplaced = measurement.anchor
     open_anchor(belief, slot, abs(error))
 
-    sigma = measurement.sigma * shared.noise_level
+    sigma = measurement.sigma * shared.noise.level
     multipath = multipath_state(measurement.link)
-    reset(gaussian, multipath, 0.0, (shared.multipath_level * tuning.multipath * sigma) ** 2)
+    reset(gaussian, multipath, 0.0, (shared.noise.multipath_level * tuning.multipath * sigma) ** 2)
     jacobian = state_vector()
-    ranging = ranging_of(measurement, twin, measurement.time - shared.time, tuning.rest_sets)
+    ranging = ranging_of(measurement, twin, measurement.time - shared.clock.time, tuning.rest_sets)
     innovation = linearize(jacobian, gaussian[MEAN], ranging)
     jacobian[multipath] = 1.0
-    update(gaussian, jacobian, innovation, (tuning.white_noise * sigma) ** 2, shared.size)
+    update(gaussian, jacobian, innovation, (tuning.white_noise * sigma) ** 2, shared.links.size)
     for mode in range(shared.modes):
-        belief.probabilities[slot, mode] = belief.probabilities[shared.best, mode]
+        belief.probabilities[slot, mode] = belief.probabilities[shared.ranking.best, mode]
     spread_modes(belief, slot)
 
 
@@ -62,7 +62,7 @@ def suspect_worst_anchor(belief: Belief, measurements: Measurements) -> None:
     for i, measurement in enumerate(measurements):
         is_lasting = belief.beacons[measurement.anchor].misfits >= LASTING_MISFITS
         if is_lasting and measurement.link != NONE:
-            size = abs(residual_of(belief, shared.best, measurement, triple()))
+            size = abs(residual_of(belief, shared.ranking.best, measurement, triple()))
             if most < size < LONGEST_MOVE * belief.site.radius:
                 worst, most = i, size
     if worst != NONE and not _is_suspected(belief, measurements[worst].anchor):

@@ -33,23 +33,23 @@ def _shows_none(gaussian: Array, prior_std: float) -> bool:
 def review_delay(belief: Belief, round_time: float) -> None:
     """It is tried once the heading is known, and again whenever the odometry seems poor."""
     shared, hypotheses, tuning = belief.shared, belief.hypotheses, belief.tuning
-    if shared.best == NONE or round_time == math.inf:
+    if shared.ranking.best == NONE or round_time == math.inf:
         return
     std = tuning.delay_std + tuning.delay_rounds * round_time
     is_on_trial = False
     for slot in range(SLOTS):
         if hypotheses[slot].alive and hypotheses[slot].late:
             is_on_trial = True
-            if slot != shared.best and _shows_none(belief.banks[slot, COMBINED], std):
+            if slot != shared.ranking.best and _shows_none(belief.banks[slot, COMBINED], std):
                 hypotheses[slot].alive = False
                 shared.is_punctual = True
-    is_due = not shared.is_punctual or belief.probabilities[shared.best, 0] < 0.5
-    knows_yaw = yaw_variance(belief.banks[shared.best, COMBINED]) < KNOWN_YAW_VARIANCE
+    is_due = not shared.is_punctual or belief.probabilities[shared.ranking.best, 0] < 0.5
+    knows_yaw = yaw_variance(belief.banks[shared.ranking.best, COMBINED]) < KNOWN_YAW_VARIANCE
     if is_due and knows_yaw and not is_on_trial:
         twin = weakest(hypotheses, shared)
-        twin_of(belief, shared.best, twin, tuning.delay_cost)
+        twin_of(belief, shared.ranking.best, twin, tuning.delay_cost)
         hypotheses[twin].late = True
-        _free_delay(belief.banks[twin, COMBINED], std, shared.size)
+        _free_delay(belief.banks[twin, COMBINED], std, shared.links.size)
         x = belief.banks[twin, COMBINED, MEAN]  # on a curve, a delay has turned the yaw offset
         set_yaw_offset(
             belief, twin, math.atan2(x[YAW_OFFSET + 1], x[YAW_OFFSET]), HINT_YAW_VARIANCE

@@ -12,12 +12,12 @@ from .reduction import twin_of, weakest
 def hint_yaw_offset(belief: Belief, angle: float) -> None:
     """The hypothesis that gives the heading gets a twin with this yaw offset, and keeps its own."""
     hypotheses, banks, shared = belief.hypotheses, belief.banks, belief.shared
-    if shared.best == NONE:
+    if shared.ranking.best == NONE:
         return
     source = yaw_source(belief)
     twin = weakest(hypotheses, shared)
     for slot in range(SLOTS):  # a hint that is repeated is no stronger for it
-        if hypotheses[slot].hinted and slot != shared.best:
+        if hypotheses[slot].hinted and slot != shared.ranking.best:
             twin = slot
     is_learnt = yaw_variance(banks[source, COMBINED]) < KNOWN_YAW_VARIANCE
     is_learnt &= not hypotheses[source].hinted

@@ -18,20 +18,20 @@ _LARGEST_EXPONENT = 50.0
 def _doubt_cost(hypothesis: Hypothesis, shared: Shared) -> float:
     """A bias that nothing has shown moves no estimate, but it may be there, and so stays in the
     covariance."""
-    return 0.0 if hypothesis.unbiased else shared.doubt_cost
+    return 0.0 if hypothesis.unbiased else shared.ranking.doubt_cost
 
 
 @kernel
 def _firm_odds(hypothesis: Hypothesis, shared: Shared) -> float:
     """With no guess counted."""
-    cost = hypothesis.bound_cost + (0.0 if hypothesis.unbiased else shared.unshown_cost)
+    cost = hypothesis.bound_cost + (0.0 if hypothesis.unbiased else shared.ranking.unshown_cost)
     return hypothesis.log_weight - cost if hypothesis.alive else -math.inf
 
 
 @kernel
 def log_odds(hypothesis: Hypothesis, shared: Shared) -> float:
     """A guess counts only so far, since it must settle nothing."""
-    guessed = min(hypothesis.guess_cost, shared.max_guess_cost)
+    guessed = min(hypothesis.guess_cost, shared.ranking.max_guess_cost)
     guessed += min(_doubt_cost(hypothesis, shared), SPANNED_DOUBT)
     return _firm_odds(hypothesis, shared) - guessed
 
@@ -57,12 +57,14 @@ def likeliest_of(hypotheses: Sequence[Hypothesis], unbiased: bool) -> int:
 def _hold_bias_to_evidence(hypotheses: Sequence[Hypothesis], shared: Shared) -> None:
     """The odds of a bias against none are at most those that the sets' own residuals give."""
     biased, plain = likeliest_of(hypotheses, False), likeliest_of(hypotheses, True)
-    shared.unshown_cost = shared.doubt_cost = 0.0
+    shared.ranking.unshown_cost = shared.ranking.doubt_cost = 0.0
     if biased != NONE and plain != NONE:
         lead = _own_odds(hypotheses[biased]) - _own_odds(hypotheses[plain])
         lead += hypotheses[biased].bound_cost - hypotheses[plain].bound_cost  # those are evidence
-        shared.unshown_cost = max(lead - max(shared.bias_evidence, 0.0), 0.0)
-        shared.doubt_cost = max(lead - shared.unshown_cost - shared.bias_evidence, 0.0)
+        shared.ranking.unshown_cost = max(lead - max(shared.evidence.bias, 0.0), 0.0)
+        shared.ranking.doubt_cost = max(
+            lead - shared.ranking.unshown_cost - shared.evidence.bias, 0.0
+        )
 
 
 @kernel
@@ -71,7 +73,7 @@ def weakest(hypotheses: Sequence[Hypothesis], shared: Shared) -> int:
     found, least = NONE, math.inf
     for slot in range(SLOTS):
         odds = log_odds(hypotheses[slot], shared)
-        if slot != shared.best and not odds >= least:
+        if slot != shared.ranking.best and not odds >= least:
             found, least = slot, odds
     return found
 
@@ -81,7 +83,7 @@ def twin_of(belief: Belief, source: int, slot: int, cost: float) -> None:
     """Copy a hypothesis, with its combined estimate. The caller restarts the modes."""
     belief.hypotheses[slot] = belief.hypotheses[source]  # type: ignore[index]
     belief.hypotheses[slot].log_weight -= cost
-    copy(belief.banks[slot, COMBINED], belief.banks[source, COMBINED], belief.shared.size)
+    copy(belief.banks[slot, COMBINED], belief.banks[source, COMBINED], belief.shared.links.size)
 
 
 @kernel
@@ -151,7 +153,7 @@ def _weigh(hypothesis: Hypothesis, shared: Shared, top: float, is_confirmed: boo
     if not is_confirmed:  # it has to win on the sets that follow
         hypothesis.log_weight -= max(log_odds(hypothesis, shared) - top, 0.0)
     hypothesis.weight = math.exp(min(log_odds(hypothesis, shared) - top, _LARGEST_EXPONENT))
-    rest_of_guess = max(hypothesis.guess_cost - shared.max_guess_cost, 0.0)
+    rest_of_guess = max(hypothesis.guess_cost - shared.ranking.max_guess_cost, 0.0)
     rest_of_guess += max(_doubt_cost(hypothesis, shared) - SPANNED_DOUBT, 0.0)
     hypothesis.preference = hypothesis.weight * is_confirmed * math.exp(-rest_of_guess)
 
@@ -175,12 +177,12 @@ def reduce(belief: Belief, widest: float) -> None:
     _hold_bias_to_evidence(hypotheses, shared)
     has_confirmed = _favourite(hypotheses, shared, tuning.confirming_sets) != NONE
     least_age = tuning.confirming_sets if has_confirmed else 0.0
-    slot = shared.best = _favourite(hypotheses, shared, least_age)
-    shared.max_guess_cost = tuning.max_guess_cost
-    shared.speed = 0.0
+    slot = shared.ranking.best = _favourite(hypotheses, shared, least_age)
+    shared.ranking.max_guess_cost = tuning.max_guess_cost
+    shared.ranking.speed = 0.0
     if slot == NONE:
         return
-    shared.max_guess_cost += hypotheses[slot].guess_cost
+    shared.ranking.max_guess_cost += hypotheses[slot].guess_cost
     top = log_odds(hypotheses[slot], shared)
     top_weight = hypotheses[slot].log_weight
     top_far_cost = hypotheses[slot].far_cost
@@ -193,9 +195,9 @@ def reduce(belief: Belief, widest: float) -> None:
         _weigh(hypotheses[slot], shared, top, hypotheses[slot].age >= least_age)
         total += hypotheses[slot].weight
         slot = _next_to_weigh(hypotheses, shared)
-    shared.speed = _speed(belief.banks[shared.best, COMBINED])
+    shared.ranking.speed = _speed(belief.banks[shared.ranking.best, COMBINED])
 
-    remembered = 1.0 - shared.novelty / tuning.weight_memory
+    remembered = 1.0 - shared.clock.novelty / tuning.weight_memory
     for hypothesis in hypotheses:
         hypothesis.alive = hypothesis.weight > 0.0
         hypothesis.weight /= total

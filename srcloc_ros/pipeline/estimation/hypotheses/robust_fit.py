@@ -45,14 +45,14 @@ class Prior:
 
 @kernel
 def residual_at(belief: Belief, x: Array, measurement: Measurement, direction: Array) -> float:
-    best = belief.hypotheses[belief.shared.best]
-    lag = measurement.time - belief.shared.time
+    best = belief.hypotheses[belief.shared.ranking.best]
+    lag = measurement.time - belief.shared.clock.time
     return residual(direction, x, ranging_of(measurement, best, lag, math.inf))
 
 
 @kernel
 def residual_of(belief: Belief, slot: int, measurement: Measurement, direction: Array) -> float:
-    lag = measurement.time - belief.shared.time
+    lag = measurement.time - belief.shared.clock.time
     ranging = ranging_of(measurement, belief.hypotheses[slot], lag, math.inf)
     return residual(direction, belief.banks[slot, COMBINED, MEAN], ranging)
 

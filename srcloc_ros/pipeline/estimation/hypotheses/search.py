@@ -130,7 +130,7 @@ class Search:
             prior["yaw_variance"] = hint.yaw_std**2 / self._tuning.inflation
         biases: list[Fields] = [{"inherited": True}]
         if not found.tracking or (
-            found.heard <= self._layout.unknowns and belief.shared["sets"] == 1
+            found.heard <= self._layout.unknowns and belief.shared["links"]["sets"] == 1
         ):
             biases = self._hinted
         fits = [self._propose(belief, measurements, found, **bias | prior) for bias in biases]
@@ -151,7 +151,7 @@ class Search:
     def renew(self, belief: Any, measurements: Any, found: Outcome, paused: bool) -> None:
         """Other places; and while there are outliers, other biases and each anchor in turn."""
         tuning, given, shared = self._tuning, (belief, measurements, found), belief.shared
-        history = tuning.history_cost * shared["history"]
+        history = tuning.history_cost * shared["noise"]["history"]
         is_one_fault = found.outliers and not (found.is_contradicted or paused)
         self._propose(
             *given,
@@ -162,7 +162,7 @@ class Search:
             history_cost=history + tuning.coincidence_cost if is_one_fault else 0.0,
         )
         is_checked = found.heard > self._layout.unknowns
-        if is_checked and shared["bias_evidence"] < 0.0 and not _has_unbiased(belief.hypotheses):
+        if is_checked and shared["evidence"]["bias"] < 0.0 and not _has_unbiased(belief.hypotheses):
             self._propose(*given, **self._unbiased)
         if not (self._learns_bias and found.is_rough):
             return
@@ -202,19 +202,19 @@ class Search:
     def _propose_huge(self, belief: Any, measurements: Any, found: Outcome, odds: float) -> None:
         """A huge offset explains any tag far from its anchors, so it is the last resort."""
         excess = np.nanmedian(measurements["range"]) - self._layout.radius
-        offset = excess / (belief.shared["sigma"] * belief.shared["noise_level"])
+        offset = excess / (belief.shared["links"]["sigma"] * belief.shared["noise"]["level"])
         huge: Fields = {"offset_mean": offset, "offset_std": HUGE_OFFSET, "scale_std": HUGE_SCALE}
         self._propose(belief, measurements, found, log_odds=odds, **huge)
 
     def _propose(self, belief: Any, measurements: Any, found: Outcome, **fields: Any) -> float:
         layout, listed = self._layout, self._layout.listed_bias
-        sigma = belief.shared["sigma"] * belief.shared["noise_level"]
+        sigma = belief.shared["links"]["sigma"] * belief.shared["noise"]["level"]
         prior = record(Prior, **self._usual | self._by_compass(found) | fields)
         prior["offset_mean"] *= sigma
         prior["offset_std"] *= sigma
         offsets = prior["offset_mean"]
         if prior["inherited"]:
-            best = belief.shared["best"]
+            best = belief.shared["ranking"]["best"]
             offsets = belief.banks[best, COMBINED, MEAN, OFFSET]
             prior["unlisted"] = belief.hypotheses[best]["unlisted"]
         if prior["unlisted"]:

@@ -7,7 +7,7 @@ from srcloc_ros.pipeline.types.motion import Steps
 
 from ..filter.adaptation import learn_noise_level
 from ..filter.belief import COMBINED, NONE, SLOTS, Belief, Measurements
-from ..filter.clock import elapse, note_novelty
+from ..filter.clock import elapse, move_on, note_place
 from ..filter.consistency import (
     fit_for_linearization,
     hold_linearization,
@@ -29,33 +29,30 @@ def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time
     passed = elapse(belief, measurements, steps, round_time)
     if passed.has_odometry:
         review_delay(belief, round_time)
-    sigma = shared.sigma * shared.noise_level
+    sigma = shared.links.sigma * shared.noise.level
     for slot in range(SLOTS):
         belief.hypotheses[slot].fitted[0] = math.nan
         if passed.is_long and belief.hypotheses[slot].alive:
             fit_for_linearization(belief, slot, measurements)
-    note_novelty(belief)
+    note_place(belief)
     on_trial = state_expectation(belief, measurements)
     # The guess against lying far out counts again at each new place, but not for waiting.
-    new_places = min(passed.seconds * shared.speed / (PLACE_RADII * site.radius), 1.0)
-    for k in range(3):
-        shared.last_position[k] = belief.banks[shared.best, COMBINED, MEAN, POSITION + k]
+    new_places = min(passed.seconds * shared.ranking.speed / (PLACE_RADII * site.radius), 1.0)
     for slot in range(SLOTS):
         hypothesis, combined = belief.hypotheses[slot], belief.banks[slot, COMBINED]
         if not hypothesis.alive:
             continue
         hypothesis.log_likelihood = filter_set(belief, slot, measurements, steps, passed)
-        hypothesis.log_weight += shared.novelty * tuning.tempering * hypothesis.log_likelihood
+        hypothesis.log_weight += shared.clock.novelty * tuning.tempering * hypothesis.log_likelihood
         hypothesis.age += len(measurements) >= site.unknowns
         review_yaw_offset(belief, slot, passed.distance)
         hold_linearization(hypothesis, combined, sigma, tuning.rest_reach)
         position = combined[MEAN, POSITION:]
         hypothesis.far_cost += new_places * far_cost(position, site, tuning)
         hypothesis.guess_cost = guess_cost(position, site, tuning) + hypothesis.far_cost
-        hypothesis.bound_cost = bound_cost(position, site, shared.sigma, tuning)
-    shared.ranges += len(measurements)
-    shared.time = max(shared.time, measurements[-1].time)
+        hypothesis.bound_cost = bound_cost(position, site, shared.links.sigma, tuning)
+    move_on(shared, measurements)
     if on_trial != NONE:
         weigh_expectation(belief, on_trial, measurements, 1.0)
-    if shared.best != NONE:
-        learn_noise_level(shared, belief.hypotheses[shared.best].noise_score, tuning)
+    if shared.ranking.best != NONE:
+        learn_noise_level(shared, belief.hypotheses[shared.ranking.best].noise_score, tuning)

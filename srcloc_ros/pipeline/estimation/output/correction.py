@@ -41,14 +41,17 @@ def _smoothly_off(multipath: float, sigma: float, tuning: Tuning) -> float:
 def _correct_range(belief: Belief, time: float, into: Corrected, i: int) -> float:
     """Returns the range's residual, in its standard deviations."""
     shared, tuning, measurement = belief.shared, belief.tuning, into.measurements[i]
-    best, gaussian = belief.hypotheses[shared.best], belief.banks[shared.best, COMBINED]
+    best, gaussian = (
+        belief.hypotheses[shared.ranking.best],
+        belief.banks[shared.ranking.best, COMBINED],
+    )
     x, direction = gaussian[MEAN], triple()
-    as_measured = ranging_of(measurement, best, measurement.time - shared.time, math.inf)
-    at_set = ranging_of(measurement, best, time - shared.time + x[DELAY], math.inf)
+    as_measured = ranging_of(measurement, best, measurement.time - shared.clock.time, math.inf)
+    at_set = ranging_of(measurement, best, time - shared.clock.time + x[DELAY], math.inf)
     error = residual(direction, x, as_measured)
     distance = line_of_sight(direction, x, at_set, False)
 
-    sigma = measurement.sigma * shared.noise_level
+    sigma = measurement.sigma * shared.noise.level
     variance = sigma**2
     for k in range(into.anchors.shape[1]):
         into.anchors[i, k] = measurement.position[k] + as_measured.shifted * x[ANCHOR_SHIFT + k]
@@ -76,13 +79,15 @@ def _correct_range(belief: Belief, time: float, into: Corrected, i: int) -> floa
 @kernel
 def _stands_as_measured(belief: Belief, outcome: Outcome) -> bool:
     """Whether the set fits, on a site that has shown no bias. One set shows only a large one."""
-    shared, x = belief.shared, belief.banks[belief.shared.best, COMBINED, MEAN]
-    if shared.sets == 1:
-        return abs(x[OFFSET]) < PLAIN_OFFSET * shared.sigma or not belief.site.learns_offset
+    shared, x = belief.shared, belief.banks[belief.shared.ranking.best, COMBINED, MEAN]
+    if shared.links.sets == 1:
+        return abs(x[OFFSET]) < PLAIN_OFFSET * shared.links.sigma or not belief.site.learns_offset
     # With one anchor wrong a set may well fit, but elsewhere than the track and the rest show.
-    is_one_anchor_wrong = outcome.outliers == 1 or belief.hypotheses[shared.best].misplaced != NONE
+    is_one_anchor_wrong = (
+        outcome.outliers == 1 or belief.hypotheses[shared.ranking.best].misplaced != NONE
+    )
     is_one_anchor_wrong &= outcome.heard > belief.site.unknowns + 1
-    return shared.lasting_evidence <= 0.0 and outcome.fits and not is_one_anchor_wrong
+    return shared.evidence.lasting <= 0.0 and outcome.fits and not is_one_anchor_wrong
 
 
 @kernel
@@ -90,12 +95,14 @@ def _is_contradicted(belief: Belief, outcome: Outcome, worst: float) -> bool:
     """Whether the set or the bounds disagree with the leader, and no one anchor is the cause."""
     shared, site = belief.shared, belief.site
     spare = outcome.heard - site.unknowns
-    if belief.hypotheses[shared.best].bound_cost > OUTLYING:
+    if belief.hypotheses[shared.ranking.best].bound_cost > OUTLYING:
         return True
     if outcome.outliers:
         return outcome.outliers > 1 and outcome.outliers >= spare
-    gain = outcome.nis * outcome.heard - worst**2 - shared.plain_cost / shared.noise_level**2
-    return shared.lasting_evidence <= 0.0 and outcome.fits and spare > 0 and gain > CONTRADICTING
+    gain = (
+        outcome.nis * outcome.heard - worst**2 - shared.evidence.plain_cost / shared.noise.level**2
+    )
+    return shared.evidence.lasting <= 0.0 and outcome.fits and spare > 0 and gain > CONTRADICTING
 
 
 @kernel
@@ -153,7 +160,7 @@ def correct(belief: Belief, outcome: Outcome, into: Corrected) -> None:
         worst = max(worst, size)
         outcome.outliers += size > OUTLYING
         outcome.nis += min(size, 2.0 * OUTLYING) ** 2 / outcome.heard
-    outcome.fits = belief.shared.fits_as_measured
+    outcome.fits = belief.shared.evidence.fits_as_measured
     outcome.is_contradicted = _is_contradicted(belief, outcome, worst)
     outcome.corrected = not _stands_as_measured(belief, outcome) or _restore(into, outcome.fits)
     _leave_out(belief.site, outcome, into)

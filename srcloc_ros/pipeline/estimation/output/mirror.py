@@ -46,7 +46,7 @@ def _extent(
 def _find_plane(measurements: Measurements, shared: Shared, n: int) -> bool:
     """Whether the side is still open. Too few anchors to span a plane leave the last one."""
     origin, no_axis, first, second = triple(), triple(), triple(), triple()
-    flat = FLAT * shared.sigma
+    flat = FLAT * shared.links.sigma
     for measurement in measurements:
         if measurement.link != NONE:
             for k in range(n):
@@ -59,8 +59,8 @@ def _find_plane(measurements: Measurements, shared: Shared, n: int) -> bool:
         return True
     for k in range(3):
         i, j = (k + 1) % 3, (k + 2) % 3
-        shared.on_plane[k] = origin[k]
-        shared.normal[k] = first[i] * second[j] - first[j] * second[i]
+        shared.mirror.on_plane[k] = origin[k]
+        shared.mirror.normal[k] = first[i] * second[j] - first[j] * second[i]
     return _extent(measurements, origin, first, second, triple(), n) <= flat
 
 
@@ -71,28 +71,28 @@ def doubt_side(belief: Belief, measurements: Measurements, outcome: Outcome) -> 
     if not _find_plane(measurements, shared, site.n) or is_steered(
         outcome.driven, outcome.yaw_variance
     ):
-        shared.side_doubt = 0.0
+        shared.mirror.side_doubt = 0.0
         return
-    best, normal = belief.banks[shared.best, COMBINED], shared.normal
+    best, normal = belief.banks[shared.ranking.best, COMBINED], shared.mirror.normal
     position = best[MEAN, POSITION:]
     height = spanned = 0.0
     variance = 1e-30
     for j in range(site.n):
-        height += (position[j] - shared.on_plane[j]) * normal[j]
+        height += (position[j] - shared.mirror.on_plane[j]) * normal[j]
         for k in range(site.n):
             variance += normal[j] * best[POSITION + j, POSITION + k] * normal[k]
             spanned += normal[j] * outcome.covariance[j, k] * normal[k]
     crossed = 0.5 * math.exp(-0.5 * height**2 / (CROSSING**2 * variance))
     if height:  # there is none before the first plane
-        shared.side_doubt = max(shared.side_doubt, crossed)
+        shared.mirror.side_doubt = max(shared.mirror.side_doubt, crossed)
 
     image = triple()
     for k in range(site.n):
         image[k] = position[k] - 2.0 * height * normal[k]
-    cost = bound_cost(image, site, shared.sigma, tuning) - bound_cost(
-        position, site, shared.sigma, tuning
+    cost = bound_cost(image, site, shared.links.sigma, tuning) - bound_cost(
+        position, site, shared.links.sigma, tuning
     )
-    outcome.side_doubt = shared.side_doubt * math.exp(-max(cost, 0.0))
+    outcome.side_doubt = shared.mirror.side_doubt * math.exp(-max(cost, 0.0))
     missing = max(outcome.side_doubt * (2.0 * height) ** 2 - spanned, 0.0)
     widen_along(outcome.covariance, normal, missing, site.n)
 
@@ -104,13 +104,13 @@ def doubt_bearing(belief: Belief, measurements: Measurements, outcome: Outcome) 
     for measurement in measurements:
         if measurement.link == NONE:
             continue
-        if measurement.anchor != shared.lone_anchor:
-            shared.lone_anchor = measurement.anchor
-            shared.lone_since = measurement.time
+        if measurement.anchor != shared.mirror.lone_anchor:
+            shared.mirror.lone_anchor = measurement.anchor
+            shared.mirror.lone_since = measurement.time
         distance = measurement.range
     if is_steered(outcome.driven, outcome.yaw_variance):
-        shared.lone_since = outcome.time
-    seconds = outcome.time - shared.lone_since - LONE_ROUNDS * outcome.round_time
+        shared.mirror.lone_since = outcome.time
+    seconds = outcome.time - shared.mirror.lone_since - LONE_ROUNDS * outcome.round_time
     if seconds > 0.0:
         least = min(belief.tuning.first_speed_std * seconds, distance) ** 2
         for k in range(belief.site.n):

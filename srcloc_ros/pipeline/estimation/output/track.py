@@ -17,15 +17,15 @@ ROUNDING = 1.0 + 1e-9  # on the diagonal, so that a long thin covariance stays p
 @kernel
 def _inflation(shared: Shared, site: Site, tuning: Tuning) -> float:
     """Of the covariance, for what the model leaves out."""
-    factor = tuning.white_inflation + shared.multipath_level * (
+    factor = tuning.white_inflation + shared.noise.multipath_level * (
         tuning.inflation - tuning.white_inflation
     )
-    return float(factor * (shared.mean_nis + hidden_nis(site)) ** tuning.nis_power)
+    return float(factor * (shared.noise.mean_nis + hidden_nis(site)) ** tuning.nis_power)
 
 
 @kernel
 def _store_mean(belief: Belief, outcome: Outcome, lag: float) -> None:
-    best = belief.banks[belief.shared.best, COMBINED]
+    best = belief.banks[belief.shared.ranking.best, COMBINED]
     total = 0.0
     for slot in range(SLOTS):
         hypothesis, x = belief.hypotheses[slot], belief.banks[slot, COMBINED, MEAN]
@@ -82,7 +82,7 @@ def _doubt_depth(outcome: Outcome, site: Site, sigma: float) -> None:
 @kernel
 def store_track(belief: Belief, outcome: Outcome) -> None:
     shared, site, tuning = belief.shared, belief.site, belief.tuning
-    lag = outcome.time - shared.time
+    lag = outcome.time - shared.clock.time
     inflation = _inflation(shared, site, tuning)
     outcome.position[2] = outcome.height
     _store_mean(belief, outcome, lag)
@@ -92,7 +92,7 @@ def store_track(belief: Belief, outcome: Outcome) -> None:
             _add_covariance(
                 outcome, gaussian, lag, weight * inflation, weight * tuning.spread_inflation, site.n
             )
-    _doubt_depth(outcome, site, shared.sigma)
+    _doubt_depth(outcome, site, shared.links.sigma)
 
     source = yaw_source(belief)
     gaussian = belief.banks[source, COMBINED]
@@ -102,5 +102,8 @@ def store_track(belief: Belief, outcome: Outcome) -> None:
     outcome.yaw_variance = inflation * yaw_variance(gaussian)
     if not is_steered(outcome.driven, outcome.yaw_variance):
         widen_along(
-            outcome.covariance, shared.offset_effect, hidden_offset_variance(belief), site.n
+            outcome.covariance,
+            shared.evidence.offset_effect,
+            hidden_offset_variance(belief),
+            site.n,
         )

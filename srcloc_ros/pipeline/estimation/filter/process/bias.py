@@ -34,9 +34,9 @@ def _heavy_tailed(estimate: float, mean: float, std: float, tail: float) -> floa
 @kernel
 def forget(belief: Belief, slot: int, gaussian: Array, share: float) -> None:
     prior = belief.hypotheses[slot]
-    size = belief.shared.size
+    size = belief.shared.links.size
     tail = belief.tuning.forgetting_tail
-    _inflate(gaussian, belief.shared.links, share, size)
+    _inflate(gaussian, belief.shared.links.count, share, size)
     variance = _heavy_tailed(gaussian[MEAN, OFFSET], prior.offset_mean, prior.offset_std, tail)
     observe(gaussian, OFFSET, prior.offset_mean, variance / share, size)
     variance = _heavy_tailed(gaussian[MEAN, SCALE], prior.scale_mean, prior.scale_std, tail)
