@@ -42,7 +42,7 @@ from ..tuning import (
 )
 from .changes import open_anchor
 from .place import bound_cost, guess_cost
-from .reduction import log_odds, twin_of, weakest
+from .reduction import is_same_kind, log_odds, twin_of, weakest
 from .robust_fit import Prior, fit, log_likelihood, log_prior, residual_at
 
 
@@ -50,10 +50,9 @@ from .robust_fit import Prior, fit, log_likelihood, log_prior, residual_at
 def _is_at(belief: Belief, slot: int, measurements: Measurements, prior: Prior, x: Array) -> bool:
     """Whether a hypothesis of this kind is at this fit already, as far as the ranges can tell."""
     hypothesis, other = belief.hypotheses[slot], belief.banks[slot, COMBINED, MEAN]
-    is_alike = hypothesis.anchor_offset_std == prior.anchor_offset_std
-    is_alike &= hypothesis.misplaced == prior.misplaced and hypothesis.unlisted == prior.unlisted
-    is_alike &= belief.shared.ranking.best != NONE or hypothesis.scale_mean == prior.scale_mean
-    if not (hypothesis.alive and is_alike):
+    # The first hypotheses are the parts of one prior, which differ in their scale too.
+    is_same_part = belief.shared.ranking.best != NONE or hypothesis.scale_mean == prior.scale_mean
+    if not (hypothesis.alive and is_same_kind(hypothesis, prior) and is_same_part):
         return False
     gap, direction = 0.0, triple()
     for k in range(POSITION, POSITION + 3):
@@ -97,6 +96,7 @@ def _describe(new: Hypothesis, prior: Prior, usual_offset_std: float) -> None:
         new.anchor_offset_std = prior.anchor_offset_std
         new.misplaced = prior.misplaced
         new.unlisted = prior.unlisted
+        new.late = prior.late
 
 
 @kernel
@@ -112,9 +112,6 @@ def _start_bias(belief: Belief, slot: int, prior: Prior, offset: float) -> None:
     if prior.misplaced != NONE:
         open_anchor(belief, slot, 0.0)
     set_yaw_offset(belief, slot, math.nan, 0.0)
-    belief.hypotheses[slot].late = (
-        shared.ranking.best != NONE and belief.hypotheses[shared.ranking.best].late
-    )
     if shared.ranking.best != NONE:  # the yaw offset and the delay hold, whatever the bias
         best = belief.banks[shared.ranking.best, COMBINED]
         reset(gaussian, DELAY, best[MEAN, DELAY], best[DELAY, DELAY])
@@ -277,6 +274,7 @@ def propose(belief: Belief, measurements: Measurements, starts: Matrix, prior: P
         belief.hypotheses[shared.ranking.best],
         belief.banks[shared.ranking.best, COMBINED],
     )
+    prior.late = shared.ranking.best != NONE and best.late
     if prior.inherited:
         _inherit(prior, best, best_gaussian)
     travel = (

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from srcloc_ros.jit import Array, kernel
 
@@ -131,15 +132,20 @@ def _distance(first: Array, second: Array) -> float:
 
 
 @kernel
+def is_same_kind(first: Hypothesis, second: Any) -> bool:
+    """Only such stand for each other, at birth and at merging. `second` may be a Prior."""
+    is_same = first.anchor_offset_std == second.anchor_offset_std
+    is_same &= first.misplaced == second.misplaced
+    return bool(is_same and first.unlisted == second.unlisted and first.late == second.late)
+
+
+@kernel
 def _merge_into(belief: Belief, slot: int) -> None:
     """It takes over the weight of those of its kind that agree with it, and are not yet weighed."""
     survivor, banks = belief.hypotheses[slot], belief.banks
     for other in range(SLOTS):
         twin = belief.hypotheses[other]
-        is_alike = twin.anchor_offset_std == survivor.anchor_offset_std
-        is_alike &= twin.misplaced == survivor.misplaced and twin.unlisted == survivor.unlisted
-        is_alike &= twin.late == survivor.late
-        if other == slot or twin.weight or not (twin.alive and is_alike):
+        if other == slot or twin.weight or not (twin.alive and is_same_kind(twin, survivor)):
             continue
         if _distance(banks[slot, COMBINED], banks[other, COMBINED]) < belief.tuning.merge_distance:
             lead = log_odds(twin, belief.shared) - log_odds(survivor, belief.shared)

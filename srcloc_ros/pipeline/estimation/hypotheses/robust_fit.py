@@ -34,6 +34,7 @@ class Prior:
     anchor_offset_std: float  # sigmas
     misplaced: int
     unlisted: bool
+    late: bool  # always as the most likely hypothesis has it
     position: Triple  # a hint's,
     position_std: Triple  # and its width; 0 along an axis that no hint speaks of
     velocity: Triple  # by dead reckoning,
