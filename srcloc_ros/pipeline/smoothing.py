@@ -89,9 +89,13 @@ class _Run:
         self._reporter, self._count = engine.reporter, 0
         self._sets, self._forward = array("d"), bytearray()
         self._readings, self._steps, self._positions = array("d"), array("d"), array("d")
+        self._observations: list[Any] = []
 
     def add(self, located: Located, is_due: bool, turn_rate: float) -> None:
-        self.time, readings, round_time, positions, height, steps, *_ = located.range_set
+        self.time, readings, round_time, positions, height, steps, observations, _ = (
+            located.range_set
+        )
+        self._observations += observations
         for reading in readings:
             self._readings.extend(reading)
         if steps:
@@ -110,7 +114,9 @@ class _Run:
         """An earlier run's belief has been lost to the next."""
         sets, n = np.frombuffer(self._sets, _SET), self._layout.n
         estimators = [self.estimator.reversed()] if is_last else []
-        estimators.append(Estimator(self._layout, self._settings, self.estimator.tuning))
+        estimators.append(
+            Estimator(self._layout, self._settings, self.estimator.tuning, is_backwards=True)
+        )
         packed = [bytearray() for _ in estimators]
         for range_set in self._backwards(sets):
             for estimator, own in zip(estimators, packed, strict=True):
@@ -129,6 +135,7 @@ class _Run:
         readings = np.frombuffer(self._readings).reshape(-1, len(Reading._fields))
         steps = _table(self._steps, self._count + 1, len(Step._fields))
         positions = _table(self._positions, self._count, 3)
+        waiting = sorted(self._observations)
         for k in range(len(sets) - 1, -1, -1):
             time, height, round_time, end, *_ = sets[k].item()
             own = slice(int(sets[k - 1]["end"]) if k else 0, int(end))
@@ -139,7 +146,10 @@ class _Run:
             if positions is not None and not np.isnan(positions[own]).any():
                 moved = positions[own][order]
             back = None if steps is None else _steps_back(steps, readings[:, 0], own)
-            yield RangeSet(-time, rows, round_time or None, moved, height, back)
+            passed = []
+            while waiting and -waiting[-1].time <= rows[-1].time:
+                passed.append(waiting[-1]._replace(time=-waiting.pop().time))
+            yield RangeSet(-time, rows, round_time or None, moved, height, back, passed)
 
     def _as_tracks(self, sets: Any, fused: Any) -> Iterator[Track]:
         outcome = Outcome(*np.zeros(1, dtype_of(Outcome))[0].item())

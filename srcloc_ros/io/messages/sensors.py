@@ -16,6 +16,7 @@ from srcloc_ros.pipeline.types.events import (
     AnchorPosition,
     Attitude,
     Height,
+    Observation,
     Odometry,
     Sensed,
     Twist,
@@ -81,6 +82,21 @@ def orientation_reader(topic: str, _: Settings) -> Reader:
         return Attitude(*read(message))
 
     return read_if_measured
+
+
+def observation_reader(model: str, path: str) -> Callable[[str, Settings], Reader]:
+    """For the parameter `<model>_topic`. `play` gives the value as a point's z."""
+
+    def new_reader(topic: str, _: Settings) -> Reader:
+        read = _sensor_reader(topic, f"{path}|point.z", float, f"use a type that has {path}")
+
+        def read_value(message: Any) -> Observation:
+            stamp, value = read(message)
+            return Observation(stamp, model, value)
+
+        return read_value
+
+    return new_reader
 
 
 # By the parameter that names each one's topic. The node, bags and `play` all go by this table.

@@ -7,7 +7,7 @@ import numpy as np
 from srcloc_ros.pipeline.types.layout import Layout
 
 from .filter.belief import NONE
-from .filter.state import DELAY, MEAN, VELOCITY, YAW_DRIFT, padded_size, state_size
+from .filter.state import MEAN, padded_size, state_size, turn_back
 
 
 def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
@@ -41,9 +41,7 @@ def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
 def turned_back(belief: Any) -> Any:
     """A copy in which time runs the other way."""
     new = belief._make(part.copy() for part in belief)
-    odd = [*range(VELOCITY, VELOCITY + 3), YAW_DRIFT, DELAY]
-    new.banks[..., odd, :] *= -1.0
-    new.banks[..., :, odd] *= -1.0
+    turn_back(new.banks)
     new.shared["clock"]["time"] = new.shared["mirror"]["lone_since"] = -belief.shared["clock"][
         "time"
     ]

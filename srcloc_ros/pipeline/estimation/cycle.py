@@ -1,13 +1,9 @@
 """The compiled steps of one set: those before the solver's fix, and those after it."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
-from srcloc_ros.jit import Array, Matrix, Vector, entry, kernel
-from srcloc_ros.pipeline.types.motion import Steps
+from srcloc_ros.jit import Array, Vector, entry, kernel
 from srcloc_ros.pipeline.types.results import Outcome
-from srcloc_ros.pipeline.types.sets import Reading
 from srcloc_ros.solvers.kernels import fixes
 from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
 
@@ -18,6 +14,7 @@ from .filter.adaptation import (
     learn_multipath_level,
 )
 from .filter.belief import COMBINED, NONE, SLOTS, Belief, Measurements
+from .filter.given import Given
 from .filter.links import measure
 from .filter.state import MEAN, POSITION, triple
 from .hypotheses.bias_evidence import state_expectation, weigh_expectation
@@ -57,24 +54,13 @@ def _adapt(belief: Belief, measurements: Measurements, outcome: Outcome) -> None
     hold_multipath_to_evidence(shared, belief.tuning)
 
 
-class Given(NamedTuple):
-    """A set, as the kernels take it."""
-
-    time: float
-    height: float
-    round_time: float
-    readings: Sequence[Reading]
-    moved: Matrix  # the anchor's position for each reading; no rows if no anchor moves
-    steps: Steps
-
-
 @entry
 def take_set(belief: Belief, given: Given, is_new: bool, outcome: Outcome, into: Corrected) -> None:
     """Predict and update, reduce, and correct. After a birth, the same set is no longer new."""
     shared, site, measurements = belief.shared, belief.site, into.measurements
     if is_new:
         measure(belief, given.readings, given.moved, given.height, measurements)
-        advance(belief, measurements, given.steps, given.round_time)
+        advance(belief, measurements, given)
     elif shared.ranking.best == NONE:  # the first hypotheses were fitted to this very set
         on_trial = state_expectation(belief, measurements)
         if on_trial != NONE:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Array, Direct
 from srcloc_ros.jit.records import as_bytes, dtype_of, table
+from srcloc_ros.pipeline.types.events import Observation
 from srcloc_ros.pipeline.types.hint import Hint
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.motion import Step
@@ -19,8 +21,11 @@ from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.kernels.fixes import SETTLED
 
 from .carry_over import carried_over, turned_back
-from .cycle import Given, conclude, take_set
+from .cycle import conclude, take_set
 from .filter.belief import COMBINED, NONE, Belief, Measurement
+from .filter.given import Given
+from .filter.measurement.models import MODELS
+from .filter.observation import Observed
 from .filter.state import ANCHOR_SHIFT, DELAY, MEAN, OFFSET, SCALE, YAW_DRIFT, anchor_offset_state
 from .filter.yaw import is_steered
 from .first_belief import first_belief, site_of
@@ -43,11 +48,16 @@ ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_YAW, PROPOSE
 _READING, _OUTCOME, _STEP = dtype_of(Reading), dtype_of(Outcome), dtype_of(Step)
 _NO_STEPS = np.full(1, math.nan, _STEP)
 STRAYING = "with its outliers aside, nothing checks the fix, and it is far from the track"
-_NONE_MOVED = np.zeros((0, 3))
+_NONE_MOVED, _NONE_OBSERVED = np.zeros((0, 3)), table(Observed, 0)
+_MODELS = {name: number for number, name in enumerate(MODELS)}
 
 
 class Estimator:
-    def __init__(self, layout: Layout, settings: Settings, tuning: Tuning) -> None:
+    def __init__(
+        self, layout: Layout, settings: Settings, tuning: Tuning, is_backwards: bool = False
+    ) -> None:
+        """One that `is_backwards` takes the sets of a recording with their times negated."""
+        self._is_backwards = is_backwards
         self._layout, self._settings = layout, settings
         self.tuning = tuning
         self._sigma, self._learns_bias = settings.range_sigma, settings.auto_calibrate
@@ -83,24 +93,19 @@ class Estimator:
         solves: bool = True,
     ) -> Estimate:
         """`course` is the level velocity by a compass."""
-        height, steps = range_set.height, range_set.steps
+        height = range_set.height
         if not self._has_begun:
             self._begin()
         if self.put_off:
             self.catch_up()
         self._search.course = course
         self._time = range_set.time
-        if steps:
+        if range_set.steps:
             self.belief.shared["modes"] = len(self.belief.modes)
         into = self._workspace(len(range_set.readings))
-        readings: Any = np.fromiter(range_set.readings, _READING, len(range_set.readings))
-        odometry: Any = np.array(steps, _STEP) if steps else _NO_STEPS
         if range_set.positions is not None:
             self._follow_site()
-        moved = _NONE_MOVED if range_set.positions is None else range_set.positions
-        given = Given(
-            range_set.time, height, range_set.round_time or math.inf, readings, moved, odometry
-        )
+        given = self._given(range_set)
         found, memory = self._take(given, into, is_new=True)
 
         unknowns, measurements, took_hint = self._layout.unknowns, into.measurements, False
@@ -155,8 +160,8 @@ class Estimator:
         return True
 
     def reversed(self) -> "Estimator":
-        """One that goes on from this belief, for the same sets with their times negated."""
-        other = Estimator(self._layout, self._settings, self.tuning)
+        """One that goes on backwards from this belief."""
+        other = Estimator(self._layout, self._settings, self.tuning, is_backwards=True)
         other._adopt(turned_back(self.belief))
         other._searched_at = other._checked_at = -self._time
         return other
@@ -249,6 +254,20 @@ class Estimator:
         """Its centre and size go with the anchors that move."""
         now = site_of(self._layout, self._settings)
         self.belief.site["centre"], self.belief.site["radius"] = now["centre"], now["radius"]
+
+    def _given(self, range_set: RangeSet) -> Given:
+        time, readings, round_time, moved, height, steps, observations, _ = range_set
+        arrays: Any = (
+            np.fromiter(readings, _READING, len(readings)),
+            _NONE_MOVED if moved is None else moved,
+            np.array(steps, _STEP) if steps else _NO_STEPS,
+            self._observed(observations) if observations else _NONE_OBSERVED,
+        )
+        return Given(time, height, round_time or math.inf, *arrays)
+
+    def _observed(self, observations: Sequence[Observation]) -> Any:
+        rows = [(t, _MODELS[model], value, self._is_backwards) for t, model, value in observations]
+        return np.array(rows, dtype_of(Observed))
 
     def _take(self, given: Given, into: Corrected, is_new: bool) -> tuple[Outcome, Any]:
         """The outcome comes back with the memory under it, which `conclude` adds to."""

@@ -137,6 +137,9 @@ STALE_CHANCE = 1e-6  # of fresh ranges repeating a value so often, under which i
 COARSEST_STEP, CHANGE_RATE = 10.0, 0.1  # of a driver's values; per range, of their usual change
 OUT_OF_REACH = 200  # sets without an anchor, after which another may take its link
 
+# Other measurements.
+GATE = 4.0  # standard deviations of an innovation, beyond which the value is left out
+
 # A set by itself.
 PARITY_STEPS, PARITY_GAIN, PARITY_DAMPING = 8, 0.01, 0.1  # of its fit; the last × 1 / (σ × radius)
 FITTING_MEAN, FITTING_SPARE = 9.0, 2.5  # noise leaves a χ² under a + b × the spare ranges

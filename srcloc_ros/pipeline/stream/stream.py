@@ -1,10 +1,13 @@
 """Events in order of time: ranges become sets, and the other sensors are kept to complete them."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
 from srcloc_ros.errors import SolveError
 from srcloc_ros.pipeline.stream.dead_reckoning import DeadReckoning
+from srcloc_ros.pipeline.stream.history import KEPT, OLDEST
 from srcloc_ros.pipeline.stream.intake import Intake
 from srcloc_ros.pipeline.stream.mounting import Mounting
 from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
@@ -16,6 +19,7 @@ from srcloc_ros.pipeline.types.events import (
     Attitude,
     Event,
     Height,
+    Observation,
     Odometry,
     Range,
     Sensed,
@@ -39,6 +43,7 @@ class Stream:
         self.odometry = OdometryPath(self.mounting.offset, journal)
         self.moving = MovingAnchors(journal)
         self._reckoning = DeadReckoning(self.odometry, self.mounting, journal)
+        self._observations = deque[Any](maxlen=KEPT)
         self._use(anchors, layout, settings)
 
     def _use(self, anchors: Anchors, layout: Layout, settings: Settings) -> None:
@@ -83,6 +88,8 @@ class Stream:
                 self._reckoning.follow_compass(time)
             case Height():
                 self.mounting.add_height(time, event.value, event.is_z)
+            case Observation() if math.isfinite(event.value):
+                self._observations.append(event._replace(time=time))
             case AnchorPosition():
                 for name in event.anchors:
                     self.moving.add(time, self._anchors.matcher.exact[name], event.position)
@@ -105,7 +112,16 @@ class Stream:
             raise SolveError(f"no recent height on {source}: check its sensor")
         steps = self.odometry.steps(range_set) if self.odometry.heard else None
         unchecked = range_set.unchecked and range_set.unchecked._replace(height=height)
-        return RangeSet(*range_set[:4], height, steps, unchecked)
+        observations = self._observed(range_set) if self._observations else ()
+        return RangeSet(*range_set[:4], height, steps, observations, unchecked)
+
+    def _observed(self, range_set: RangeSet) -> list[Observation]:
+        """Those that are due. Any from far ahead are of a time that is over, and go."""
+        end, waiting = range_set.readings[-1].time, sorted(self._observations)
+        horizon = end + OLDEST + (range_set.round_time or 0.0)
+        self._observations.clear()
+        self._observations.extend(item for item in waiting if end < item.time < horizon)
+        return [item for item in waiting if item.time <= end]
 
     def _in_use(self, range_set: RangeSet) -> RangeSet:
         """An ignored anchor leaves only here, since differences may have it as their reference."""

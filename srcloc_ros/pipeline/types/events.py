@@ -65,6 +65,14 @@ class AnchorPosition(NamedTuple):
     position: Sequence[float]
 
 
+class Observation(NamedTuple):
+    """One value, which the filter takes in at its own time by the measurement model of that name."""
+
+    time: float | None
+    model: str
+    value: float
+
+
 class YawHint(NamedTuple):
     yaw: float
 
@@ -75,5 +83,5 @@ class Silence(NamedTuple):
     seconds: float
 
 
-Sensed = Odometry | Twist | Attitude | Height | AnchorPosition
+Sensed = Odometry | Twist | Attitude | Height | AnchorPosition | Observation
 Event = Range | Sensed | Hint | YawHint | Memory | Silence

@@ -1,5 +1,6 @@
 """Ranges once their anchors are known, and the sets that they are solved in."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from srcloc_ros.jit import Array
@@ -24,6 +25,7 @@ class RangeSet(NamedTuple):
     positions: Array | None = None  # of each reading's anchor, where any anchor moves
     height: float = 0.0  # the antenna's z, where that is not solved for
     steps: list[Step] | None = None  # the odometry's, one up to each reading
+    observations: Sequence[Any] = ()  # each an Observation, since the last set and in order
     unchecked: Any = None  # for the diagnosis: the same set, with many values that were refused
 
 

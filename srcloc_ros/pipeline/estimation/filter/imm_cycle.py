@@ -2,8 +2,8 @@
 
 import math
 
-from srcloc_ros.jit import kernel
-from srcloc_ros.pipeline.types.motion import Steps
+from srcloc_ros.jit import Array, kernel
+from srcloc_ros.pipeline.types.motion import Step
 
 from ..tuning import (
     NEXT_TO_NONE,
@@ -16,21 +16,42 @@ from .consistency import (
     is_vague,
     keep_scale_unobservable,
 )
+from .given import Given
 from .kalman import add_noise
 from .links import start_link
 from .measurement.difference import is_reference
 from .measurement.range import held_at, ranging_of
+from .observation import take_observed
 from .process.bias import forget
-from .process.motion import predict
+from .process.motion import part_of, predict
 from .range_update import update_range, update_reference
 from .state import MEAN, OFFSET, POSITION, state_vector
 
 
 @kernel
+def _predict_to(
+    time: float,
+    now: float,
+    belief: Belief,
+    gaussian: Array,
+    mode: int,
+    step: Step,
+    span: float,
+    passed: Interval,
+) -> float:
+    """Over a part of a step that lasts `span` seconds. Returns the state's new time."""
+    if time <= now:
+        return now
+    seconds, part = min(time - now, passed.longest_step), part_of(step, (time - now) / span)
+    predict(gaussian, belief.modes[mode], part, seconds, belief.site.n, belief.shared.links.size)
+    return time
+
+
+@kernel
 def _filter_mode(
-    belief: Belief, slot: int, mode: int, measurements: Measurements, steps: Steps, passed: Interval
+    belief: Belief, slot: int, mode: int, measurements: Measurements, given: Given, passed: Interval
 ) -> tuple[float, float]:
-    """The EKF, with each range at its own time. Returns the log likelihood and noise score."""
+    """The EKF, with each value at its own time. Returns the log likelihood and noise score."""
     shared, tuning, site = belief.shared, belief.tuning, belief.site
     gaussian, hypothesis = belief.banks[slot, mode], belief.hypotheses[slot]
     if passed.forgotten:
@@ -39,17 +60,19 @@ def _filter_mode(
     offset_noise *= min(hypothesis.anchor_offset_std / tuning.anchor_offset_std, 1.0)
     add_noise(gaussian, OFFSET, OFFSET, tuning.offset_drift * passed.lengths * offset_noise**2)
 
-    now, is_far = shared.clock.time, False
+    now, is_far, observations = shared.clock.time, False, given.observations
     has_fit = not math.isnan(hypothesis.fitted[0])
     log_likelihood = noise_score = 0.0
     correction = state_vector()
     for i in range(len(measurements)):
         measurement = measurements[i]
-        if measurement.time > now:
-            seconds = min(measurement.time - now, passed.longest_step)
-            step = steps[min(i, len(steps) - 1)]
-            predict(gaussian, belief.modes[mode], step, seconds, site.n, shared.links.size)
-            now = measurement.time
+        step, span = given.steps[min(i, len(given.steps) - 1)], measurement.time - now
+        while len(observations) and observations[0].time <= measurement.time:
+            now = _predict_to(observations[0].time, now, belief, gaussian, mode, step, span, passed)
+            log_likelihood += take_observed(gaussian, observations[0], shared.links.size)
+            observations = observations[1:]
+        if span > 0.0:
+            now = _predict_to(measurement.time, now, belief, gaussian, mode, step, span, passed)
             is_far |= has_fit and is_vague(belief, gaussian[POSITION, POSITION])
         if measurement.link == NONE:
             continue
@@ -80,7 +103,7 @@ def _filter_mode(
 
 @kernel
 def filter_set(
-    belief: Belief, slot: int, measurements: Measurements, steps: Steps, passed: Interval
+    belief: Belief, slot: int, measurements: Measurements, given: Given, passed: Interval
 ) -> float:
     """One cycle of the IMM filter. Returns the set's log likelihood."""
     shared, probabilities = belief.shared, belief.probabilities[slot]
@@ -88,7 +111,7 @@ def filter_set(
     imm.interact(belief, slot, passed.seconds, passed.has_odometry)
     for mode in range(shared.modes):
         log_likelihood, noise_scores[mode] = _filter_mode(
-            belief, slot, mode, measurements, steps, passed
+            belief, slot, mode, measurements, given, passed
         )
         probabilities[mode] = math.log(probabilities[mode]) + log_likelihood
     log_likelihood = imm.normalize(probabilities, shared.modes)

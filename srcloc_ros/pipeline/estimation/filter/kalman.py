@@ -3,10 +3,12 @@
 Process models are sparse, so x' = F x, P' = F P Fᵀ is made of the simple maps here.
 """
 
+import math
 from typing import NamedTuple
 
 from srcloc_ros.jit import Array, inline, kernel
 
+from ..tuning import GATE
 from .state import MEAN, state_vector
 
 
@@ -116,3 +118,18 @@ def update(gaussian: Array, jacobian: Array, innovation: float, noise: float, si
     if variance > 0.0:
         score = Score(innovation / variance, 0.0, -1.0 / variance, 0.0, 0.0)
         update_by_score(gaussian, cross, cross, score, size)
+
+
+@kernel
+def gated_update(
+    gaussian: Array, jacobian: Array, innovation: float, noise: float, size: int
+) -> float:
+    """The same, unless the innovation lies beyond the gate. Returns the log likelihood.
+
+    A value that is gated out is as likely as one at the gate, so a wild one decides nothing.
+    """
+    variance = project(state_vector(), gaussian, jacobian, size) + noise
+    nis = innovation**2 / variance
+    if nis < GATE**2:
+        update(gaussian, jacobian, innovation, noise, size)
+    return -0.5 * ((nis if nis < GATE**2 else GATE**2) + math.log(math.tau * variance))

@@ -5,35 +5,49 @@ states of links that are not yet in use are left out of all work, so only the fi
 """
 
 import itertools
+from typing import NamedTuple
 
-from srcloc_ros.jit import on_stack, portable
+import numpy as np
+
+from srcloc_ros.jit import Array, on_stack, portable
+
+
+class Block(NamedTuple):
+    size: int
+    prior_std: float = 0.0  # about zero; 0 where each kind of hypothesis brings its own prior
+    is_odd: bool = False  # it changes its sign when time runs backwards
+
 
 BLOCKS = {
-    "position": 3,  # m, of the antenna; z stays 0 in 2D
-    "velocity": 3,
-    "offset": 1,  # m, of all ranges
-    "scale": 1,
-    "yaw_offset": 2,  # from the odometry's frame to the map, as a complex number
-    "yaw_drift": 1,  # its steady change, rad/m
-    "delay": 1,  # s by which the ranges are stamped later than the odometry
-    "anchor_shift": 3,  # m, of the one anchor that a hypothesis may take for misplaced
+    "position": Block(3),  # m, of the antenna; z stays 0 in 2D
+    "velocity": Block(3, is_odd=True),
+    "offset": Block(1),  # m, of all ranges
+    "scale": Block(1),
+    "yaw_offset": Block(2),  # from the odometry's frame to the map, as a complex number
+    "yaw_drift": Block(1, is_odd=True),  # its steady change, rad/m
+    "delay": Block(1, is_odd=True),  # s by which the ranges are stamped later than the odometry
+    "anchor_shift": Block(3),  # m, of the one anchor that a hypothesis may take for misplaced
 }
 LINK_BLOCKS = ("multipath", "anchor_offset")  # for each link, from the tag to one anchor
 MAX_LINKS = 21  # held at once, so that a set costs the same on a site of any size
 
-_STARTS = dict(zip(BLOCKS, itertools.accumulate(BLOCKS.values(), initial=0), strict=False))
-POSITION = _STARTS["position"]
-VELOCITY = _STARTS["velocity"]
-OFFSET = _STARTS["offset"]
-SCALE = _STARTS["scale"]
-YAW_OFFSET = _STARTS["yaw_offset"]
-YAW_DRIFT = _STARTS["yaw_drift"]
-DELAY = _STARTS["delay"]
-ANCHOR_SHIFT = _STARTS["anchor_shift"]
+_SIZES = [block.size for block in BLOCKS.values()]
+STARTS = dict(zip(BLOCKS, itertools.accumulate(_SIZES, initial=0), strict=False))
+POSITION = STARTS["position"]
+VELOCITY = STARTS["velocity"]
+OFFSET = STARTS["offset"]
+SCALE = STARTS["scale"]
+YAW_OFFSET = STARTS["yaw_offset"]
+YAW_DRIFT = STARTS["yaw_drift"]
+DELAY = STARTS["delay"]
+ANCHOR_SHIFT = STARTS["anchor_shift"]
 MEAN = -1
+# For each state before the links.
+PRIOR_VARIANCES = np.repeat([block.prior_std**2 for block in BLOCKS.values()], _SIZES)
+TIME_SIGNS = np.repeat([-1.0 if block.is_odd else 1.0 for block in BLOCKS.values()], _SIZES)
 
 _PADDING = 8
-_LINKS, _PER_LINK = sum(BLOCKS.values()), len(LINK_BLOCKS)
+_LINKS, _PER_LINK = sum(_SIZES), len(LINK_BLOCKS)
 _MULTIPATH = _LINKS + LINK_BLOCKS.index("multipath")
 _ANCHOR_OFFSET = _LINKS + LINK_BLOCKS.index("anchor_offset")
 
@@ -57,6 +71,13 @@ def multipath_state(link: int) -> int:
 @portable
 def anchor_offset_state(link: int) -> int:
     return _ANCHOR_OFFSET + _PER_LINK * link
+
+
+def turn_back(gaussians: Array) -> None:
+    """In place, for one Gaussian or a stack of them."""
+    odd = np.flatnonzero(TIME_SIGNS < 0.0)
+    gaussians[..., odd, :] *= -1.0
+    gaussians[..., :, odd] *= -1.0
 
 
 # Each call gives zeros on the caller's stack.

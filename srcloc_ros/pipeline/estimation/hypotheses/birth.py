@@ -16,6 +16,7 @@ from ..filter.state import (
     MEAN,
     OFFSET,
     POSITION,
+    PRIOR_VARIANCES,
     SCALE,
     VELOCITY,
     YAW_OFFSET,
@@ -103,7 +104,8 @@ def _describe(new: Hypothesis, prior: Prior, usual_offset_std: float) -> None:
 def _start_bias(belief: Belief, slot: int, prior: Prior, offset: float) -> None:
     gaussian, shared, tuning = belief.banks[slot, COMBINED], belief.shared, belief.tuning
     for state in range(shared.links.size):
-        reset(gaussian, state, 0.0, 0.0)
+        variance = PRIOR_VARIANCES[state] if state < len(PRIOR_VARIANCES) else 0.0
+        reset(gaussian, state, 0.0, variance)
     reset(gaussian, OFFSET, offset, prior.offset_std**2)
     reset(gaussian, SCALE, prior.scale_mean, prior.scale_std**2)
     for beacon in belief.beacons:

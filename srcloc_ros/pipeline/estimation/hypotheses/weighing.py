@@ -3,7 +3,6 @@
 import math
 
 from srcloc_ros.jit import kernel
-from srcloc_ros.pipeline.types.motion import Steps
 
 from ..filter.adaptation import learn_noise_level
 from ..filter.belief import COMBINED, NONE, SLOTS, Belief, Measurements
@@ -12,6 +11,7 @@ from ..filter.consistency import (
     fit_for_linearization,
     hold_linearization,
 )
+from ..filter.given import Given
 from ..filter.imm_cycle import filter_set
 from ..filter.state import MEAN, POSITION
 from ..filter.yaw import review_yaw_offset
@@ -24,11 +24,11 @@ from .place import bound_cost, far_cost, guess_cost
 
 
 @kernel
-def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time: float) -> None:
+def advance(belief: Belief, measurements: Measurements, given: Given) -> None:
     shared, tuning, site = belief.shared, belief.tuning, belief.site
-    passed = elapse(belief, measurements, steps, round_time)
+    passed = elapse(belief, measurements, given.steps, given.round_time)
     if passed.has_odometry:
-        review_delay(belief, round_time)
+        review_delay(belief, given.round_time)
     sigma = shared.links.sigma * shared.noise.level
     for slot in range(SLOTS):
         belief.hypotheses[slot].fitted[0] = math.nan
@@ -42,7 +42,7 @@ def advance(belief: Belief, measurements: Measurements, steps: Steps, round_time
         hypothesis, combined = belief.hypotheses[slot], belief.banks[slot, COMBINED]
         if not hypothesis.alive:
             continue
-        hypothesis.log_likelihood = filter_set(belief, slot, measurements, steps, passed)
+        hypothesis.log_likelihood = filter_set(belief, slot, measurements, given, passed)
         hypothesis.log_weight += shared.clock.novelty * tuning.tempering * hypothesis.log_likelihood
         hypothesis.age += len(measurements) >= site.unknowns
         review_yaw_offset(belief, slot, passed.distance)

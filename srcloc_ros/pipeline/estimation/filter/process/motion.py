@@ -12,6 +12,19 @@ from .odometry import drift_yaw, follow
 
 
 @kernel
+def part_of(step: Step, share: float) -> Step:
+    return Step(
+        share * step.x,
+        share * step.y,
+        share * step.climb_change,
+        share * step.distance,
+        share * step.turning,
+        share * step.blind,
+        step.has_compass,
+    )
+
+
+@kernel
 def predict(gaussian: Array, mode: Mode, step: Step, seconds: float, n: int, size: int) -> None:
     is_driven = mode.slip > 0.0 and not math.isnan(step.distance)
     if is_driven:
