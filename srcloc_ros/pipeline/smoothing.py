@@ -148,7 +148,8 @@ class _Run:
             back = None if steps is None else _steps_back(steps, readings[:, 0], own)
             passed = []
             while waiting and -waiting[-1].time <= rows[-1].time:
-                passed.append(waiting[-1]._replace(time=-waiting.pop().time))
+                latest = waiting.pop()
+                passed.append(latest._replace(time=-latest.time))
             yield RangeSet(-time, rows, round_time or None, moved, height, back, passed)
 
     def _as_tracks(self, sets: Any, fused: Any) -> Iterator[Track]:

@@ -22,7 +22,7 @@ from srcloc_ros.solvers.kernels.fixes import SETTLED
 
 from .carry_over import carried_over, turned_back
 from .cycle import conclude, take_set
-from .filter.belief import COMBINED, NONE, Belief, Measurement
+from .filter.belief import COMBINED, NONE, Belief, Measurement, Mode
 from .filter.given import Given
 from .filter.measurement.models import MODELS
 from .filter.observation import Observed
@@ -32,7 +32,7 @@ from .first_belief import first_belief, site_of
 from .hypotheses.hints import hint_yaw_offset
 from .hypotheses.search import PROPOSE, Search
 from .output.correction import Corrected
-from .output.prediction import ProcessNoise
+from .output.prediction import EXTRAPOLATE, ProcessNoise
 from .tuning import (
     AMPLE_SPARE,
     HINT_YAW_VARIANCE,
@@ -44,7 +44,7 @@ from .tuning import (
 )
 
 _TAKE_SET, _CONCLUDE, _HINT_YAW = Direct(take_set), Direct(conclude), Direct(hint_yaw_offset)
-ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_YAW, PROPOSE
+ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_YAW, PROPOSE, EXTRAPOLATE
 _READING, _OUTCOME, _STEP = dtype_of(Reading), dtype_of(Outcome), dtype_of(Step)
 _NO_STEPS = np.full(1, math.nan, _STEP)
 STRAYING = "with its outliers aside, nothing checks the fix, and it is far from the track"
@@ -208,8 +208,7 @@ class Estimator:
         )
         gaussian = self.belief.banks[best, COMBINED]
         drift = gaussian[YAW_DRIFT, YAW_DRIFT] + gaussian[MEAN, YAW_DRIFT] ** 2
-        acceleration = np.array([level, level, climb * (self._layout.n == 3)])
-        return ProcessNoise(acceleration, slip, yaw_noise, float(drift))
+        return ProcessNoise(Mode(level, climb, slip, yaw_noise), float(drift))
 
     @property
     def bias(self) -> Bias:

@@ -177,12 +177,15 @@ class Tracker:
         if basis is None:
             return None
         last, then, yaw_offset, knows_yaw = basis
-        noise = self._estimator.process_noise(abs(time - last.time))
+        noise, n = self._estimator.process_noise(abs(time - last.time)), self._layout.n
         if now is None or then is None or yaw_offset is None or now.stretch != then.stretch:
-            outcome = prediction.coast(last, time, noise)
+            outcome = prediction.predicted(last, time, n, noise, None, 1.0)
         else:
-            rate = self._odometry.rate_at(time, VELOCITY_SPAN)
-            outcome = prediction.follow(last, time, noise, yaw_offset, then, now, rate)
+            way = self._odometry.way((last.time, then), (time, now))
+            outcome = prediction.predicted(last, time, n, noise, way, yaw_offset)
+            level, climb = self._odometry.rate_at(time, VELOCITY_SPAN)  # a last step may be tiny
+            level *= yaw_offset
+            outcome.velocity[:] = level.real, level.imag, climb * (n == 3)
         if self._layout.n == 2 and (height := self._mounting.height_at(time)) is not None:
             outcome.position[2] = height
 

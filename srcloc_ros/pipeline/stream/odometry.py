@@ -1,13 +1,14 @@
 """Odometry as one unbroken path of the antenna, and the part of it that belongs to a set."""
 
 import cmath
+import itertools
 import math
 from collections.abc import Sequence
 
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.stream.history import History
 from srcloc_ros.pipeline.types.journal import Journal
-from srcloc_ros.pipeline.types.motion import NO_STEP, Point, Step
+from srcloc_ros.pipeline.types.motion import NO_STEP, Point, Step, Way
 from srcloc_ros.pipeline.types.rotations import (
     Quaternion,
     normalized,
@@ -23,6 +24,7 @@ JUMP, JUMP_RATE = 0.3, 6.0
 # A base that keeps within so many metres for so many seconds, and turns more slowly than so many
 # rad/s, stands still. Its turn is a gyro's drift.
 PARKED_REACH, PARKED_TIME, DRIFT_RATE = 0.003, 1.0, 0.02
+PIECE, MOST_PIECES = 0.5, 8  # m; of a way that is predicted along
 LONGEST_LAG = 0.5  # s for which the path is extrapolated, unless the odometry is slower
 
 
@@ -138,15 +140,29 @@ class OdometryPath:
             steps.append(step)
         return steps
 
+    def way(self, start: tuple[float, Point], end: tuple[float, Point]) -> Way:
+        """Between two times and their points, in pieces so short that they count as straight."""
+        pieces = min(int(abs(end[1].distance - start[1].distance) / PIECE) + 1, MOST_PIECES)
+        times = (start[0] + k / pieces * (end[0] - start[0]) for k in range(1, pieces))
+        marks = [start, *((time, point) for time in times if (point := self.at(time))), end]
+        way, climb = [], 0.0
+        for (began, first), (ended, second) in itertools.pairwise(marks):
+            seconds = abs(ended - began)
+            before, climb = climb, (second.z - first.z) / (seconds or math.inf)
+            way.append((self._between(first, second, climb - before), seconds))
+        return way
+
     def _step(self, start: Point, end: Point, seconds: float) -> Step:
-        level, climb = end.antenna - start.antenna, (end.z - start.z) / seconds
+        climb = (end.z - start.z) / seconds
         change, self._climb = 0.0 if self._climb is None else climb - self._climb, climb
-        distance, turning = (
-            max(end.distance - start.distance, 0.0),
-            max(end.turning - start.turning, 0.0),
+        return self._between(start, end, change)
+
+    def _between(self, start: Point, end: Point, climb_change: float) -> Step:
+        level, blind = end.antenna - start.antenna, abs(end.blind - start.blind)
+        distance, turning = abs(end.distance - start.distance), abs(end.turning - start.turning)
+        return Step(
+            level.real, level.imag, climb_change, distance, turning, blind, self.has_compass
         )
-        blind = max(end.blind - start.blind, 0.0)
-        return Step(level.real, level.imag, change, distance, turning, blind, self.has_compass)
 
     def _start_afresh(self, level: complex, yaw: float) -> None:
         """At the first value, and when time has gone back."""

@@ -66,7 +66,7 @@ class AnchorPosition(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """One value, which the filter takes in at its own time by the measurement model of that name."""
+    """One value, which the filter takes in at its own time by the model of that name."""
 
     time: float | None
     model: str

@@ -33,6 +33,7 @@ class Step(NamedTuple):
 
 
 Steps = Sequence[Step]
+Way = list[tuple[Step, float]]  # each with its seconds
 
 
 NO_STEP = Step(*[math.nan] * len(Step._fields))

@@ -79,6 +79,7 @@ class Outcome:
     covariance: Square
     velocity: Triple
     velocity_covariance: Square
+    cross_covariance: Square  # of the position with the velocity
     fix: Triple
     fix_covariance: Square
     yaw_offset_real: float  # from the odometry's frame to the map, as a complex number

@@ -60,7 +60,9 @@ class Search:
         listed = layout.listed_bias
         self._is_listed = bool(listed.undoing_offsets.any() or listed.undoing_scale)
 
-        unbiased = unbiased_prior(tuning, learns_bias) | {"log_odds": -tuning.calibrated_cost}
+        unbiased: Fields = unbiased_prior(tuning, learns_bias) | {
+            "log_odds": -tuning.calibrated_cost
+        }
         self._unbiased, self._first = unbiased, [unbiased]
         self._hinted = [unbiased, {}] if learns_bias else [unbiased]  # with nothing to inherit
         if self._learns_offset:
@@ -111,7 +113,8 @@ class Search:
         given, least = (belief, measurements, found), FITS_NOTHING * len(measurements)
         fits = [self._propose(*given, **prior) for prior in self._first]
         if found.heard > self._layout.n and max(fits) < least and self._learns_offset:
-            self._propose(*given, **huge_prior(self._excess(belief, measurements)))
+            huge = huge_prior(self._excess(belief, measurements))
+            self._propose(belief, measurements, found, **huge)
         # One range to spare shows that something is wrong, but not which anchor.
         is_plain = fits[self._first.index(self._unbiased)] >= least
         if found.heard == self._layout.unknowns + 1 and not is_plain and self._learns_bias:

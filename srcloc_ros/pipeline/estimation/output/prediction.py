@@ -6,70 +6,69 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srcloc_ros.jit import Array
-from srcloc_ros.jit.records import record
+from srcloc_ros.jit import Array, Direct
+from srcloc_ros.jit.records import dtype_of, record
 from srcloc_ros.pipeline.types.hint import Hint
-from srcloc_ros.pipeline.types.motion import Point
+from srcloc_ros.pipeline.types.motion import NO_STEP, Step, Way
 from srcloc_ros.pipeline.types.results import Outcome
 
+from ..filter.belief import Mode
+from ..filter.state import MEAN, POSITION, VELOCITY, YAW_DRIFT, YAW_OFFSET, state_size, turn_back
+from .extrapolation import extrapolate
+
 GUESSED_YAW_VARIANCE = 1.0  # rad²: even a yaw this uncertain is a better guess than none
+
+
+EXTRAPOLATE = Direct(extrapolate)
+_PLACE, _SPEED = slice(POSITION, POSITION + 3), slice(VELOCITY, VELOCITY + 3)
+_YAW = slice(YAW_OFFSET, YAW_OFFSET + 2)
 
 
 class ProcessNoise(NamedTuple):
     """Of the IMM modes together, over some time ahead."""
 
-    acceleration: Array  # m²/s³ along x, y and z
-    slip: float  # m²/m
-    yaw_noise: float  # rad²/m
+    mode: Mode
     yaw_drift_variance: float  # (rad/m)²
 
 
-def coast(last: Outcome, time: float, noise: ProcessNoise) -> Outcome:
-    seconds = time - last.time
-    # The errors of position and velocity go together, which this allows for in full.
-    own, added = last.covariance, seconds**2 * last.velocity_covariance
-    ratio = math.sqrt((added.trace() + 1e-30) / (own.trace() + 1e-30))
-    covariance = (1.0 + ratio) * own + (1.0 + 1.0 / ratio) * added
-    return dataclasses.replace(
-        last,
-        time=time,
-        position=last.position + seconds * last.velocity,
-        covariance=covariance + np.diag(noise.acceleration * abs(seconds) ** 3 / 3.0),
-        velocity_covariance=last.velocity_covariance + np.diag(noise.acceleration * abs(seconds)),
-    )
-
-
-def follow(
-    last: Outcome,
-    time: float,
-    noise: ProcessNoise,
-    yaw_offset: complex,
-    then: Point,
-    now: Point,
-    rate: tuple[complex, float],
+def predicted(
+    last: Outcome, time: float, n: int, noise: ProcessNoise, way: Way | None, yaw_offset: complex
 ) -> Outcome:
-    """`then` and `now` are the odometry's points, and `rate` its level and vertical velocity."""
-    step, velocity = yaw_offset * (now.antenna - then.antenna), yaw_offset * rate[0]
-    distance, turning = abs(now.distance - then.distance), abs(now.turning - then.turning)
-    wander = noise.yaw_noise * (distance + turning)
-    drift = noise.yaw_drift_variance * distance**2
-    # An error of the heading swings the whole step. What builds up on the way follows no one chord.
-    across = np.array([-step.imag, step.real, 0.0])
-    covariance = last.covariance + min(last.yaw_variance, GUESSED_YAW_VARIANCE) * np.outer(
-        across, across
-    )
-    level = noise.slip * distance + (wander / 3.0 + drift / 4.0) * distance**2
-    level += noise.acceleration[0] * abs(now.blind - then.blind)
-    vertical = noise.acceleration[2] * abs(time - last.time) ** 3 / 3.0
-    is_3d = noise.acceleration[2] > 0.0
+    """Along the odometry's `way`, or with none at a constant velocity."""
+    gaussian = _as_gaussian(last, yaw_offset, noise.yaw_drift_variance)
+    if way is not None:  # its steps give the whole climb
+        gaussian[MEAN, VELOCITY + 2] = 0.0
+    steps, seconds = zip(*way or [(NO_STEP, abs(time - last.time))], strict=True)
+    arrays = np.array([noise.mode], dtype_of(Mode)), np.array([*steps], dtype_of(Step))
+    if time < last.time:
+        turn_back(gaussian)
+    yaw_noise = EXTRAPOLATE.call(gaussian, *arrays, np.array(seconds), n)
+    if time < last.time:
+        turn_back(gaussian)
     return dataclasses.replace(
         last,
         time=time,
-        position=last.position + [step.real, step.imag, (now.z - then.z) * is_3d],
-        covariance=covariance + np.diag([level, level, vertical]),
-        velocity=np.array([velocity.real, velocity.imag, rate[1] * is_3d]),
-        yaw_variance=last.yaw_variance + wander + drift,
+        position=gaussian[MEAN, _PLACE],
+        covariance=0.5 * (gaussian[_PLACE, _PLACE] + gaussian[_PLACE, _PLACE].T),
+        velocity=gaussian[MEAN, _SPEED],
+        velocity_covariance=0.5 * (gaussian[_SPEED, _SPEED] + gaussian[_SPEED, _SPEED].T),
+        yaw_variance=last.yaw_variance + max(yaw_noise, 0.0),
     )
+
+
+def _as_gaussian(outcome: Outcome, yaw_offset: complex, drift_variance: float) -> Array:
+    gaussian = np.zeros((state_size(0) + 1, state_size(0)))
+    gaussian[MEAN, _PLACE], gaussian[_PLACE, _PLACE] = outcome.position, outcome.covariance
+    gaussian[MEAN, _SPEED], gaussian[_SPEED, _SPEED] = outcome.velocity, outcome.velocity_covariance
+    gaussian[_PLACE, _SPEED] = outcome.cross_covariance
+    gaussian[_SPEED, _PLACE] = outcome.cross_covariance.T
+    across = np.array([-yaw_offset.imag, yaw_offset.real])
+    gaussian[MEAN, _YAW] = yaw_offset.real, yaw_offset.imag
+    gaussian[_YAW, _YAW] = (
+        min(outcome.yaw_variance, GUESSED_YAW_VARIANCE) * across * across[:, None]
+    )
+    gaussian[YAW_DRIFT, YAW_DRIFT] = drift_variance
+    return gaussian
 
 
 def as_outcome(hint: Hint, time: float, n: int, speed_std: float) -> Outcome:

@@ -58,6 +58,9 @@ def _add_covariance(
             outcome.covariance[k, j] = outcome.covariance[j, k]
             outcome.velocity_covariance[j, k] += own_weight * gaussian[u, v]
             outcome.velocity_covariance[k, j] = outcome.velocity_covariance[j, k]
+        for v in range(VELOCITY, VELOCITY + n):
+            cross = gaussian[p, v] + lag * gaussian[u, v]
+            outcome.cross_covariance[j, v - VELOCITY] += own_weight * cross
 
 
 @kernel
