@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -85,6 +86,11 @@ def test_imports_point_one_way_inside_the_pipeline():
         own = stage_of(path.relative_to(folder).with_suffix("").parts)
         for parts in imports_of(path):
             assert parts[1:2] != ["pipeline"] or stage_of(parts[2:]) <= own, (path, parts)
+
+
+def test_no_folder_of_the_pipeline_or_the_tests_is_crowded():
+    files = [*(ROOT / "srcloc_ros/pipeline").rglob("*.py"), *(ROOT / "test").rglob("*.py")]
+    assert max(Counter(path.parent for path in files).values()) <= 20
 
 
 def test_one_kernel_file_writes_each_part_of_what_hypotheses_share():
