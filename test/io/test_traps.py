@@ -310,7 +310,7 @@ def test_a_publisher_with_an_incompatible_qos_is_told_of(probe):
     code = """
 import time, rclpy
 from rclpy.qos import QoSProfile
-from srcloc_ros.pipeline.reporting.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.ros.inbox import Inbox
 rclpy.init()
 journal = Journal()

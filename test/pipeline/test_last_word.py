@@ -198,7 +198,7 @@ def test_a_custom_tuning_reaches_the_first_fit_and_the_smoother():
         smoother, results = Smoother(), []
         for row in simulation.rows():
             for result in localizer.add(*row):
-                smoother.take(localizer, result)
+                smoother.take(localizer.engine, result)
                 results.append(result)
         return results[0].track.covariance[0, 0], [t.covariance[0, 0] for t in smoother.tracks()]
 

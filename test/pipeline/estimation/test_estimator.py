@@ -185,7 +185,7 @@ with pytest.raises(IndexError):
 
 from srcloc_ros import Localizer, Settings
 from srcloc_ros.evaluation.simulator import Scenario, simulate
-from srcloc_ros.pipeline.estimation.state import MAX_LINKS
+from srcloc_ros.pipeline.estimation.filter.state import MAX_LINKS
 run = simulate(Scenario(dimension=3, anchors=MAX_LINKS + 5, blocked=0.1, loss=0.2, duration=8))
 for free_offset in (False, True):
     localizer = Localizer(run.anchors, Settings(initial_yaw=1.0, free_offset=free_offset))
