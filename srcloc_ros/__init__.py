@@ -7,14 +7,17 @@ if TYPE_CHECKING:
     from srcloc_ros.errors import SrclocError
     from srcloc_ros.pipeline.localizer import Localizer
     from srcloc_ros.settings import Settings
-    from srcloc_ros.solvers.api import solve, solve_many
+    from srcloc_ros.solvers.api import solve, solve_many, solve_pose
     from srcloc_ros.solvers.fix import Fix
 
-__all__ = ["Fix", "Localizer", "Settings", "SrclocError", "solve", "solve_many"]
+__all__ = ["Fix", "Localizer", "Settings", "SrclocError", "solve", "solve_many", "solve_pose"]
 
 # Each is imported at its first use, so that start.py can run in a Python that lacks numba.
 _HOMES = {"Fix": "solvers.fix", "Localizer": "pipeline.localizer", "Settings": "settings"}
-_HOMES |= {"SrclocError": "errors", "solve": "solvers.api", "solve_many": "solvers.api"}
+_HOMES |= {
+    "SrclocError": "errors",
+}
+_HOMES |= dict.fromkeys(("solve", "solve_many", "solve_pose"), "solvers.api")
 
 
 def __getattr__(name: str) -> Any:

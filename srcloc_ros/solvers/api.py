@@ -1,4 +1,4 @@
-"""solve and solve_many."""
+"""solve, solve_many and solve_pose."""
 
 import functools
 import math
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.jit import Array
+from srcloc_ros.solvers.bodies.problem import Body
+from srcloc_ros.solvers.bodies.solver import PoseFix, pose_solver
 from srcloc_ros.solvers.fix import Fix, Fixes
 from srcloc_ros.solvers.kernels import fixes as kernels
 from srcloc_ros.solvers.solver import DEFAULT_SIGMA, Solver, shared_solver
@@ -51,6 +53,50 @@ def solve(
     if tag_height is not None:
         record = _with_height(record[None], solver.n, tag_height, noise[None])[0]
     return Fix(record, shape[1], minimal)
+
+
+def solve_pose(
+    anchors: ArrayLike,
+    antennas: ArrayLike,
+    ranges: ArrayLike,
+    sigma: ArrayLike = DEFAULT_SIGMA,
+    tag_height: float | None = None,
+    bounds: ArrayLike | None = None,
+    *,
+    algorithm: str = "slnn",
+    backend: str = "auto",
+) -> PoseFix:
+    """The position and the yaw of a level body that best fit `ranges` (k, m), with no guess.
+
+    `antennas` (k, n) are in the base frame. `sigma` is one value, (m,) or (k, m). `tag_height` and
+    `bounds` are the base's, and otherwise as in `solve`.
+    """
+    layout, measured, noise = _as_arrays(anchors, ranges, sigma)
+    arms = _as_arrays(antennas, (), DEFAULT_SIGMA)[0]
+    fits = layout.ndim == arms.ndim == 2 and layout.shape[1] == arms.shape[1] in (2, 3)
+    if not fits or measured.shape != (len(arms), len(layout)):
+        shapes = f"{layout.shape}, {arms.shape} and {measured.shape}"
+        expected = "anchors (m, n), antennas (k, n) and ranges (k, m), with n 2 or 3"
+        raise InputError(f"expected {expected}, but got {shapes}")
+    if noise.shape not in ((1,), (len(layout),), measured.shape):
+        raise InputError(f"sigma must be one value, (m,) or (k, m), not of shape {noise.shape}")
+    if not np.isfinite(arms).all():
+        raise InputError("the antennas' coordinates must be finite numbers")
+    solver = shared_solver(algorithm, backend, True, _unknowns(layout.shape[1], tag_height))
+    sites, sigmas = np.empty((*measured.shape, arms.shape[1])), np.empty(measured.shape)
+    sites[:], sigmas[:] = layout, noise
+    sites[..., 2:] -= arms[:, None, 2:]
+    body = Body(
+        sites.reshape(-1, arms.shape[1]),
+        arms[:, :2].repeat(len(layout), axis=0),
+        measured.ravel(),
+        sigmas.ravel(),
+        float(tag_height or 0.0),
+    )
+    record = pose_solver(solver).record(body, _hints(solver, bounds, layout))
+    if tag_height is not None:
+        record = _with_height(record[None], solver.n, tag_height, sigmas.reshape(1, -1))[0]
+    return PoseFix(record, layout.shape[1])
 
 
 def solve_many(

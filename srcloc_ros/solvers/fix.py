@@ -86,7 +86,8 @@ class Fix:
         return None
 
     def __repr__(self) -> str:
-        names = (name for name, item in vars(Fix).items() if isinstance(item, property))
+        members = vars(Fix) | vars(type(self))
+        names = (name for name, item in members.items() if isinstance(item, property))
         return "Fix(" + ", ".join(f"{name}={getattr(self, name)!r}" for name in names) + ")"
 
 
