@@ -29,7 +29,7 @@ from srcloc_ros.values import (
 
 _OF_ONE_TAG = (
     *("tag_id", "height_topic", "orientation_topic", "odometry_topic", "publish_tf"),
-    *("initial_position", "state_file"),
+    *("initial_position", "state_file", "antennas", "antenna_frame"),
 )
 MAX_TRACK_RATE = 1000.0  # Hz
 HINT_STD = 0.5  # m, as RViz's initial pose has
@@ -90,8 +90,8 @@ class Settings:
     topics: tuple[str, ...] | None = _setting(
         None,
         as_texts,
-        "Range topics; `{id}` stands for each anchor's id, and `{tag}` for each of `tags`. "
-        "Unset: the anchor file's "
+        "Range topics; `{id}` stands for each anchor's id, and `{tag}` for each of `tags` or "
+        "`antennas`. Unset: the anchor file's "
         "topics, else `range`, or in a replay every topic of a known range type",
     )
     id_field: str | None = _setting(None, as_text, "Field or column of the anchor id")
@@ -151,6 +151,15 @@ class Settings:
     )
     antenna_offset: tuple[float, ...] | None = _setting(
         None, as_triple, "The antenna's x, y, z in the base frame, m"
+    )
+    antenna_frame: str | None = _setting(
+        None, as_text, "The antenna's frame on `/tf_static`, in place of `antenna_offset`"
+    )
+    antennas: str | None = _setting(
+        None,
+        as_text,
+        "Path of a file of [several antennas](antennas.md) on this body, in place of "
+        "`antenna_offset`. Heights are then the base's",
     )
     orientation_topic: str | None = _setting(
         None, as_text, "IMU, odometry or pose topic with the base's orientation in the map frame"
@@ -238,7 +247,7 @@ class Settings:
 
     @property
     def pose_of(self) -> str:
-        has_arm = any(self.antenna_offset or ())
+        has_arm = any(self.antenna_offset or ()) or self.antennas or self.antenna_frame
         return f"{self.base_frame_id}, while its heading is known" if has_arm else "the antenna"
 
     @property
@@ -259,6 +268,9 @@ class Settings:
         for name in _OF_ONE_TAG if self.tags else ():
             if getattr(self, name) not in (None, False):
                 raise SettingsError(f"{name} is about one robot: unset it or tags")
+        for name in ("tag_id", "antenna_frame") if self.antennas else ():
+            if getattr(self, name):
+                raise SettingsError(f"{name} is about one antenna: unset it or antennas")
         if (self.track_rate or 0.0) > MAX_TRACK_RATE:
             raise SettingsError(f"track_rate is in Hz: set it to at most {MAX_TRACK_RATE:g}")
         if len(self.position_field or ()) > 3:

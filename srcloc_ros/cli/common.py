@@ -19,7 +19,7 @@ from srcloc_ros.io.files.parameters import near_misses, read_parameter_file, wit
 from srcloc_ros.io.files.paths import read_truth
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.jit.cache import COMPILING
-from srcloc_ros.pipeline.compiling import compile_now
+from srcloc_ros.pipeline.compiling import compile_now, special_jobs
 from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.types.anchors import Anchors
 from srcloc_ros.pipeline.types.events import Tag
@@ -89,10 +89,11 @@ def read_settings(arguments: argparse.Namespace) -> Settings:
 
 def input_files(arguments: argparse.Namespace, settings: Settings) -> list[Path | None]:
     anchors = settings.anchors and anchor_path(settings) or None
+    antennas = path(settings.antennas) if settings.antennas else None
     others = (
         getattr(arguments, name, None) for name in ("config", "truth", "odometry", "distances")
     )
-    return [*getattr(arguments, "inputs", []), *others, anchors]
+    return [*getattr(arguments, "inputs", []), *others, anchors, antennas]
 
 
 def anchors_of(arguments: argparse.Namespace, settings: Settings) -> Anchors:
@@ -114,7 +115,7 @@ def anchors_of(arguments: argparse.Namespace, settings: Settings) -> Anchors:
 
 
 def new_fleet(anchors: Anchors, settings: Settings, journal: Journal) -> Fleet:
-    compile_now(Layout(anchors, settings).n, say_compiling, settings.has_no_clock)
+    compile_now(Layout(anchors, settings).n, say_compiling, special_jobs(settings))
     return Fleet(anchors, settings, journal)
 
 

@@ -31,6 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser, count: str) -> None:
 def refuse_unfit_input(arguments: argparse.Namespace, settings: Settings) -> None:
     if settings.tags:
         raise SettingsError("each tag has its own bias: unset tags, and set tag_id")
+    if settings.antennas:
+        raise SettingsError("this command takes one antenna: unset antennas, and set tag_id")
     files = [path for path in arguments.inputs if not path.is_fifo()]
     has_differences = settings.has_no_clock
     records = read_records(anchor_path(settings), partial=True) if settings.anchors else []

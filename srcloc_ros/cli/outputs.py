@@ -70,10 +70,13 @@ def _counts(engine: Engine) -> Iterator[str]:
     if engine.settings.auto_calibrate:
         offset = f"offset {bias.mean_offset:+.3f} m, " * (not engine.layout.free_offset)
         yield f"learnt bias: {offset}scale {bias.scale:+.2%}"
+    if bias.antennas and engine.settings.auto_calibrate:
+        pairs = zip(engine.layout.antennas, bias.antennas, strict=True)
+        yield "and of each antenna: " + ", ".join(f"{a.id} {own:+.3f} m" for a, own in pairs)
     if bias.delay_std:
         advice = _delay_advice(bias, engine.settings)
         yield f"learnt delay: {bias.delay:+.3f} ± {bias.delay_std:.3f} s{advice}"
-    if summary.has_odometry:
+    if summary.has_odometry or engine.layout.has_body:
         yield f"heading at the end: {summary.heading}"
 
 

@@ -49,8 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
         ).moving_anchors()
     if arguments.simulate and anchors:
         anchors.require_fixed("play --simulate")
-    if arguments.simulate and settings.tags:
-        raise SettingsError("--simulate has one tag: unset tags")
+    if arguments.simulate and (settings.tags or settings.antennas):
+        raise SettingsError("--simulate has one tag: unset tags and antennas")
     if arguments.simulate and anchors is None:
         raise SettingsError("--simulate needs --anchors")
     recording = (

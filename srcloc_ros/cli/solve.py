@@ -37,6 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
     settings = read_settings(arguments)
     if settings.height_topic is not None:
         raise SettingsError("one set has no height_topic: --set height_topic= --set tag_height=Z")
+    if settings.antennas or settings.antenna_frame:
+        raise SettingsError("one set is of one antenna: --set antennas= --set antenna_frame=")
     anchors = load_anchors(settings)
     anchors.require_fixed("solve")
     if len(arguments.ranges) != len(anchors):

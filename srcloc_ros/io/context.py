@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from srcloc_ros.antennas import antennas_of
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.io.messages.arrivals import Arrivals
@@ -20,6 +21,7 @@ BEFORE_ANCHORS = "before the anchors were known"  # a reason for a drop
 SAME_PLACE = 0.001  # m
 LONGEST_TAG = 40  # characters, so that a topic's name can hold it
 
+SEVERAL_TAGS = "set tag_id to choose, or tags; or antennas, if they are on one body"
 HeardTag = tuple[HeardId, ...]  # its id, and then the antenna if the driver tells several apart
 
 
@@ -28,6 +30,7 @@ class TagFilter:
 
     def __init__(self, settings: Settings, journal: Journal) -> None:
         self._journal, self._many = journal, bool(settings.tags)
+        self._has_antennas = bool(settings.antennas)
         wanted = settings.tags or ([settings.tag_id] if settings.tag_id else [])
         self._wanted = [] if "*" in wanted else list(wanted)
         self._matcher = IdMatcher(self._wanted)
@@ -38,6 +41,8 @@ class TagFilter:
 
     def name(self, tag: HeardTag) -> Tag | bool:
         """What the tag's ranges go by, or False if they are to be left out."""
+        if self._has_antennas:  # the engine tells them apart
+            return "/".join(map(str, tag)) or None
         if not self._many and (not tag or self._followed.get("tag") == tag):
             return None
         if not tag:
@@ -55,7 +60,7 @@ class TagFilter:
                 return False
             name = "/".join(map(str, (self._wanted[index], *tag[1:])))
         if not self._many:
-            return None if self._keeps_to("tag", tag, "set tag_id to choose, or tags") else False
+            return None if self._keeps_to("tag", tag, SEVERAL_TAGS) else False
         self._followed["tag"] = tag
         if not 0 < len(name.encode(errors="replace")) <= LONGEST_TAG:
             self._journal.drop("bad tag", f"a tag's id is empty or over {LONGEST_TAG} characters")
@@ -64,7 +69,11 @@ class TagFilter:
 
     def accepts_source(self, source: str) -> bool:
         """For topics that nobody chose, and whose messages do not say which tag they are from."""
-        return self._many or self._keeps_to("source", (source,), "set topics to choose")
+        return (
+            self._many
+            or self._has_antennas
+            or self._keeps_to("source", (source,), "set topics to choose")
+        )
 
     def _keeps_to(self, kind: str, key: HeardTag, advice: str) -> bool:
         followed = self._followed.setdefault(kind, key)
@@ -111,6 +120,7 @@ class Context:
 
     def __post_init__(self) -> None:
         self.tags = TagFilter(self.settings, self.journal)
+        self.antennas = antennas_of(self.settings)
         self.printed = PrintedAnchors()
         self._changes_seen, self._arrivals = 0, dict[Tag, Arrivals]()
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
 from srcloc_ros.pipeline.fleet import Fleet
-from srcloc_ros.pipeline.types.events import Range, Sensed, Silence, Tag
+from srcloc_ros.pipeline.types.events import Mounts, Range, Sensed, Silence, Tag
 from srcloc_ros.pipeline.types.results import Result
 
 LONGEST_OUTAGE = 3600.0  # s; more is a jump of the clock
@@ -17,7 +17,7 @@ class Delivery(NamedTuple):
     time: float  # by which sources are merged
     arrival: float | None  # if that was recorded
     ranges: list[Range]
-    sensed: Sensed | None = None
+    sensed: Sensed | Mounts | None = None
     original: tuple[str, Any] | None = None  # for `play`: a sensor_msgs/Range's topic and message
 
 
@@ -26,8 +26,8 @@ class Source(Protocol):
     def progress(self) -> float: ...
 
 
-def by_tag(ranges: list[Range]) -> dict[Tag, list[Range]]:
-    if ranges and ranges[0].tag is None:
+def by_tag(ranges: list[Range], fleet: Fleet) -> dict[Tag, list[Range]]:
+    if ranges and not fleet.settings.tags:
         return {None: ranges}
     groups: dict[Tag, list[Range]] = {}
     for item in ranges:
@@ -41,7 +41,7 @@ def results_of(fleet: Fleet, delivery: Delivery) -> Iterator[tuple[Tag, Result]]
     for tag, member in fleet.members.items() if sensed else ():
         yield from timed_out(fleet, tag, time)
         member.push(sensed, arrival)  # type: ignore[arg-type]
-    for tag, own in by_tag(ranges).items():
+    for tag, own in by_tag(ranges, fleet).items():
         if time > fleet.heard_at.get(tag, time):
             yield from timed_out(fleet, tag, time)
         if engine := fleet.hear(tag, time):

@@ -8,13 +8,15 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 from srcloc_ros.jit import Direct
 from srcloc_ros.jit.cache import cache_folder, on_compilation, remove_old_folders
 from srcloc_ros.pipeline.estimation.estimator import ENTRIES
+from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.arrivals.fixes import solve_arrivals
+from srcloc_ros.solvers.bodies import solver as bodies
 from srcloc_ros.solvers.kernels.batches import solve_sets
 from srcloc_ros.solvers.kernels.fixes import solve_set
 
@@ -24,16 +26,22 @@ JOBS = {
     "pipeline": ENTRIES,
     "solver": (Direct(solve_set), Direct(solve_sets)),
     "arrivals": (Direct(solve_arrivals),),
+    "bodies": bodies.ENTRIES,
 }
+SPECIAL_JOBS = "arrivals", "bodies"  # that only some runs need
+
+
+def special_jobs(settings: Settings) -> list[str]:
+    return ["arrivals"] * settings.has_no_clock + ["bodies"] * bool(settings.antennas)
 
 
 class _NotCached(Exception):
     pass
 
 
-def compiling(n: int, has_no_clock: bool = False, pause: float = 0.05) -> Iterator[None]:
+def compiling(n: int, special: Collection[str] = (), pause: float = 0.05) -> Iterator[None]:
     """Make ready all that n dimensions need. Yields again and again, only while it compiles."""
-    jobs = [job for job in JOBS if has_no_clock or job != "arrivals"]
+    jobs = [job for job in JOBS if job in special or job not in SPECIAL_JOBS]
     missing = [job for job in jobs if not _is_cached(job, n)]
     if missing:
         yield
@@ -86,8 +94,8 @@ def _workers(jobs: list[str], n: int) -> Iterator[list["subprocess.Popen[bytes]"
             worker.wait()
 
 
-def compile_now(n: int, announce: Callable[[], object], has_no_clock: bool = False) -> None:
-    for count, _ in enumerate(compiling(n, has_no_clock)):
+def compile_now(n: int, announce: Callable[[], object], special: Collection[str] = ()) -> None:
+    for count, _ in enumerate(compiling(n, special)):
         if not count:
             announce()
 

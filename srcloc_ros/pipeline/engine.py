@@ -17,7 +17,7 @@ from srcloc_ros.pipeline.monitor.availability import Availability
 from srcloc_ros.pipeline.monitor.monitor import Monitor
 from srcloc_ros.pipeline.stream.stream import Stream
 from srcloc_ros.pipeline.types.anchors import Anchors
-from srcloc_ros.pipeline.types.events import Event, Range, YawHint
+from srcloc_ros.pipeline.types.events import Event, Mounts, Range, YawHint
 from srcloc_ros.pipeline.types.hint import Hint, Memory
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout, ignored_among
@@ -31,20 +31,22 @@ ONLY_IGNORED = "only ignored anchors were heard: check ignored_anchors"
 class Engine:
     """One tag's pipeline. It reads no clock for its results."""
 
+    layout: Layout
+    stream: Stream
+    tracker: Tracker
+    estimator: Estimator
+
     def __init__(
         self, anchors: Anchors, settings: Settings, journal: Journal, tuning: Tuning = TUNING
     ) -> None:
         self.anchors, self.settings, self.journal, self._tuning = anchors, settings, journal, tuning
-        self.layout = Layout(anchors, settings)
-        self.stream = Stream(anchors, self.layout, settings, journal)
-        self.tracker = Tracker(self.stream.odometry, self.stream.mounting, journal)
         self.pending = deque[RangeSet]()
         self.reports_track = True  # the filter runs either way
         self.availability: Availability | None = None  # for a caller that wants it kept
         self._is_behind, self._last_set = False, -math.inf
         self.latest: Located | None = None
-        self.reset()
-        self._take_initial_pose()
+        self._memory: Memory | None = None
+        self._start(Layout(anchors, settings))
 
     def push(self, event: Event, arrival: float | None = None) -> Iterable[Result]:
         """Take one event. The sets that it completes are `pending` until their results are read.
@@ -57,7 +59,7 @@ class Engine:
         if self._is_behind:  # while the next round is still coming in
             self.catch_up()
         if type(event) is not Range:
-            self.tracker.take(event)
+            self._take(event)
         return ()
 
     def results(self) -> Iterator[Result]:
@@ -191,6 +193,29 @@ class Engine:
         if ignored != self.layout.ignored:  # what was said of the old ones no longer holds
             self.layout.ignored = ignored
             self.monitor.forget_diagnosis(settings)
+
+    def _take(self, event: Event) -> None:
+        if isinstance(event, Mounts):
+            self._mount(event)
+        self._memory = event if isinstance(event, Memory) else self._memory
+        self.tracker.take(event)
+
+    def _mount(self, mounts: Mounts) -> None:
+        """No range is taken before all antennas have their places, so nothing is lost."""
+        antennas = tuple(
+            antenna._replace(place=antenna.place or mounts.places.get(antenna.frame or ""))
+            for antenna in self.layout.antennas
+        )
+        if antennas != self.layout.antennas:
+            self._start(Layout(self.anchors, self.settings, antennas=antennas))
+            if self._memory:
+                self.push(self._memory)
+
+    def _start(self, layout: Layout) -> None:
+        self.layout, self.stream = layout, Stream(self.anchors, layout, self.settings, self.journal)
+        self.tracker = Tracker(self.stream.odometry, self.stream.mounting, self.journal)
+        self.reset()
+        self._take_initial_pose()
 
     def _set_up(self) -> None:
         layout, settings, journal = self.layout, self.settings, self.journal

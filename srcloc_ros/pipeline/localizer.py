@@ -57,15 +57,20 @@ class Localizer:
         distance: float,
         sigma: float | None = None,
         arrival: float | None = None,
+        antenna: HeardId | None = None,
     ) -> list[Result]:
         """Take one range in metres, and return the results of the sets that it completes.
 
         `arrival` is when it was received. It stands in for a missing, zero or device-clock stamp.
+        `antenna` is the id of the one that it is from, where the settings list `antennas`.
         """
         is_plain = isinstance(stamp, float) and isinstance(distance, float) and type(anchor) is str
         if not is_plain or sigma is not None or arrival is not None:
             stamp, distance, sigma, arrival = _numbers([anchor], stamp, distance, sigma, arrival)
-        event = tuple.__new__(Range, (stamp, anchor, distance, sigma, None, None))  # thrice as fast
+        tag = None if antenna is None else str(antenna)
+        if tag is not None and not self.settings.antennas:
+            raise SettingsError("a range names its antenna, but none are listed: set antennas")
+        event = tuple.__new__(Range, (stamp, anchor, distance, sigma, tag, None))  # thrice as fast
         return [*self.engine.push(event, arrival)]
 
     def add_difference(

@@ -16,13 +16,13 @@ from srcloc_ros.jit import Array
 from srcloc_ros.jit.records import Square, Triple, dtype_of
 from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.estimation.estimator import Estimator
-from srcloc_ros.pipeline.estimation.output.heading import UNKNOWN, Orientation
+from srcloc_ros.pipeline.estimation.output.heading import UNKNOWN, Orientation, told_yaw_variance
 from srcloc_ros.pipeline.estimation.tracker import Located
-from srcloc_ros.pipeline.estimation.tuning import DISAGREEMENT, KNOWN_YAW_VARIANCE
+from srcloc_ros.pipeline.estimation.tuning import DISAGREEMENT
 from srcloc_ros.pipeline.types.motion import NO_STEP, Step
 from srcloc_ros.pipeline.types.results import Outcome, Result, Track
 from srcloc_ros.pipeline.types.rotations import turned
-from srcloc_ros.pipeline.types.sets import RangeSet, Reading
+from srcloc_ros.pipeline.types.sets import Arms, RangeSet, Reading
 
 BLOCK = 4096  # sets that are fused at once
 RELAXATIONS = 4
@@ -89,10 +89,11 @@ class _Run:
         self._reporter, self._count = engine.reporter, 0
         self._sets, self._forward = array("d"), bytearray()
         self._readings, self._steps, self._positions = array("d"), array("d"), array("d")
+        self._arms = array("d")
         self._observations: list[Any] = []
 
     def add(self, located: Located, is_due: bool, turn_rate: float) -> None:
-        self.time, readings, round_time, positions, height, steps, observations, _ = (
+        self.time, readings, round_time, positions, height, steps, observations, arms, _ = (
             located.range_set
         )
         self._observations += observations
@@ -102,11 +103,13 @@ class _Run:
             _append(self._steps, self._count, np.array(steps))
         if positions is not None:
             _append(self._positions, self._count, positions)
+        if arms is not None:
+            _append(self._arms, self._count, np.insert(arms.rows, 4, arms.source, axis=1))
         self._count += len(readings)
-        point, sensed = located.point, located.orientation.quaternion
+        turnable, sensed = arms or located.point, located.orientation.quaternion
         self._sets.extend((self.time, height, round_time or 0.0, self._count, is_due))
         self._sets.extend(
-            (turn_rate, not point, *(point.orientation if point else sensed or _NO_TURN))
+            (turn_rate, not turnable, *(turnable.orientation if turnable else sensed or _NO_TURN))
         )
         self._forward += _packed(located.estimate.outcome)
 
@@ -135,6 +138,7 @@ class _Run:
         readings = np.frombuffer(self._readings).reshape(-1, len(Reading._fields))
         steps = _table(self._steps, self._count + 1, len(Step._fields))
         positions = _table(self._positions, self._count, 3)
+        arms = _table(self._arms, self._count, 5)
         waiting = sorted(self._observations)
         for k in range(len(sets) - 1, -1, -1):
             time, height, round_time, end, *_ = sets[k].item()
@@ -150,7 +154,10 @@ class _Run:
             while waiting and -waiting[-1].time <= rows[-1].time:
                 latest = waiting.pop()
                 passed.append(latest._replace(time=-latest.time))
-            yield RangeSet(-time, rows, round_time or None, moved, height, back, passed)
+            body = None
+            if arms is not None:
+                body = Arms(arms[own][order, :4].copy(), _NO_TURN, int(arms[own.start, 4]))
+            yield RangeSet(-time, rows, round_time or None, moved, height, back, passed, body)
 
     def _as_tracks(self, sets: Any, fused: Any) -> Iterator[Track]:
         outcome = Outcome(*np.zeros(1, dtype_of(Outcome))[0].item())
@@ -162,7 +169,7 @@ class _Run:
             orientation, quaternion = UNKNOWN, tuple(turn.tolist())
             if is_sensed and not math.isnan(quaternion[0]):
                 orientation = Orientation(quaternion)
-            elif not is_sensed and yaw_variance < KNOWN_YAW_VARIANCE:
+            elif not is_sensed and yaw_variance < told_yaw_variance(self._layout.has_body):
                 orientation = Orientation(turned(yaw_offset, quaternion), yaw_variance)
             yield self._reporter.track(outcome, orientation, turn_rate)
 
@@ -170,9 +177,8 @@ class _Run:
 def _packed(outcome: Outcome) -> bytes:
     if not outcome.tracking:
         return _NO_MOTION
-    yaw_offset = math.atan2(outcome.yaw_offset_imaginary, outcome.yaw_offset_real)
     parts = outcome.position, outcome.covariance, outcome.velocity, outcome.velocity_covariance
-    yaw = array("d", (yaw_offset, outcome.yaw_variance))
+    yaw = array("d", (outcome.yaw_offset, outcome.yaw_variance))
     return b"".join([part.tobytes() for part in parts]) + yaw.tobytes()
 
 

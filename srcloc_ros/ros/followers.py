@@ -64,8 +64,9 @@ class Followers:
         now, fleet = time.monotonic(), self.fleet
         if fleet is None:
             self._journal.drops[BEFORE_ANCHORS] += len(ranges)
-        for tag, own in by_tag(ranges).items():
-            if fleet is not None and (engine := fleet.hear(tag, now)):
+            return
+        for tag, own in by_tag(ranges, fleet).items():
+            if engine := fleet.hear(tag, now):
                 follower = self.by_tag.get(tag)
                 if follower is None or follower.engine is not engine:
                     follower = self._add(tag, engine, fleet)

@@ -15,13 +15,13 @@ from srcloc_ros.io.lines.log import TimedLines
 from srcloc_ros.io.lines.port import Port
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.filling import RANGE_TYPE
-from srcloc_ros.io.messages.frames import LATCH_TIME, TF_TYPE, FrameTree, is_tf
+from srcloc_ros.io.messages.frames import LATCH_TIME, TF_TYPE, FrameTree, is_tf, mounts_reader
 from srcloc_ros.io.messages.sensors import (
     Reader,
     sensor_readers,
 )
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, Owner, TopicReader, chosen_topics
-from srcloc_ros.pipeline.types.events import Range, Sensed
+from srcloc_ros.pipeline.types.events import Mounts, Range, Sensed
 from srcloc_ros.pipeline.types.journal import Journal, Notice, listed
 from srcloc_ros.ros.clocks import Clocks
 from srcloc_ros.ros.inbox import Feed, Handler, Inbox
@@ -30,7 +30,7 @@ from srcloc_ros.ros.transforms import LATCHED, has_tf2_msgs
 LONGEST_QUEUE = 10_000  # lines
 
 TakeRanges = Callable[[list[Range], float | None], None]
-TakeSensor = Callable[[Sensed, float | None], None]
+TakeSensor = Callable[[Sensed | Mounts, float | None], None]
 
 
 class Inputs:
@@ -74,6 +74,9 @@ class Inputs:
             self._inbox.close(purpose, topic)
         for purpose, (topic, new_reader) in sensors.items():
             self._listen_as(purpose, topic, new_reader)
+        if mounts := mounts_reader(context):
+            hear = lambda message, _: self._on_sensor(mounts(message), None)  # noqa: E731
+            self._inbox.listen("antennas", "/tf_static", lambda _: hear, TF_TYPE, LATCHED)
         if settings.odometry_topic and not is_tf(settings.odometry_topic):
             self._listen_to_odometry(settings.odometry_topic, context)
         if settings.port:
@@ -123,7 +126,7 @@ class Inputs:
     def _listen_as(self, purpose: str, topic: str, new_reader: Callable[[], Reader]) -> None:
         self._inbox.listen(purpose, topic, lambda _: self._handler(new_reader()))
 
-    def _handler(self, read: Reader, is_odometry: bool = False) -> Handler:
+    def _handler(self, read: Callable[[Any], Any], is_odometry: bool = False) -> Handler:
         def handle(message: Any, received: float) -> None:
             self.has_odometry |= is_odometry
             if event := read(message):

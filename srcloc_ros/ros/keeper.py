@@ -20,12 +20,13 @@ def refuse_state_file(settings: Settings, parameter_files: list[Path]) -> None:
     if settings.state_file is None:
         return
     inputs = [anchor_path(settings)] if settings.anchors else []
+    inputs += [Path(os.path.expanduser(settings.antennas))] if settings.antennas else []
     try:
         refuse_overwriting(
             [Path(os.path.expanduser(settings.state_file))], inputs + parameter_files
         )
     except InputError:
-        cause = f"state_file {settings.state_file} is the anchor file or a parameter file"
+        cause = f"state_file {settings.state_file} is the anchor, antenna or parameter file"
         raise SettingsError(
             f"{cause}, and would be overwritten: give it a path of its own"
         ) from None

@@ -13,10 +13,10 @@ from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.messages.frames import is_tf
 from srcloc_ros.io.messages.topics import chosen_topics
 from srcloc_ros.jit.cache import COMPILING
-from srcloc_ros.pipeline.compiling import compiling
+from srcloc_ros.pipeline.compiling import compiling, special_jobs
 from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.types.anchors import Anchors
-from srcloc_ros.pipeline.types.events import Odometry, Range, Sensed
+from srcloc_ros.pipeline.types.events import Mounts, Odometry, Range, Sensed
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.ros.clocks import Clocks, Metronome
@@ -49,6 +49,7 @@ class LocalizerNode:
         self._context = Context(settings, None, journal)
         self._anchors: Anchors | None = None  # the latest that were accepted
         self._changes: deque[tuple[Settings, Anchors | None]] = deque()
+        self._mounts = Mounts({})  # they are latched, and may come before the anchors are known
         self._is_configured = self._is_active = not settings.managed
         if self._is_configured:
             self._load()
@@ -209,6 +210,8 @@ class LocalizerNode:
                 fleet.reconfigure(anchors, settings)
             else:
                 fleet = Fleet(anchors, settings, self._journal)
+                for member in fleet.members.values():
+                    member.push(self._mounts)
                 if self._keeper:
                     self._keeper.restore(fleet.members[None])
             self._followers.start(fleet)
@@ -223,7 +226,7 @@ class LocalizerNode:
 
     def _compile(self, n: int) -> bool:
         """False if the node was stopped meanwhile."""
-        for count, _ in enumerate(compiling(n, self._context.settings.has_no_clock)):
+        for count, _ in enumerate(compiling(n, special_jobs(self._context.settings))):
             if not count:
                 self._log.info(COMPILING)
             if self._stopping():
@@ -245,7 +248,8 @@ class LocalizerNode:
             self._apply_changes()
         self._followers.take(ranges, arrival)
 
-    def _take_sensor(self, event: Sensed, arrival: float | None) -> None:
+    def _take_sensor(self, event: Sensed | Mounts, arrival: float | None) -> None:
+        self._mounts = event if isinstance(event, Mounts) else self._mounts
         for follower in self._followers.by_tag.values():
             follower.engine.push(event, arrival)
 

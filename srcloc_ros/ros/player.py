@@ -55,7 +55,9 @@ class Player:
         self._node, self._context, settings = node, context, context.settings
         self._publishers: dict[str, Any] = {}
         self._has_positions = bool(settings.position_field or context.printed.moving)
-        self._as_text = bool(settings.tags) or settings.has_no_clock or self._has_positions
+        self._as_text = (
+            bool(settings.tags or settings.antennas) or settings.has_no_clock or self._has_positions
+        )
         self._ranges = self._advertise(DEFAULT_TOPIC, String if self._as_text else Range)
         plain_topics = [] if self._as_text else plain_topics
         self._own = {topic: self._advertise(topic, Range) for topic in plain_topics}
@@ -106,6 +108,9 @@ class Player:
                 last = at
             if sensed is None:
                 self._publish_ranges(ranges, arrival, original)
+            elif isinstance(sensed, events.Mounts):
+                text = "play does not send /tf_static: use ros2 bag play, or give x, y and z"
+                self._context.journal.warn("mounts", text)
             else:
                 self._publish_sensor(sensed, arrival)
 

@@ -27,6 +27,7 @@ LAYERS = {
     "values": 0,
     "solvers": 1,
     "settings": 2,
+    "antennas": 2,
     "pipeline": 3,
     "io": 4,
     "evaluation": 4,
@@ -125,8 +126,8 @@ def test_compiling_ahead_covers_every_kernel_that_the_node_can_reach():
     code = """
 import gc, numba
 import srcloc_ros.pipeline.fleet
-from srcloc_ros.pipeline.compiling import compile_now
-compile_now(3, str, has_no_clock=True)
+from srcloc_ros.pipeline.compiling import SPECIAL_JOBS, compile_now
+compile_now(3, str, SPECIAL_JOBS)
 kernels = [item for item in gc.get_objects() if isinstance(item, numba.core.dispatcher.Dispatcher)]
 print([k.__name__ for k in kernels if k.targetoptions.get("nogil") and not k.signatures])
 """

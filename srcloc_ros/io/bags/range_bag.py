@@ -14,6 +14,7 @@ from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.lines.log import holds_ranges
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.filling import RANGE_TYPE
+from srcloc_ros.io.messages.frames import mounts_reader
 from srcloc_ros.io.messages.mapping import Mapping, built_in
 from srcloc_ros.io.messages.sensors import (
     Reader,
@@ -51,6 +52,9 @@ class RangeBag:
         for topic, new_reader in sensor_readers(context).values():
             for channel in self._find(topic):
                 self._sensors[channel].append(new_reader())
+        if mounts := mounts_reader(context):
+            for channel in (c for c in self._bag.channels if c.topic.endswith("tf_static")):
+                self._sensors[channel].append(mounts)
         wanted = reads_odometry and (settings.odometry_topic or settings.publish_tf)
         odometry = odometry_readers(self._bag, settings.odometry_topic, context) if wanted else {}
         for channel, reader in odometry.items():

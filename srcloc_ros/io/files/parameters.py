@@ -54,13 +54,14 @@ def without_ros_own(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def with_anchors_beside(values: dict[str, Any], files: Iterable[Path]) -> dict[str, Any]:
-    """Look for a relative anchor file beside the parameter files, if it is not in this folder."""
-    name = values.get("anchors")
-    if isinstance(name, str) and name and not os.path.exists(os.path.expanduser(name)):
-        for candidate in (file.parent / name for file in files):
-            if os.path.exists(candidate):
-                return values | {"anchors": str(candidate)}
-    return values
+    """Look for a relative anchor or antenna file beside the parameter files, if it is not here."""
+    folders, found = [file.parent for file in files], {}
+    for key in ("anchors", "antennas"):
+        name = values.get(key)
+        if isinstance(name, str) and name and not os.path.exists(os.path.expanduser(name)):
+            beside = (str(folder / name) for folder in folders if os.path.exists(folder / name))
+            found[key] = next(beside, name)
+    return values | found
 
 
 def _sections(mapping: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:

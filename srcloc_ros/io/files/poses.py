@@ -53,6 +53,8 @@ def _tum_writer(file: TextIO) -> Write:
 def csv_writer(file: TextIO, kind: ResultKind, settings: Settings, origin: Origin | None) -> Write:
     writer = csv.writer(file, lineterminator="\n")
     extra = ["lat", "lon", "alt"] * bool(origin) + ["tag"] * bool(settings.tags)
+    has_yaw = kind is Pose and bool(settings.antennas)
+    extra += ["yaw", "cov_yaw"] * has_yaw
     writer.writerow(COLUMNS + (POSE_COLUMNS if kind is Pose else TRACK_COLUMNS) + extra)
 
     def write(item: Pose | Track, tag: Tag) -> None:
@@ -64,6 +66,7 @@ def csv_writer(file: TextIO, kind: ResultKind, settings: Settings, origin: Origi
         if origin:
             latitude, longitude, altitude = to_geodetic(item.position, origin)
             cells += [f"{latitude:.9f}", f"{longitude:.9f}", f"{altitude:.4f}"]
+        cells += _heading_cells(item) if has_yaw else []
         writer.writerow(cells if tag is None else [*cells, as_text_cell(tag)])
 
     return write
@@ -76,8 +79,11 @@ def _pose_cells(pose: Pose) -> list[Any]:
 
 
 def _track_cells(track: Track) -> list[Any]:
-    heading = ["", ""] if track.yaw is None else [f"{track.yaw:.6f}", track.yaw_variance]
-    return [*(f"{value:.6f}" for value in track.velocity.tolist()), *heading]
+    return [*(f"{value:.6f}" for value in track.velocity.tolist()), *_heading_cells(track)]
+
+
+def _heading_cells(item: Pose | Track) -> list[Any]:
+    return ["", ""] if item.yaw is None else [f"{item.yaw:.6f}", item.yaw_variance]
 
 
 @contextmanager

@@ -53,6 +53,14 @@ class Extractor:
             path if path and (path in given or fields.has(re.split("!?=", path)[0])) else None
             for path in (mapping.time, mapping.valid)
         )
+        tag = [path for path in mapping.tag if path in given or fields.has(path)]
+        if (
+            not (tag or own_tag)
+            and context.settings.antennas
+            and any(a.frame for a in context.antennas)
+        ):
+            is_free = mapping.id != "header.frame_id" and fields.has("header.frame_id")
+            tag = ["header.frame_id"] * is_free
         time = time or ("header.stamp" if fields.has("header.stamp") else None)
         self._positions = PositionFields(fields, mapping, context)
         # The order is that of _take's arguments.
@@ -66,7 +74,7 @@ class Extractor:
             ),
             mapping.reference and fields.text(mapping.reference),
             *self._positions.getters,
-            *(fields.text(path) for path in mapping.tag if path in given or fields.has(path)),
+            *map(fields.text, tag),
         ]
         self._getters = [(k, getter) for k, getter in enumerate(getters) if callable(getter)]
         self._valid: Any = getters[2]
@@ -75,7 +83,7 @@ class Extractor:
         only_time_and_id = [k for k, _ in self._getters] == [0, 1]
         paths = "".join([*mapping.range, mapping.id or ""])
         self._is_plain = plain_text and only_time_and_id and len(ranges) == 1 and "[" not in paths
-        self._is_plain &= not (context.settings.tags or context.settings.free_offset)
+        self._is_plain &= not (context.settings.tags or context.settings.free_offset or own_tag)
 
     def __call__(self, record: Any) -> list[Range]:
         if self._is_plain:

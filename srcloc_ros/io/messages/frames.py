@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.messages.filling import IDENTITY, stamp_seconds
 from srcloc_ros.io.messages.sensors import (
     Reader,
@@ -17,7 +18,7 @@ from srcloc_ros.io.messages.sensors import (
     xyzw,
 )
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.types.events import Odometry, Twist
+from srcloc_ros.pipeline.types.events import Mounts, Odometry, Twist
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, product, rotation_matrix
 
@@ -141,3 +142,17 @@ class FrameTree:
 
 def is_tf(topic: str | None) -> bool:
     return topic is not None and topic.rpartition("/")[2] == "tf"
+
+
+def mounts_reader(context: Context) -> Callable[[Any], Mounts] | None:
+    """Of `/tf_static`. None unless an antenna's place has to come from there."""
+    frames = [antenna.frame or "" for antenna in context.antennas if antenna.place is None]
+    tree = FrameTree(context.settings.frame_id, context.settings.base_frame_id)
+
+    def read(message: Any) -> Mounts:
+        tree.hear_static(message)
+        found = {frame: base for frame in frames if (base := tree.base_in(frame))}
+        places = {frame: -place @ rotation_matrix(turn) for frame, (place, turn) in found.items()}
+        return Mounts({k: tuple(at.tolist()) for k, at in places.items() if np.isfinite(at).all()})
+
+    return read if frames else None

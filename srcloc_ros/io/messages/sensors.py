@@ -16,6 +16,7 @@ from srcloc_ros.pipeline.types.events import (
     AnchorPosition,
     Attitude,
     Height,
+    Mounts,
     Observation,
     Odometry,
     Sensed,
@@ -38,7 +39,7 @@ _LINEAR_PATHS = "twist.twist.linear|twist.linear|linear|velocity"
 NO_VELOCITY = 100.0  # (m/s)²: a variance that stands for no measurement
 _POSITION_PATHS = "pose.pose.position|pose.position|point|transform.translation|position"
 
-Reader = Callable[[Any], Sensed | None]
+Reader = Callable[[Any], Sensed | Mounts | None]
 
 
 def sensor_readers(context: Context) -> dict[str, tuple[str, Callable[[], Reader]]]:

@@ -32,7 +32,8 @@ def chosen_topics(context: Context) -> dict[str, Owner]:
         if anchor.topic:
             owners.setdefault(anchor.topic, []).append(anchor.id)
     topics = {topic: ids[0] if len(ids) == 1 else None for topic, ids in owners.items()}
-    if settings.topics is None and 0 < sum(map(len, owners.values())) < len(anchors):
+    own = {a.topic: a.id for a in context.antennas if a.topic}
+    if settings.topics is None and not own and 0 < sum(map(len, owners.values())) < len(anchors):
         topics.setdefault(DEFAULT_TOPIC, None)
     for topic in settings.topics or ():
         if "{id}" not in topic:
@@ -42,12 +43,19 @@ def chosen_topics(context: Context) -> dict[str, Owner]:
         else:
             topics |= {topic.replace("{id}", anchor.id): anchor.id for anchor in anchors}
     tags = [tag for tag in settings.tags or [settings.tag_id] if tag and tag != "*"]
+    tags = tags or [antenna.id for antenna in context.antennas if antenna.id]
     if not tags and any("{tag}" in topic for topic in topics):
-        raise SettingsError("topics has {tag} in it, so tags must list the tags")
+        raise SettingsError(
+            "topics has {tag} in it, so tags must list the tags, or antennas the antennas"
+        )
     return {
         topic.replace("{tag}", tag or ""): Owner(anchor, tag)
         for topic, anchor in topics.items()
         for tag in (tags if "{tag}" in topic else [None])
+    } | {
+        topic.replace("{id}", anchor or ""): Owner(anchor, tag)
+        for topic, tag in own.items()
+        for anchor in ([each.id for each in anchors] if "{id}" in topic else [None])
     }
 
 

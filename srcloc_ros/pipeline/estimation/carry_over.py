@@ -7,7 +7,8 @@ import numpy as np
 from srcloc_ros.pipeline.types.layout import Layout
 
 from .filter.belief import NONE
-from .filter.state import MEAN, padded_size, state_size, turn_back
+from .filter.state import MEAN, YAW_OFFSET, padded_size, state_size, turn_back
+from .filter.yaw import ANYWHERE
 
 
 def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
@@ -20,6 +21,8 @@ def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
     is_same_task = old_layout.task == layout.task and old_layout.knows_height == layout.knows_height
     if not (kept and is_same_task):
         return None
+    if layout.has_body:  # its beacons are numbered by the count of anchors
+        return old._replace(site=new.site) if old_layout.anchors == layout.anchors else None
     new.beacons[list(kept.values())] = old.beacons[list(kept)]
     linked = np.flatnonzero(new.beacons["link"] != NONE)
     states = list(range(state_size(0)))
@@ -47,3 +50,10 @@ def turned_back(belief: Any) -> Any:
     ]
     new.beacons["last_range"] = np.nan
     return new
+
+
+def forget_yaw_offset(belief: Any) -> None:
+    """In place, for when the axes change that it leads from."""
+    parts = [YAW_OFFSET, YAW_OFFSET + 1]
+    belief.banks[..., parts, :] = belief.banks[..., :, parts] = 0.0
+    belief.banks[..., parts, parts] = ANYWHERE

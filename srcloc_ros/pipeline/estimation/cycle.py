@@ -50,7 +50,7 @@ def _adapt(belief: Belief, measurements: Measurements, outcome: Outcome) -> None
             measurement.sigma * shared.noise.level
         )
         if not math.isnan(error):
-            learn_multipath_level(shared, belief.beacons[measurement.anchor], error, belief.tuning)
+            learn_multipath_level(shared, belief.beacons[measurement.beacon], error, belief.tuning)
     hold_multipath_to_evidence(shared, belief.tuning)
 
 
@@ -59,7 +59,7 @@ def take_set(belief: Belief, given: Given, is_new: bool, outcome: Outcome, into:
     """Predict and update, reduce, and correct. After a birth, the same set is no longer new."""
     shared, site, measurements = belief.shared, belief.site, into.measurements
     if is_new:
-        measure(belief, given.readings, given.moved, given.height, measurements)
+        measure(belief, given, measurements)
         advance(belief, measurements, given)
     elif shared.ranking.best == NONE:  # the first hypotheses were fitted to this very set
         on_trial = state_expectation(belief, measurements)

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,9 +19,11 @@ from srcloc_ros.pipeline.types.motion import Step
 from srcloc_ros.pipeline.types.results import Bias, Estimate, Outcome
 from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.settings import Settings
+from srcloc_ros.solvers.bodies.problem import Body
+from srcloc_ros.solvers.bodies.solver import pose_solver
 from srcloc_ros.solvers.kernels.fixes import SETTLED
 
-from .carry_over import carried_over, turned_back
+from .carry_over import carried_over, forget_yaw_offset, turned_back
 from .cycle import conclude, take_set
 from .filter.belief import COMBINED, NONE, Belief, Measurement, Mode
 from .filter.given import Given
@@ -64,7 +67,7 @@ class Estimator:
         self._saved: Bias | None = None
         self._time = self._searched_at = self._checked_at = -math.inf
         self.put_off: Any = None
-        self._has_begun = False
+        self._has_begun, self._source = False, 0
         self._adopt(first_belief(layout, settings, tuning))
 
     def _begin(self) -> None:
@@ -93,7 +96,6 @@ class Estimator:
         solves: bool = True,
     ) -> Estimate:
         """`course` is the level velocity by a compass."""
-        height = range_set.height
         if not self._has_begun:
             self._begin()
         if self.put_off:
@@ -105,6 +107,9 @@ class Estimator:
         into = self._workspace(len(range_set.readings))
         if range_set.positions is not None:
             self._follow_site()
+        if range_set.arms is not None and range_set.arms.source != self._source:
+            self._source = range_set.arms.source
+            forget_yaw_offset(self.belief)
         given = self._given(range_set)
         found, memory = self._take(given, into, is_new=True)
 
@@ -127,13 +132,26 @@ class Estimator:
             if not solves or sound < unknowns or (found.heard == unknowns and found.outliers):
                 return Estimate(measurements, found, took_hint=took_hint)
             flags = SETTLED * (found.corrected or found.heard == unknowns)
-            fix = self.solver.record(*into[:3], height, into.hints, flags)
+            fix = self._solve(into, found, flags)
         except SolveError as error:
             return Estimate(measurements, found, failure=str(error), took_hint=took_hint)
         doubt = _CONCLUDE.call(self._packed, fix, memory)
         if found.outliers and sound == unknowns and self._strays(found):
             return Estimate(measurements, found, failure=STRAYING, took_hint=took_hint)
         return Estimate(measurements, found, fix, doubt, None, took_hint)
+
+    def _solve(self, into: Corrected, found: Outcome, flags: int) -> Array:
+        if not self._layout.has_body:
+            return self.solver.record(*into[:3], found.height, into.hints, flags)
+        measurements: Any = into.measurements
+        arms = measurements["arm"][:, :2].copy()
+        body = Body(into.anchors, arms, into.ranges, into.sigmas, found.height)
+        yaw = found.yaw_offset if found.yaw_variance < KNOWN_YAW_VARIANCE else math.nan
+        return pose_solver(self.solver).record(body, into.hints, flags, yaw)
+
+    @property
+    def proves(self) -> bool:
+        return pose_solver(self.solver).proves if self._layout.has_body else self.solver.proves
 
     def catch_up(self) -> None:
         """The search that was only due, and that the last set's fix did not wait for."""
@@ -156,6 +174,7 @@ class Estimator:
             belief.shared["noise"]["level"] * earlier._sigma / self._sigma, 1.0
         )
         self._adopt(belief)
+        self._source = earlier._source
         self._time = self._checked_at = self._searched_at = earlier._time
         return True
 
@@ -163,6 +182,7 @@ class Estimator:
         """One that goes on backwards from this belief."""
         other = Estimator(self._layout, self._settings, self.tuning, is_backwards=True)
         other._adopt(turned_back(self.belief))
+        other._source = self._source
         other._searched_at = other._checked_at = -self._time
         return other
 
@@ -206,9 +226,10 @@ class Estimator:
         slip, yaw_noise = (
             mean(name, known, tuning.odometry_sojourn_time) for name in ("slip", "yaw_noise")
         )
+        spin = mean("spin", known, tuning.sojourn_time) if self._layout.has_body else 0.0
         gaussian = self.belief.banks[best, COMBINED]
         drift = gaussian[YAW_DRIFT, YAW_DRIFT] + gaussian[MEAN, YAW_DRIFT] ** 2
-        return ProcessNoise(Mode(level, climb, slip, yaw_noise), float(drift))
+        return ProcessNoise(Mode(level, climb, slip, yaw_noise, spin), float(drift))
 
     @property
     def bias(self) -> Bias:
@@ -219,22 +240,36 @@ class Estimator:
         if best == NONE:
             return Bias(noise_level)
         x, links = self.belief.banks[best, COMBINED, MEAN].tolist(), self.belief.beacons["link"]
-        linked = np.flatnonzero(links != NONE).tolist()
+        linked, own = np.flatnonzero(links != NONE).tolist(), defaultdict(list)
+        anchors, antennas = (
+            len(self._layout.ids),
+            len(self._layout.antennas) * self._layout.has_body,
+        )
+        for beacon in linked[: len(linked) - antennas]:
+            own[beacon % anchors].append(x[anchor_offset_state(links[beacon])])
         return Bias(
             noise=noise_level,
             offset=x[OFFSET] if self._layout.has_lasting_offset else 0.0,
             scale=x[SCALE],
-            own={anchor: x[anchor_offset_state(links[anchor])] for anchor in linked},
+            own={anchor: sum(offsets) / len(offsets) for anchor, offsets in own.items()},
             misplaced=self.belief.hypotheses[best]["misplaced"],
             shift=tuple(x[ANCHOR_SHIFT : ANCHOR_SHIFT + 3]),
             delay=x[DELAY],
             delay_std=math.sqrt(self.belief.banks[best, COMBINED, DELAY, DELAY]),
+            antennas=tuple(x[anchor_offset_state(link)] for link in range(antennas)),
         )
 
     def blamed(self) -> dict[int, float]:
         """The anchors that are at odds with the rest, and by how many metres."""
-        beacons = self.belief.beacons
-        return {k: beacons["error"].item(k) for k in np.flatnonzero(beacons["is_blamed"]).tolist()}
+        layout = self._layout
+        count = max(len(layout.antennas), 1) * len(layout.ids)
+        beacons = self.belief.beacons[:count].reshape(-1, len(layout.ids))
+        blamed = beacons["is_blamed"]
+        # The body itself often blocks one antenna, which is no fault of the anchor's.
+        is_odd = 2 * blamed.sum(axis=0) > (beacons["link"] != NONE).sum(axis=0)
+        return {
+            k: beacons["error"][blamed[:, k], k].mean() for k in np.flatnonzero(is_odd).tolist()
+        }
 
     def _adopt(self, belief: Belief) -> None:
         self.belief: Any = belief
@@ -255,10 +290,11 @@ class Estimator:
         self.belief.site["centre"], self.belief.site["radius"] = now["centre"], now["radius"]
 
     def _given(self, range_set: RangeSet) -> Given:
-        time, readings, round_time, moved, height, steps, observations, _ = range_set
+        time, readings, round_time, moved, height, steps, observations, arms, _ = range_set
         arrays: Any = (
             np.fromiter(readings, _READING, len(readings)),
             _NONE_MOVED if moved is None else moved,
+            _NONE_MOVED if arms is None else arms.rows,
             np.array(steps, _STEP) if steps else _NO_STEPS,
             self._observed(observations) if observations else _NONE_OBSERVED,
         )

@@ -26,7 +26,7 @@ from .filter.belief import (
     Shared,
     Site,
 )
-from .filter.state import MAX_LINKS, padded_size
+from .filter.state import MAX_BODY_LINKS, MAX_LINKS, padded_size
 from .tuning import (
     FIRST_AUTOCOVARIANCE,
     FIRST_PARITY_VARIANCE,
@@ -38,7 +38,7 @@ from .tuning import (
 )
 
 
-def _modes(n: int, tuning: Tuning) -> list[Mode]:
+def _modes(layout: Layout, tuning: Tuning) -> list[Mode]:
     """The first follows any odometry. The last is used only with odometry."""
     climb = tuning.level_climb_noise
     still = Mode(
@@ -49,7 +49,35 @@ def _modes(n: int, tuning: Tuning) -> list[Mode]:
     agile = Mode(tuning.agile_noise, climb)
     flying = Mode(tuning.agile_noise, tuning.flying_climb_noise)
     poor_odometry = Mode(tuning.walking_noise, climb, tuning.poor_slip, tuning.poor_yaw_noise)
-    return [still, walking, agile, *[climbing, flying] * (n == 3), poor_odometry]
+    slow, fast = tuning.walking_spin, tuning.agile_spin
+    spins = [(still, tuning.still_spin), (walking, slow), (agile, fast)]
+    spins += [(climbing, slow), (flying, fast)] * (layout.n == 3) + [(poor_odometry, slow)]
+    return [
+        mode._replace(spin=spin * layout.has_body, stretch=tuning.spin_stretch)
+        for mode, spin in spins
+    ]
+
+
+def _max_links(layout: Layout) -> int:
+    return MAX_BODY_LINKS if layout.has_body else MAX_LINKS
+
+
+def _beacons(layout: Layout, settings: Settings, tuning: Tuning) -> Any:
+    beacons = table(
+        Beacon,
+        len(layout.ids),
+        position=layout.sites,
+        listed_variance=layout.listed_bias.own_variances * settings.auto_calibrate,
+        undoing_offset=layout.listed_bias.undoing_offsets,
+        link=NONE,
+    )
+    if not layout.has_body:
+        return beacons
+    count = len(layout.antennas)
+    always_heard = np.iinfo(np.int64).max  # so that no anchor takes these links
+    variance = settings.auto_calibrate * (tuning.antenna_offset_std * settings.range_sigma) ** 2
+    own = table(Beacon, count, link=range(count), heard_in=always_heard, listed_variance=variance)
+    return np.concatenate([*[beacons] * count, own], dtype=own.dtype)
 
 
 def site_of(layout: Layout, settings: Settings) -> Any:
@@ -66,6 +94,10 @@ def site_of(layout: Layout, settings: Settings) -> Any:
         Site,
         n=layout.n,
         unknowns=layout.unknowns,
+        anchors=len(layout.ids),
+        antennas=max(len(layout.antennas), 1),
+        has_body=layout.has_body,
+        max_links=_max_links(layout),
         radius=max(radius, settings.range_sigma),
         centre=(low + high) / 2,
         lower=lower,
@@ -80,19 +112,15 @@ def site_of(layout: Layout, settings: Settings) -> Any:
 
 
 def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
-    modes = _modes(layout.n, tuning)
-    size = padded_size(min(len(layout.ids), MAX_LINKS))
-    beacons = table(
-        Beacon,
-        len(layout.ids),
-        position=layout.sites,
-        listed_variance=layout.listed_bias.own_variances * settings.auto_calibrate,
-        undoing_offset=layout.listed_bias.undoing_offsets,
-        link=NONE,
-    )
+    modes, beacons = _modes(layout, tuning), _beacons(layout, settings, tuning)
+    size = padded_size(min(len(beacons), _max_links(layout)))
+    if layout.has_body:  # an anchor's ranges to all antennas tend to go wrong together
+        share = 1.0 / len(layout.antennas)
+        tuning = dataclasses.replace(tuning, birth_tempering=share * tuning.birth_tempering)
+    taken = len(layout.antennas) * layout.has_body
     shared = record(
         Shared,
-        links=record(Links, size=padded_size(0)),
+        links=record(Links, count=taken, size=padded_size(taken)),
         clock=record(Clock, time=-math.inf),
         ranking=record(Ranking, best=NONE, max_guess_cost=tuning.max_guess_cost),
         noise=record(

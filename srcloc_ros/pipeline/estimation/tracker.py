@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from srcloc_ros.pipeline.stream.body import reference_at
 from srcloc_ros.pipeline.stream.history import OLDEST
 from srcloc_ros.pipeline.stream.mounting import Mounting
 from srcloc_ros.pipeline.stream.odometry import OdometryPath
@@ -20,9 +21,9 @@ from srcloc_ros.pipeline.types.sets import PATIENT_TIME, RangeSet
 
 from .estimator import Estimator
 from .output import prediction
-from .output.heading import UNKNOWN, Heading, Orientation, level_variance
+from .output.heading import UNKNOWN, Heading, Orientation, level_variance, told_yaw_variance
 from .output.reporter import Reporter
-from .tuning import HINT_PATIENCE, KNOWN_YAW_VARIANCE, LONGEST_PAUSE
+from .tuning import HINT_PATIENCE, LONGEST_PAUSE
 
 VELOCITY_SPAN = 0.1  # s of odometry that give a predicted track its velocity
 DISCOVERY_TIME = 5.0  # s
@@ -129,6 +130,8 @@ class Tracker:
         if hint is not None and outcome.heard:
             self._review_hint(hint, estimate)
         orientation = self._orientation(outcome, here)
+        if range_set.arms is not None and outcome.tracking:
+            orientation = self.heading.from_body(range_set.arms.orientation, outcome)
         self._basis = None
         if outcome.tracking:
             follows = outcome.driven > 0.5 and here is not None
@@ -167,8 +170,8 @@ class Tracker:
         return self._odometry.turn_rate_at(time) if rate is None else rate
 
     def _sensed(self, time: float, point: Point | None) -> Quaternion | None:
-        """Another sensor's orientation, unless it is a compass whose error is being learnt."""
-        is_learnt = self._odometry.has_compass and point is not None
+        """Another sensor's orientation, unless the error of its yaw is being learnt."""
+        is_learnt = self._layout.has_body or (self._odometry.has_compass and point is not None)
         return None if is_learnt else self._mounting.orientation_at(time)
 
     def predict(self, time: float) -> Predicted | None:
@@ -189,14 +192,20 @@ class Tracker:
         if self._layout.n == 2 and (height := self._mounting.height_at(time)) is not None:
             outcome.position[2] = height
 
-        orientation, yaw = UNKNOWN, None
+        orientation, yaw, told = UNKNOWN, None, told_yaw_variance(self._layout.has_body)
         if heard := self._sensed(time, now):
             orientation, yaw = Orientation(heard), yaw_of(heard)
         elif now is not None:
             angle = cmath.phase(self.heading.yaw_offset if yaw_offset is None else yaw_offset)
             yaw = angle + now.yaw if self.yaw_hint is None or knows_yaw else self.yaw_hint
-            if knows_yaw and outcome.yaw_variance < KNOWN_YAW_VARIANCE:
+            if knows_yaw and outcome.yaw_variance < told:
                 orientation = Orientation(turned(angle, now.orientation), outcome.yaw_variance)
+        elif self._layout.has_body and knows_yaw:
+            angle = cmath.phase(self.heading.yaw_offset)
+            turn = turned(angle, reference_at(time, self._odometry, self._mounting)[0])
+            yaw = yaw_of(turn)
+            if outcome.yaw_variance < told:
+                orientation = Orientation(turn, outcome.yaw_variance)
         return Predicted(self.report(outcome, orientation), outcome, yaw)
 
     def last_pose(self) -> Hint | None:
@@ -266,7 +275,7 @@ class Tracker:
             return self.heading.from_sensor(heard, outcome)
         if self._odometry.heard:
             return self.heading.from_odometry(here, outcome)
-        if self._mounting.offset is not None:
+        if self._mounting.offset is not None and not self._layout.has_body:
             self._ask_for_heading(outcome.time)
         return UNKNOWN
 

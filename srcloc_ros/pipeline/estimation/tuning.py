@@ -106,6 +106,12 @@ class Tuning:
     poor_yaw_noise: float = 5e-3
     yaw_drift_std: float = 0.02  # rad over the layout's radius, from uneven wheels or a gyro,
     max_yaw_drift_std: float = 0.005  # and at most this per m
+    antenna_offset_std: float = 0.5  # between the radios of one body, whatever else is biased
+    still_spin: float = 1e-4  # rad²/s by which a body with several antennas turns in each mode
+    walking_spin: float = 0.1
+    agile_spin: float = 0.5
+    circle_std: float = 0.1  # by which each set holds the size of its yaw offset to 1
+    spin_stretch: float = 0.5  # of that, in all directions: z must be free to go round its circle
     delay_std: float = 0.4  # s by which ranges may be stamped late, for a driver's buffers,
     delay_rounds: float = 0.3  # and this share of a round, for the ranging itself
     delay_cost: float = 3.0  # of there being any such delay
@@ -216,6 +222,10 @@ DISAGREEMENT = 25.0  # between the forward and the backward run: squared, in sta
 HIDDEN_NIS = 2.0  # added to the site's, where a free offset hides errors from the residuals
 DEPTH_ERROR = 5.0  # × (distance / radius)²: that of a far tag's distance
 PLAIN_NIS = 0.1  # of a first set, under which the fix keeps the solver's own covariance
+
+# Several antennas.
+SHOWN_YAW_VARIANCE = 0.7**2  # rad²: what they show is told, with its variance, up to this
+BORN_YAW_VARIANCE = 0.25  # of each part of a new hypothesis's yaw offset, before its set narrows it
 
 # Odometry.
 STILL_CLIMB_SHARE = 0.1  # of `level_climb_noise`, for a still tag

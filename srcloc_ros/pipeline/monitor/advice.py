@@ -92,6 +92,8 @@ class Advice:
         )
         names = [self._layout.ids[i] for i in sorted(set(measurements["anchor"][used].tolist()))]
         text = f"only {counted(len(names), 'anchor')} gave a usable range"
+        if self._layout.has_body:
+            text = f"the antennas have only {counted(int(used.sum()), 'usable range')}"
         text += (
             f" ({listed(names)}): {self._layout.task} needs {n + 1}"
             if names

@@ -1,5 +1,6 @@
 """Keeps some recent sets, and has them diagnosed while the estimator finds the ranges odd."""
 
+import itertools
 from collections import deque
 from collections.abc import Sequence
 
@@ -13,6 +14,7 @@ from srcloc_ros.pipeline.monitor.evidence import Account, Kept, Sets, Stepwise, 
 from srcloc_ros.pipeline.types.journal import Journal, Notice, listed
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Bias, Outcome
+from srcloc_ros.pipeline.types.rotations import rotation_matrix, turned
 from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.settings import Settings
 
@@ -51,17 +53,29 @@ class Watch:
         range_set = range_set.unchecked or range_set
         readings = range_set.readings
         count, self._count = self._count, self._count + 1
+        if (arms := range_set.arms) is not None:  # only one antenna's ranges change smoothly
+            readings = [*itertools.compress(readings, arms.rows[:, 0] == arms.rows[:, 0].min())]
         self._run.append(readings)
         self._heard += outcome.heard
         self._outliers += outcome.outliers if outcome.tracking else outcome.heard
         if count % min(1 + count // KEPT_SETS, WIDEST_STRIDE) == 0:
-            self._kept.append(Kept(range_set, outcome.velocity))
+            self._kept.append(Kept(self._from_one_point(range_set, outcome), outcome.velocity))
         if self._work is not None:
             self.steps_due = 1 + int((range_set.round_time or 0.0) * STEPS_PER_SECOND)
         elif count >= self._due:
             self.review(estimator.bias, count < ENOUGH, odd=outcome.blamed > 0)
         if count % REMINDER == 0 and count:
             self._tell()
+
+    def _from_one_point(self, range_set: RangeSet, outcome: Outcome) -> RangeSet:
+        """A body's set, with the anchors moved by its arms."""
+        if range_set.arms is None:
+            return range_set
+        sites = range_set.positions
+        if sites is None:
+            sites = self._layout.sites[[reading.anchor for reading in range_set.readings]]
+        arms = range_set.arms.rows[:, 1:] @ rotation_matrix(turned(outcome.yaw_offset)).T
+        return range_set._replace(positions=sites - arms)
 
     def review(self, bias: Bias, units_only: bool = False, odd: bool = False) -> None:
         """A look is cheap while all is well. A diagnosis is not, so those get ever rarer."""

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from srcloc_ros.errors import InputError
+from srcloc_ros.pipeline.stream.body import Pairs
 from srcloc_ros.pipeline.stream.coarse_stamps import CLOSE, MOST_BUNCHED, Spreader
 from srcloc_ros.pipeline.stream.differences import Chain, Difference
 from srcloc_ros.pipeline.stream.lockstep import Lockstep
@@ -38,11 +39,15 @@ class Intake:
         self._time_offset = settings.time_offset
         self._exact = anchors.matcher.exact
         self._biases = [(anchor.offset, 1.0 + anchor.scale) for anchor in anchors]
-        self._guard, self._spreader = JumpGuard(journal, anchors.ids), Spreader(journal)
+        self._pairs = Pairs(layout, journal) if layout.antennas else None
+        self._ids = self._pairs.ids if self._pairs else anchors.ids
+        self._guard, self._spreader = JumpGuard(journal, self._ids), Spreader(journal)
         self._frozen = FrozenStamps(journal)
         self._chain = Chain(layout.sites, journal)
         self._lockstep: Lockstep | None = None
-        self._afresh = lambda: Synchronizer(anchors.ids, layout.n + 1, settings.window, journal)
+        self._afresh = lambda: Synchronizer(
+            self._ids, layout.n + 1 + layout.has_body, settings.window, journal
+        )
         self.synchronizer = self._afresh()
         self.heard = [0] * len(anchors)  # per anchor
         self.total, self.has_differences = 0, False
@@ -54,7 +59,7 @@ class Intake:
         return self.synchronizer.round_time
 
     def add(self, event: Range, arrival: float | None = None) -> list[RangeSet]:
-        stamp, heard, distance, sigma, _, position = event
+        stamp, heard, distance, sigma, tag, position = event
         self.total += 1
         index, reference = self._exact.get(heard), None
         if index is None or self.has_differences:
@@ -73,6 +78,8 @@ class Intake:
         if sigma is None or not 1e-9 < sigma < LARGEST:
             sigma = self._sigmas[index]
         offset, factor = self._biases[index]
+        if self._pairs and (index := self._pairs.number(tag, index)) is None:
+            return []
         if reference is not None:
             reading: Any = self._difference(Difference(time, index, distance, sigma, reference))
         elif self._lowest < distance < self._highest:
@@ -127,7 +134,7 @@ class Intake:
 
     def _start_afresh(self) -> None:
         self.finish()
-        self._guard, self.synchronizer = JumpGuard(self._journal, self._anchors.ids), self._afresh()
+        self._guard, self.synchronizer = JumpGuard(self._journal, self._ids), self._afresh()
 
     def _synchronize(self, reading: Any) -> list[RangeSet]:
         if self._time_offset:
@@ -148,7 +155,7 @@ class Intake:
         self.heard[: len(earlier.heard)], self._guard = earlier.heard, earlier._guard
         self.synchronizer, self.has_differences = earlier.synchronizer, earlier.has_differences
         self._spreader = earlier._spreader
-        self.synchronizer.ids = self._guard.ids = self._anchors.ids
+        self.synchronizer.ids = self._guard.ids = self._ids
 
     def as_ranges(self, range_set: RangeSet, last: Outcome | None) -> RangeSet:
         """Differences become ranges with one unknown offset. `last` is the estimate before them."""

@@ -1,9 +1,11 @@
 """How the antenna sits on the robot: its height, and the orientation that another sensor gives."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from srcloc_ros.antennas import Antenna
 from srcloc_ros.pipeline.stream.history import History
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, yaw_of
@@ -12,11 +14,15 @@ from srcloc_ros.values import LARGEST
 
 
 class Mounting:
-    def __init__(self, settings: Settings, journal: Journal) -> None:
+    def __init__(self, settings: Settings, antennas: Sequence[Antenna], journal: Journal) -> None:
         self.settings, self._journal = settings, journal
         self._heights, self._orientations = History[float](), History[Quaternion]()
-        offset = settings.antenna_offset
-        self.offset = np.array(offset) if any(offset or ()) else None  # in the base frame
+        listed = [antenna.place or (0.0, 0.0, 0.0) for antenna in antennas]
+        places = np.array(listed or [settings.antenna_offset or (0.0, 0.0, 0.0)], float)
+        centre = places.mean(axis=0)  # which stands for "the antenna" where there are several
+        self.offset = centre if centre.any() else None  # in the base frame
+        self.arms = places - centre
+        self._rise = float(centre[2]) if settings.antennas and settings.knows_height else 0.0
 
     @property
     def has_orientation(self) -> bool:
@@ -36,8 +42,9 @@ class Mounting:
     def height_at(self, time: float) -> float | None:
         """The antenna's z; 0 if it is not used, None if it is needed and not known."""
         if self.settings.height_topic is None and not self._heights.times:
-            return self.settings.tag_height or 0.0
-        return self._heights.nearest(time)
+            return (self.settings.tag_height or 0.0) + self._rise
+        height = self._heights.nearest(time)
+        return None if height is None else height + self._rise
 
     def orientation_at(self, time: float) -> Quaternion | None:
         return self._orientations.nearest(time)

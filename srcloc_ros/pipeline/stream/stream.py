@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from srcloc_ros.errors import SolveError
+from srcloc_ros.pipeline.stream.body import with_arms
 from srcloc_ros.pipeline.stream.dead_reckoning import DeadReckoning
 from srcloc_ros.pipeline.stream.history import KEPT, OLDEST
 from srcloc_ros.pipeline.stream.intake import Intake
@@ -39,7 +40,7 @@ class Stream:
         self, anchors: Anchors, layout: Layout, settings: Settings, journal: Journal
     ) -> None:
         self._journal = journal
-        self.mounting = Mounting(settings, journal)
+        self.mounting = Mounting(settings, layout.antennas, journal)
         self.odometry = OdometryPath(self.mounting.offset, journal)
         self.moving = MovingAnchors(journal)
         self._reckoning = DeadReckoning(self.odometry, self.mounting, journal)
@@ -55,7 +56,8 @@ class Stream:
         known, earlier = self._anchors.items, self.intake
         self._use(anchors, layout, settings)
         self.intake.total, self.intake.has_differences = earlier.total, earlier.has_differences
-        if earlier.total and anchors.items[: len(known)] == known:
+        keeps_numbers = anchors.items[: None if layout.has_body else len(known)] == known
+        if earlier.total and keeps_numbers:
             self.intake.continue_from(earlier)
 
     def take(self, event: Event, arrival: float | None) -> Sequence[RangeSet]:
@@ -104,6 +106,8 @@ class Stream:
             range_set = self._in_use(range_set)
             if not range_set.readings:
                 return range_set
+        if self._layout.has_body:
+            range_set = with_arms(range_set, self._layout, self.odometry, self.mounting)
         if self.moving.paths:
             range_set = self.moving.placed(range_set)
         height = self.mounting.height_at(range_set.time)
@@ -113,7 +117,7 @@ class Stream:
         steps = self.odometry.steps(range_set) if self.odometry.heard else None
         unchecked = range_set.unchecked and range_set.unchecked._replace(height=height)
         observations = self._observed(range_set) if self._observations else ()
-        return RangeSet(*range_set[:4], height, steps, observations, unchecked)
+        return RangeSet(*range_set[:4], height, steps, observations, range_set.arms, unchecked)
 
     def _observed(self, range_set: RangeSet) -> list[Observation]:
         """Those that are due. Any from far ahead are of a time that is over, and go."""
@@ -125,7 +129,8 @@ class Stream:
 
     def _in_use(self, range_set: RangeSet) -> RangeSet:
         """An ignored anchor leaves only here, since differences may have it as their reference."""
-        readings = [item for item in range_set.readings if item.anchor not in self._layout.ignored]
+        anchors, ignored = len(self._layout.ids), self._layout.ignored
+        readings = [item for item in range_set.readings if item.anchor % anchors not in ignored]
         if count := len(range_set.readings) - len(readings):
             self._journal.drops["ignored"] += count
         return range_set._replace(readings=readings, unchecked=None)

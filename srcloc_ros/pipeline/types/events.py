@@ -26,7 +26,7 @@ class Range(NamedTuple):
     anchor: Any  # a HeardId, or a Pair of them
     value: float  # m
     sigma: float | None = None
-    tag: Tag = None
+    tag: Tag = None  # with `antennas`, that of the antenna
     position: Position | None = None  # of an anchor that moves, and says so with each range
 
 
@@ -73,6 +73,12 @@ class Observation(NamedTuple):
     value: float
 
 
+class Mounts(NamedTuple):
+    """Where the antennas' frames are in the base's, as far as that is known."""
+
+    places: dict[str, Position]
+
+
 class YawHint(NamedTuple):
     yaw: float
 
@@ -84,4 +90,4 @@ class Silence(NamedTuple):
 
 
 Sensed = Odometry | Twist | Attitude | Height | AnchorPosition | Observation
-Event = Range | Sensed | Hint | YawHint | Memory | Silence
+Event = Range | Sensed | Mounts | Hint | YawHint | Memory | Silence

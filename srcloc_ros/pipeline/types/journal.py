@@ -22,7 +22,7 @@ DROPS = (
     *("unknown id", "own reference", "other tag", "bad tag", "too many tags", "duplicate"),
     *("late", "superseded", "future stamp", "bad stamp", "no clock", "skipped"),
     *("no anchor position", "before the anchors were known", "unlinked", "lost digits", "missing"),
-    "ignored",
+    *("ignored", "unknown antenna", "no antenna position"),
 )
 
 

@@ -1,14 +1,17 @@
 """The anchors as the solver sees them, given the settings."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from srcloc_ros.antennas import Antenna, antennas_of
 from srcloc_ros.errors import SettingsError, SolveError
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.anchors import Anchors
 from srcloc_ros.pipeline.types.journal import listed
+from srcloc_ros.pipeline.types.rotations import Quaternion, rotation_matrix
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.methods import find_method
 from srcloc_ros.solvers.solver import Solver, shared_solver
@@ -39,8 +42,16 @@ class ListedBias(NamedTuple):
 class Layout:
     """Positions in n unknown dimensions, with z as one more column if the tag's is known."""
 
-    def __init__(self, anchors: Anchors, settings: Settings, free_offset: bool = False) -> None:
+    def __init__(
+        self,
+        anchors: Anchors,
+        settings: Settings,
+        free_offset: bool = False,
+        antennas: Sequence[Antenna] | None = None,
+    ) -> None:
         given = anchors.positions
+        self.antennas = tuple(antennas_of(settings) if antennas is None else antennas)
+        self.has_body = len(self.antennas) > 1  # and so a yaw among each set's unknowns
         self.ids, self.undetermined = anchors.ids, anchors.undetermined
         self.knows_height = settings.knows_height
         self.n = 2 if self.knows_height else settings.dimension or given.shape[1]
@@ -65,11 +76,14 @@ class Layout:
         """Before the first set: the settings may not say what the first value will."""
         settings, unknowns = self._settings, self.n + free_offset
         task = f"{self.n}D" + " from time differences" * free_offset
+        if free_offset and self.has_body:
+            raise SettingsError("time differences take one antenna: unset antennas, and set tag_id")
         if len(self.ids) < unknowns and settings.initial_position is None:
             cause = f"{task} needs at least {unknowns} anchors, not {len(self.ids)}"
             raise SettingsError(f"{cause}: add some, or give initial_position and odometry")
         find_method(settings.algorithm, settings.backend, self.n, free_offset)
-        self.free_offset, self.unknowns, self.task = free_offset, unknowns, task
+        self.free_offset, self.unknowns, self.task = free_offset, unknowns + self.has_body, task
+        self.task += " with a heading" * self.has_body
         self.has_lasting_offset = not free_offset
         self.least_value = -math.inf if free_offset else 0.0
         # Beyond so many radii of doubt, a source at infinity fits the arrival times as well.
@@ -77,11 +91,16 @@ class Layout:
 
     def changed(self, anchors: Anchors, settings: Settings) -> "Layout":
         """For the same stream of values."""
-        return Layout(anchors, settings, self.free_offset)
+        return Layout(anchors, settings, self.free_offset, self.antennas)
 
     def solver(self, settings: Settings) -> Solver:
         method = settings.algorithm, settings.backend, settings.refine
         return shared_solver(*method, self.n, self.free_offset)
+
+    def antennas_at(self, position: Array, orientation: Quaternion) -> Array:
+        """In the map, for this pose of the base."""
+        places = np.reshape([antenna.place for antenna in self.antennas if antenna.place], (-1, 3))
+        return np.asarray(position + places @ rotation_matrix(orientation).T)
 
     def as_sites(self, xyz: Array) -> Array:
         """With z = 0 where it is ignored."""

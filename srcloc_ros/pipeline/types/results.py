@@ -1,5 +1,6 @@
 """What the Localizer gives back, and what its estimator hands to the reporting."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -27,6 +28,11 @@ class Pose:
     orientation: tuple[float, ...] | None = None  # x, y, z, w; as in Track
     yaw_variance: float = UNMEASURED_VARIANCE
     corrected: bool = True  # False where the fix is that of the ranges as they were measured
+
+    @property
+    def yaw(self) -> float | None:
+        """With several antennas it is the fix's own, and otherwise the track's."""
+        return None if self.orientation is None else yaw_of(self.orientation)
 
 
 @dataclass(slots=True, eq=False)
@@ -88,6 +94,10 @@ class Outcome:
     side_doubt: float  # the chance of the mirror image in anchors that all lie in a plane
     driven: float  # the chance that the tag follows its odometry
 
+    @property
+    def yaw_offset(self) -> float:
+        return math.atan2(self.yaw_offset_imaginary, self.yaw_offset_real)
+
 
 class Estimate(NamedTuple):
     """All that the estimator made of one set. `measurements` lasts until the next."""
@@ -111,6 +121,7 @@ class Bias(NamedTuple):
     shift: tuple[float, ...] = ()  # from there to where it seems to be
     delay: float = 0.0  # s by which they are stamped late, beyond `time_offset`
     delay_std: float = 0.0  # 0 while there is no odometry to tell
+    antennas: tuple[float, ...] = ()  # the offset of each, beyond `offset`
 
     @property
     def mean_offset(self) -> float:

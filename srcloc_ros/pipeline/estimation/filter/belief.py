@@ -18,6 +18,10 @@ NONE = -1  # no anchor, link or slot
 class Site:
     n: int
     unknowns: int  # in each set
+    anchors: int
+    antennas: int
+    has_body: bool  # with several antennas, so that the ranges show its yaw
+    max_links: int
     radius: float
     centre: Triple
     lower: Triple  # the user's bounds
@@ -127,6 +131,8 @@ class Mode(NamedTuple):
     climb: float  # the same, vertically
     slip: float = 0.0  # m²/m while it follows the odometry; 0 if it never does
     yaw_noise: float = 0.0  # rad²/m
+    spin: float = 0.0  # rad²/s by which a body with several antennas turns, while it does not
+    stretch: float = 0.0  # the share of that by which the size of z changes too
 
 
 @dataclass
@@ -163,7 +169,10 @@ class Hypothesis:
 
 @dataclass
 class Beacon:
-    """What is known of one anchor."""
+    """What is known of one anchor, as one antenna hears it.
+
+    With several antennas, one more for each holds the link of that antenna's own offset.
+    """
 
     position: Triple  # as listed
     listed_variance: float  # of its own offset, as the anchor file has it
@@ -195,6 +204,9 @@ class Measurement:
 
     time: float
     anchor: int
+    beacon: int
+    arm: Triple  # from the antennas' centre, before the yaw offset. Its z is in `position` already
+    antenna_link: int  # NONE with one antenna
     range: float  # NaN if it is out of use
     sigma: float
     position: Triple  # the anchor's, at that time
@@ -203,9 +215,11 @@ class Measurement:
     new_link: bool
     correlation: float  # of its multipath with that of the link's last range
     expected_bias: float  # by a hypothesis that has not yet seen it
+    expected_by_antenna: float  # the part of that which is its antenna's own offset
     expected_multipath: float
     is_witness: bool  # it takes part in the set's own fit
     corrected: float  # without the bias, and at the set's time
+    lever: float  # by how much the arm makes it longer
     travel: float  # how much longer it would read at the set's time
     fault: int
 

@@ -45,7 +45,7 @@ def elapse(belief: Belief, measurements: Measurements, steps: Steps, round_time:
     lengths = min(seconds * rate + PAUSE_LENGTHS * (seconds > pause), MAX_LENGTHS)
     shared.clock.lengths += lengths
     for measurement in measurements:
-        beacon = belief.beacons[measurement.anchor]
+        beacon = belief.beacons[measurement.beacon]
         measurement.correlation = math.exp(beacon.heard_at - shared.clock.lengths)
         beacon.heard_at = shared.clock.lengths
 

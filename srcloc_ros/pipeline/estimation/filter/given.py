@@ -16,5 +16,6 @@ class Given(NamedTuple):
     round_time: float
     readings: Sequence[Reading]
     moved: Matrix  # the anchor's position for each reading; no rows if no anchor moves
+    arms: Matrix  # the rows of Arms; none with one antenna
     steps: Steps
     observations: Observations

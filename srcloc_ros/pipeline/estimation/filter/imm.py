@@ -75,6 +75,8 @@ def restart_modes(belief: Belief, slot: int) -> None:
 def driven_probability(belief: Belief, slot: int) -> float:
     """That the tag follows its odometry."""
     total = 0.0
+    if belief.shared.modes < len(belief.modes):  # there has been none
+        return total
     for mode in range(belief.shared.modes):
         if belief.modes[mode].slip > 0.0:
             total += belief.probabilities[slot, mode]

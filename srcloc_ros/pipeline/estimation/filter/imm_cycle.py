@@ -21,6 +21,7 @@ from .kalman import add_noise
 from .links import start_link
 from .measurement.difference import is_reference
 from .measurement.range import held_at, ranging_of
+from .measurement.unit_yaw import hold_to_circle, shows_yaw
 from .observation import take_observed
 from .process.bias import forget
 from .process.motion import part_of, predict
@@ -77,7 +78,7 @@ def _filter_mode(
         if measurement.link == NONE:
             continue
         if measurement.new_link:
-            start_link(gaussian, hypothesis, belief.beacons[measurement.anchor], shared, tuning)
+            start_link(gaussian, hypothesis, belief.beacons[measurement.beacon], shared, tuning)
         ranging = ranging_of(measurement, hypothesis, measurement.time - now, tuning.rest_sets)
         if is_far:
             ranging = held_at(ranging, hypothesis.fitted)
@@ -96,6 +97,8 @@ def _filter_mode(
         add_motion(correction, gaussian[MEAN], 1.0)
         log_likelihood += math.log(mixture.likelihood)
         noise_score += mixture.noise_score
+    if shows_yaw(measurements) and not (passed.has_odometry and belief.modes[mode].slip > 0.0):
+        hold_to_circle(gaussian, tuning.circle_std**2, shared.links.size)  # wheels give z a size
     if not passed.has_odometry and hypothesis.held_for <= tuning.rest_sets:
         keep_scale_unobservable(gaussian, correction, shared.links.size)
     return log_likelihood, noise_score

@@ -12,11 +12,11 @@ from ..tuning import FITTING_MEAN, FITTING_SPARE, PARITY_DAMPING, PARITY_GAIN, P
 from .belief import NONE, Belief, Measurement, Measurements
 from .kalman import add_scaled
 from .measurement import difference
-from .measurement.range import ranging_of, residual
-from .state import MEAN, POSITION, VELOCITY, multipath_state, triple
+from .measurement.range import arm_in_map, by_yaw_offset, ranging_of, residual
+from .state import MEAN, POSITION, VELOCITY, anchor_offset_state, multipath_state, triple
 
-NOTHING, BIAS, BIAS_AND_MULTIPATH = range(3)  # what is taken off the ranges
-_UNKNOWNS = 4  # x, y, z, and the set's own offset if that is free
+NOTHING, ANTENNAS, BIAS, BIAS_AND_MULTIPATH = range(4)  # what is taken off the ranges
+_UNKNOWNS = 4  # x, y, z, and the set's own offset or a body's turn, if there is one
 unknowns, _information = on_stack(_UNKNOWNS), on_stack(_UNKNOWNS, _UNKNOWNS)
 
 
@@ -25,9 +25,9 @@ def distance_to(
     direction: Array, place: Array, x: Array, measurement: Measurement, lag: float
 ) -> float:
     """From the anchor as it is listed, to a tag that left `place` at the velocity in `x`."""
-    squared = 1e-18
+    squared, arm = 1e-18, arm_in_map(x, measurement.arm)
     for k in range(3):
-        direction[k] = place[k] + lag * x[VELOCITY + k] - measurement.site[k]
+        direction[k] = place[k] + arm[k] + lag * x[VELOCITY + k] - measurement.site[k]
         squared += direction[k] ** 2
     distance = math.sqrt(squared)
     for k in range(3):
@@ -41,6 +41,7 @@ def expect_errors(belief: Belief, gaussian: Array, slot: int, measurements: Meas
     x, direction = gaussian[MEAN], triple()
     for measurement in measurements:
         measurement.expected_bias = measurement.expected_multipath = 0.0
+        measurement.expected_by_antenna = 0.0
         if measurement.link == NONE:
             continue
         ranging = ranging_of(measurement, belief.hypotheses[slot], 0.0, math.inf)
@@ -48,6 +49,8 @@ def expect_errors(belief: Belief, gaussian: Array, slot: int, measurements: Meas
         measurement.expected_bias = predicted - distance_to(
             direction, x[POSITION:], x, measurement, 0.0
         )
+        if measurement.antenna_link != NONE:
+            measurement.expected_by_antenna = x[anchor_offset_state(measurement.antenna_link)]
         if not measurement.new_link:
             multipath = x[multipath_state(measurement.link)]
             measurement.expected_multipath = measurement.correlation * multipath
@@ -67,7 +70,7 @@ def fit_alone(
 ) -> float:
     """Gauss-Newton from `place`, in place, with the expected errors `taken_off` the ranges.
 
-    Returns the sum of the squared residuals, in stated sigmas. Only the velocity is taken from `x`.
+    Returns the sum of the squared residuals, in stated sigmas. Of `x`, only the motion counts.
     """
     site, least = belief.site, math.inf
     for _ in range(PARITY_STEPS):
@@ -76,12 +79,15 @@ def fit_alone(
             if not measurement.is_witness:
                 continue
             lag = measurement.time - measurements[-1].time
-            error = measurement.range - place[-1]
+            error = measurement.range
+            error -= measurement.expected_by_antenna * (taken_off == ANTENNAS)
             error -= measurement.expected_bias * (taken_off >= BIAS)
             error -= measurement.expected_multipath * (taken_off >= BIAS_AND_MULTIPATH)
             error -= distance_to(jacobian, place, x, measurement, lag)
             jacobian[2] *= site.n == 3
-            jacobian[-1] = difference.offset_slope(site)
+            arm = arm_in_map(x, measurement.arm)
+            jacobian[-1] = difference.offset_slope(site) + by_yaw_offset(jacobian, arm)[1]
+            error -= jacobian[-1] * place[-1]
             weight = 1.0 / measurement.sigma**2
             cost += weight * error**2
             add_outer(information, jacobian, weight)

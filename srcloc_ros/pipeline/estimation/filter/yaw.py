@@ -16,7 +16,7 @@ from .imm import driven_probability, restart_modes
 from .kalman import add_noise, reset
 from .state import MEAN, YAW_DRIFT, YAW_OFFSET
 
-_ANYWHERE = 0.5  # the variance of each part of a number that may lie anywhere on the unit circle
+ANYWHERE = 0.5  # the variance of each part of a number that may lie anywhere on the unit circle
 
 
 @portable
@@ -30,8 +30,8 @@ def set_yaw_offset(belief: Belief, slot: int, angle: float, variance: float) -> 
     """An angle of NaN is unknown."""
     gaussian, tuning = belief.banks[slot, COMBINED], belief.tuning
     if math.isnan(angle):
-        reset(gaussian, YAW_OFFSET, 0.0, _ANYWHERE)
-        reset(gaussian, YAW_OFFSET + 1, 0.0, _ANYWHERE)
+        reset(gaussian, YAW_OFFSET, 0.0, ANYWHERE)
+        reset(gaussian, YAW_OFFSET + 1, 0.0, ANYWHERE)
     else:
         real, imaginary = math.cos(angle), math.sin(angle)
         reset(gaussian, YAW_OFFSET, real, variance * imaginary**2 + WHEEL_VARIANCE * real**2)
@@ -74,6 +74,8 @@ def yaw_variance(gaussian: Array) -> float:
 def yaw_source(belief: Belief) -> int:
     """The hypothesis whose yaw offset is likeliest to be in use, and as good as a hint."""
     best, best_density = belief.shared.ranking.best, 0.0
+    if belief.site.has_body:
+        return best
     for slot in range(SLOTS):
         weight = belief.hypotheses[slot].weight
         if weight:

@@ -13,6 +13,7 @@ from srcloc_ros.jit import kernel
 from ..filter.belief import COMBINED, NONE, Belief, Measurements
 from ..filter.imm import driven_probability
 from ..filter.parity import (
+    ANTENNAS,
     BIAS,
     BIAS_AND_MULTIPATH,
     NOTHING,
@@ -92,7 +93,9 @@ def _by_residuals(
         freedom * max(shared.evidence.parity_variance, QUIETEST**2),
         0.5 * (freedom + spare),
     )
-    if_cleared = power * math.log((floor + plain_cost) / (floor + cleared))
+    # Every hypothesis learns the antennas' own offsets, so those are no evidence of any other.
+    matched = fit_from(belief, measurements, x, ANTENNAS) if belief.site.has_body else plain_cost
+    if_cleared = power * math.log((floor + matched) / (floor + cleared))
     if_lasted = power * math.log((floor + plain_cost) / (floor + lasted))
 
     shared.evidence.parity_sets += 1

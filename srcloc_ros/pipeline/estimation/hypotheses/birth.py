@@ -27,6 +27,7 @@ from ..filter.state import (
 )
 from ..filter.yaw import set_yaw_offset
 from ..tuning import (
+    BORN_YAW_VARIANCE,
     CLIMB_SHARE,
     FIT_GATE,
     FIT_NOISE,
@@ -208,11 +209,13 @@ def _admit(
     if free_offset(site):
         reset(gaussian, OFFSET, x[OFFSET], prior.offset_std**2)
     _start_motion(belief, gaussian, x[POSITION:], prior)
+    for k in range(YAW_OFFSET, YAW_OFFSET + 2 * site.has_body):
+        reset(gaussian, k, x[k], BORN_YAW_VARIANCE)
     for is_shifted in (False, True):  # a misplaced anchor comes last, or it would move the tag
         for measurement in measurements:
             if measurement.link != NONE and (measurement.anchor == prior.misplaced) == is_shifted:
                 _narrow(belief, slot, measurement, prior.spread)
-    if prior.yaw_variance:
+    if prior.yaw_variance and not site.has_body:
         set_yaw_offset(belief, slot, prior.yaw_offset, prior.yaw_variance)
         new.hinted = True
     restart_modes(belief, slot)
@@ -244,7 +247,7 @@ def _start_fit(
         for measurement in measurements:
             if measurement.link != NONE:
                 x[anchor_offset_state(measurement.link)] = belief.beacons[
-                    measurement.anchor
+                    measurement.beacon
                 ].undoing_offset
     for k in range(len(start)):
         x[POSITION + k] = start[k]

@@ -41,7 +41,7 @@ def review_blame(belief: Belief, measurements: Measurements) -> None:
     for measurement in measurements:
         if measurement.link == NONE:
             continue
-        beacon = belief.beacons[measurement.anchor]
+        beacon = belief.beacons[measurement.beacon]
         limit = BLAMEWORTHY * measurement.sigma * shared.noise.level
         error, against = _error(belief, shared.ranking.best, measurement), 0.0
         if abs(error) > limit:

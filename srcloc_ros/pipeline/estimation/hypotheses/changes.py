@@ -60,7 +60,7 @@ def suspect_worst_anchor(belief: Belief, measurements: Measurements) -> None:
     """The one whose range fits the leader least, if it has been clearly off for a few sets."""
     shared, worst, most = belief.shared, NONE, 0.0
     for i, measurement in enumerate(measurements):
-        is_lasting = belief.beacons[measurement.anchor].misfits >= LASTING_MISFITS
+        is_lasting = belief.beacons[measurement.beacon].misfits >= LASTING_MISFITS
         if is_lasting and measurement.link != NONE:
             size = abs(residual_of(belief, shared.ranking.best, measurement, triple()))
             if most < size < LONGEST_MOVE * belief.site.radius:

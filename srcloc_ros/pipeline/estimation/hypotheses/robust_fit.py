@@ -8,13 +8,15 @@ from srcloc_ros.jit.records import Triple
 from srcloc_ros.solvers.kernels.linalg import add_outer, factor, solve_factored
 
 from ..filter.belief import COMBINED, NONE, Belief, Measurement, Measurements
-from ..filter.measurement.range import ranging_of, residual
+from ..filter.kalman import add_scaled
+from ..filter.measurement.range import by_yaw_offset, ranging_of, residual
 from ..filter.nlos import first_density
-from ..filter.state import MEAN, OFFSET, POSITION, triple
+from ..filter.state import MEAN, OFFSET, POSITION, YAW_OFFSET, triple
 from ..tuning import FIT_STEPS, LONG_WIDTH, SHORT_WIDTH, SOFT_STEPS, SOFTENING
 
 _FITTED = POSITION, POSITION + 1, POSITION + 2, OFFSET
 _unknowns, _information = on_stack(len(_FITTED)), on_stack(len(_FITTED), len(_FITTED))
+_pair, _yaw_information = on_stack(2), on_stack(2, 2)
 
 
 @dataclass
@@ -87,11 +89,36 @@ def _weight(error: float, spread: float, is_soft: bool) -> float:
 
 
 @kernel
+def _fit_yaw_offset(
+    belief: Belief, measurements: Measurements, prior: Prior, x: Array, step: int
+) -> None:
+    """A step of its own is enough, since the arms are about the antennas' centre."""
+    information, gradient, jacobian, direction = _yaw_information(), _pair(), _pair(), triple()
+    for measurement in measurements:
+        if measurement.link != NONE and measurement.anchor != prior.misplaced:
+            error = residual_at(belief, x, measurement, direction)
+            weight = _weight(error, _spread_at(prior, step), step < SOFT_STEPS)
+            jacobian[0], jacobian[1] = by_yaw_offset(direction, measurement.arm)
+            add_outer(information, jacobian, weight)
+            add_scaled(gradient, jacobian, weight * error, 2)
+    for k in range(2):
+        information[k, k] += 1.0
+    factor(information)
+    solve_factored(information, gradient)
+    add_scaled(x[YAW_OFFSET:], gradient, 1.0, 2)
+
+
+@kernel
+def _spread_at(prior: Prior, step: int) -> float:
+    return float(prior.spread * SOFTENING ** max(SOFT_STEPS - step, 0))
+
+
+@kernel
 def fit(belief: Belief, measurements: Measurements, prior: Prior, x: Array) -> float:
     """Gauss-Newton with graduated non-convexity, in place. Returns the optimum's log volume."""
     for step in range(FIT_STEPS):
         information, gradient, jacobian = _information(), _unknowns(), _unknowns()
-        spread = prior.spread * SOFTENING ** max(SOFT_STEPS - step, 0)
+        spread = _spread_at(prior, step)
         for measurement in measurements:
             if measurement.link == NONE or measurement.anchor == prior.misplaced:
                 continue
@@ -113,6 +140,8 @@ def fit(belief: Belief, measurements: Measurements, prior: Prior, x: Array) -> f
         solve_factored(information, gradient)
         for k in range(len(_FITTED)):
             x[_FITTED[k]] += gradient[k]
+        if belief.site.has_body:
+            _fit_yaw_offset(belief, measurements, prior, x, step)
     determinant = prior.offset_std**2
     for k in range(len(_FITTED)):
         determinant *= information[k, k]

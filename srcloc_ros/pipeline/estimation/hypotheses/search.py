@@ -187,5 +187,6 @@ class Search:
             starts = np.array([prior["position"][: layout.n]])
         else:
             anchors = measurements["position"][:, : layout.positions.shape[1]].copy()
-            starts = candidates(self._solver, anchors, ranges, sigma, found.height)
+            blur = float(np.abs(measurements["arm"]).max()) if layout.has_body else 0.0
+            starts = candidates(self._solver, anchors, ranges, sigma + blur, found.height)
         return float(PROPOSE.call(belief, measurements, starts, prior))

@@ -32,7 +32,7 @@ def advance(belief: Belief, measurements: Measurements, given: Given) -> None:
     sigma = shared.links.sigma * shared.noise.level
     for slot in range(SLOTS):
         belief.hypotheses[slot].fitted[0] = math.nan
-        if passed.is_long and belief.hypotheses[slot].alive:
+        if passed.is_long and not site.has_body and belief.hypotheses[slot].alive:
             fit_for_linearization(belief, slot, measurements)
     note_place(belief)
     on_trial = state_expectation(belief, measurements)
@@ -45,7 +45,8 @@ def advance(belief: Belief, measurements: Measurements, given: Given) -> None:
         hypothesis.log_likelihood = filter_set(belief, slot, measurements, given, passed)
         hypothesis.log_weight += shared.clock.novelty * tuning.tempering * hypothesis.log_likelihood
         hypothesis.age += len(measurements) >= site.unknowns
-        review_yaw_offset(belief, slot, passed.distance)
+        if not site.has_body:  # whose ranges keep its yaw offset right
+            review_yaw_offset(belief, slot, passed.distance)
         hold_linearization(hypothesis, combined, sigma, tuning.rest_reach)
         position = combined[MEAN, POSITION:]
         hypothesis.far_cost += new_places * far_cost(position, site, tuning)

@@ -7,7 +7,7 @@ from srcloc_ros.jit import Matrix, Vector, kernel
 from srcloc_ros.pipeline.types.results import IMPOSSIBLE, KEPT, OUTLIER, UNUSED, Outcome
 
 from ..filter.belief import COMBINED, NONE, Belief, Measurements, Site
-from ..filter.measurement.range import line_of_sight, ranging_of, residual, unbiased
+from ..filter.measurement.range import arm_in_map, line_of_sight, ranging_of, residual, unbiased
 from ..filter.state import (
     ANCHOR_SHIFT,
     DELAY,
@@ -61,6 +61,8 @@ def _correct_range(belief: Belief, time: float, into: Corrected, i: int) -> floa
     noise = math.sqrt(variance)
 
     measurement.corrected = distance + unbiased(error, 0.0, x[SCALE])
+    arm = arm_in_map(x, measurement.arm)
+    measurement.lever = direction[0] * arm[0] + direction[1] * arm[1]
     measurement.travel = distance - line_of_sight(direction, x, as_measured, False)
     taken_off = doubt = 0.0
     if abs(error) > OUTLYING * noise:  # to take that off would put the prediction in its place
@@ -77,14 +79,27 @@ def _correct_range(belief: Belief, time: float, into: Corrected, i: int) -> floa
 
 
 @kernel
-def _stands_as_measured(belief: Belief, outcome: Outcome) -> bool:
+def _count_outlying_anchors(measurements: Measurements) -> int:
+    """Up to two."""
+    first = NONE
+    for measurement in measurements:
+        if measurement.fault >= OUTLIER:
+            if first != NONE and first != measurement.anchor:
+                return 2
+            first = measurement.anchor
+    return int(first != NONE)
+
+
+@kernel
+def _stands_as_measured(belief: Belief, outcome: Outcome, measurements: Measurements) -> bool:
     """Whether the set fits, on a site that has shown no bias. One set shows only a large one."""
     shared, x = belief.shared, belief.banks[belief.shared.ranking.best, COMBINED, MEAN]
     if shared.links.sets == 1:
         return abs(x[OFFSET]) < PLAIN_OFFSET * shared.links.sigma or not belief.site.learns_offset
     # With one anchor wrong a set may well fit, but elsewhere than the track and the rest show.
     is_one_anchor_wrong = (
-        outcome.outliers == 1 or belief.hypotheses[shared.ranking.best].misplaced != NONE
+        _count_outlying_anchors(measurements) == 1
+        or belief.hypotheses[shared.ranking.best].misplaced != NONE
     )
     is_one_anchor_wrong &= outcome.heard > belief.site.unknowns + 1
     return shared.evidence.lasting <= 0.0 and outcome.fits and not is_one_anchor_wrong
@@ -98,7 +113,8 @@ def _is_contradicted(belief: Belief, outcome: Outcome, worst: float) -> bool:
     if belief.hypotheses[shared.ranking.best].bound_cost > OUTLYING:
         return True
     if outcome.outliers:
-        return outcome.outliers > 1 and outcome.outliers >= spare
+        spare = outcome.heard - site.antennas * site.n if site.has_body else spare
+        return outcome.outliers > site.antennas and outcome.outliers >= spare
     gain = (
         outcome.nis * outcome.heard - worst**2 - shared.evidence.plain_cost / shared.noise.level**2
     )
@@ -128,7 +144,7 @@ def _count_anchors(measurements: Measurements) -> int:
     for i in range(len(measurements)):
         is_first = measurements[i].fault == KEPT
         for earlier in measurements[:i]:
-            is_first &= earlier.fault != KEPT or earlier.anchor != measurements[i].anchor
+            is_first &= earlier.fault != KEPT or earlier.beacon != measurements[i].beacon
         count += is_first
     return count
 
@@ -162,5 +178,7 @@ def correct(belief: Belief, outcome: Outcome, into: Corrected) -> None:
         outcome.nis += min(size, 2.0 * OUTLYING) ** 2 / outcome.heard
     outcome.fits = belief.shared.evidence.fits_as_measured
     outcome.is_contradicted = _is_contradicted(belief, outcome, worst)
-    outcome.corrected = not _stands_as_measured(belief, outcome) or _restore(into, outcome.fits)
+    outcome.corrected = not _stands_as_measured(belief, outcome, into.measurements) or _restore(
+        into, outcome.fits
+    )
     _leave_out(belief.site, outcome, into)

@@ -10,7 +10,7 @@ from srcloc_ros.pipeline.types.motion import Point
 from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE, Outcome
 from srcloc_ros.pipeline.types.rotations import Quaternion, turned, yaw_of
 
-from ..tuning import DISCREDITED, KNOWN_YAW_VARIANCE
+from ..tuning import DISCREDITED, KNOWN_YAW_VARIANCE, SHOWN_YAW_VARIANCE
 from .handedness import Handedness
 from .prediction import GUESSED_YAW_VARIANCE
 
@@ -34,6 +34,11 @@ def level_variance(covariance: Array) -> float:
     """Along its worst level axis."""
     (xx, xy, _), (_, yy, _), _ = covariance.tolist()
     return float(0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy))
+
+
+def told_yaw_variance(has_body: bool) -> float:
+    """Under which a heading goes out."""
+    return SHOWN_YAW_VARIANCE if has_body else KNOWN_YAW_VARIANCE
 
 
 class Heading:
@@ -98,6 +103,16 @@ class Heading:
             self._journal.warn("odometry scale", text)
         self.state = f"known to {math.degrees(math.sqrt(variance)):.1f}°"
         return Orientation(turned(self._yaw_offset, point.orientation), variance)
+
+    def from_body(self, reference: Quaternion, outcome: Outcome) -> Orientation:
+        """By its antennas, whatever any odometry says."""
+        self._yaw_offset, variance = outcome.yaw_offset, outcome.yaw_variance
+        self.guess = self._yaw_offset + yaw_of(reference)
+        if not variance < SHOWN_YAW_VARIANCE:
+            self.state = "unknown: the antennas do not show it"
+            return UNKNOWN
+        self.state = f"known to {math.degrees(math.sqrt(variance)):.1f}°"
+        return Orientation(turned(self._yaw_offset, reference), variance)
 
     def from_sensor(self, quaternion: Quaternion, outcome: Outcome) -> Orientation:
         """Most robots move along their own x axis, forward or back, which shows a turned frame."""

@@ -68,9 +68,9 @@ def _find_plane(measurements: Measurements, shared: Shared, n: int) -> bool:
 def doubt_side(belief: Belief, measurements: Measurements, outcome: Outcome) -> None:
     """Have the track's covariance span its mirror image while the side is in doubt."""
     shared, site, tuning = belief.shared, belief.site, belief.tuning
-    if not _find_plane(measurements, shared, site.n) or is_steered(
-        outcome.driven, outcome.yaw_variance
-    ):
+    # A body knows its yaw offset without having moved, and so on either side.
+    is_settled = is_steered(outcome.driven, outcome.yaw_variance) and not site.has_body
+    if not _find_plane(measurements, shared, site.n) or is_settled:
         shared.mirror.side_doubt = 0.0
         return
     best, normal = belief.banks[shared.ranking.best, COMBINED], shared.mirror.normal

@@ -18,11 +18,13 @@ from srcloc_ros.pipeline.types.results import (
     Pose,
     Track,
 )
-from srcloc_ros.pipeline.types.rotations import rotation_matrix
-from srcloc_ros.pipeline.types.sets import RangeSet
+from srcloc_ros.pipeline.types.rotations import rotation_matrix, turned
+from srcloc_ros.pipeline.types.sets import Arms, RangeSet
 from srcloc_ros.settings import Settings
+from srcloc_ros.solvers.bodies.solver import PoseFix
 from srcloc_ros.solvers.fix import Fix
 
+from ..tuning import KNOWN_YAW_VARIANCE
 from .heading import Orientation
 
 REASONS = {UNUSED: "stale", OUTLIER: "outlier", IMPOSSIBLE: "impossible"}
@@ -65,7 +67,11 @@ class Reporter:
         measurements, outcome, record, *_ = estimate
         assert record is not None
         fix, ids = Fix(record, self._n, outcome.kept == self._layout.unknowns), self._ids
-        pairs = zip(range_set.readings, measurements["corrected"].tolist(), strict=False)
+        values = measurements["corrected"]
+        if range_set.arms is not None:
+            fix, values = PoseFix(record, self._n), values - measurements["lever"]
+            orientation = _own_orientation(fix, range_set.arms, outcome) or orientation
+        pairs = zip(range_set.readings, values.tolist(), strict=False)
         ranges = {ids[reading[1]]: corrected for reading, corrected in pairs}
         place = self._of_base(outcome.fix, outcome.fix_covariance, orientation)
         spent = clock.perf_counter() - began
@@ -114,3 +120,14 @@ class Reporter:
             return position, covariance
         arm, added = self.lever_arm(orientation)
         return position - arm, covariance + added
+
+
+def _own_orientation(fix: PoseFix, arms: Arms, outcome: Outcome) -> Orientation | None:
+    """The fix's. As with its position, the variance reaches to the track."""
+    if math.isnan(fix.yaw):
+        return None
+    variance = fix.yaw_variance
+    if outcome.yaw_variance < KNOWN_YAW_VARIANCE:
+        apart = math.remainder(fix.yaw - outcome.yaw_offset, math.tau)
+        variance = max(variance, outcome.yaw_variance + apart**2)
+    return Orientation(turned(fix.yaw, arms.orientation), variance)

@@ -1,5 +1,7 @@
 """The track: the mean of the hypotheses near the most likely one, and the spread of all."""
 
+import math
+
 from srcloc_ros.jit import Array, kernel
 from srcloc_ros.pipeline.types.results import Outcome
 
@@ -83,6 +85,18 @@ def _doubt_depth(outcome: Outcome, site: Site, sigma: float) -> None:
 
 
 @kernel
+def _yaw_spread(belief: Belief, x: Array) -> float:
+    """Of the hypotheses' yaw offsets about that in `x`."""
+    total, angle = 0.0, math.atan2(x[YAW_OFFSET + 1], x[YAW_OFFSET])
+    for slot in range(SLOTS):
+        other = belief.banks[slot, COMBINED, MEAN]
+        if belief.hypotheses[slot].weight:
+            turn = math.atan2(other[YAW_OFFSET + 1], other[YAW_OFFSET]) - angle
+            total += belief.hypotheses[slot].weight * 2.0 * (1.0 - math.cos(turn))
+    return total
+
+
+@kernel
 def store_track(belief: Belief, outcome: Outcome) -> None:
     shared, site, tuning = belief.shared, belief.site, belief.tuning
     lag = outcome.time - shared.clock.time
@@ -103,6 +117,8 @@ def store_track(belief: Belief, outcome: Outcome) -> None:
     outcome.yaw_offset_real = gaussian[MEAN, YAW_OFFSET]
     outcome.yaw_offset_imaginary = gaussian[MEAN, YAW_OFFSET + 1]
     outcome.yaw_variance = inflation * yaw_variance(gaussian)
+    if site.has_body:
+        outcome.yaw_variance += tuning.spread_inflation * _yaw_spread(belief, gaussian[MEAN])
     if not is_steered(outcome.driven, outcome.yaw_variance):
         widen_along(
             outcome.covariance,

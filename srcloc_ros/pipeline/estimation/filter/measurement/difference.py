@@ -11,7 +11,7 @@ from .range import Ranging, linearize
 
 @inline
 def free_offset(site: Site) -> bool:
-    return site.unknowns > site.n
+    return site.unknowns > site.n and not site.has_body
 
 
 @inline
@@ -21,7 +21,7 @@ def is_reference(index: int, site: Site) -> bool:
 
 @inline
 def offset_slope(site: Site) -> float:
-    """A value's, by the unknown that its set has beside the position."""
+    """A value's, by its set's own offset."""
     return 1.0 if free_offset(site) else 0.0
 
 

@@ -1,12 +1,13 @@
 """range = (1 + scale) × distance + offset + anchor's offset + multipath + white noise
 
 The distance is from where the anchor was to where the tag was, a delay before the range's stamp.
+Of several antennas, each has an offset too, and is at p + z b for its arm b and the yaw offset z.
 """
 
 import math
 from typing import Any, NamedTuple
 
-from srcloc_ros.jit import Array, kernel, portable
+from srcloc_ros.jit import Array, inline, kernel, portable
 
 from ..belief import NONE, Hypothesis, Measurement
 from ..state import (
@@ -16,6 +17,7 @@ from ..state import (
     POSITION,
     SCALE,
     VELOCITY,
+    YAW_OFFSET,
     anchor_offset_state,
     triple,
 )
@@ -42,6 +44,8 @@ class Ranging(NamedTuple):
     shifted: bool  # its anchor is the misplaced one
     is_held: bool  # it is linearized at `held`, and not at the estimate
     held: tuple[float, float, float]
+    arm: tuple[float, float] = (0.0, 0.0)
+    antenna_link: int = NONE
 
 
 @kernel
@@ -57,22 +61,39 @@ def ranging_of(
         hypothesis.misplaced == measurement.anchor,
         hypothesis.held_for > rest_sets,
         (held[0], held[1], held[2]),
+        (measurement.arm[0], measurement.arm[1]),
+        measurement.antenna_link,
     )
 
 
 @kernel
 def held_at(ranging: Ranging, point: Array) -> Ranging:
-    value, anchor, link, lag, shifted, _, _ = ranging
-    return Ranging(value, anchor, link, lag, shifted, True, (point[0], point[1], point[2]))
+    value, anchor, link, lag, shifted, _, _, arm, antenna_link = ranging
+    held = point[0], point[1], point[2]
+    return Ranging(value, anchor, link, lag, shifted, True, held, arm, antenna_link)
+
+
+@inline
+def arm_in_map(x: Array, arm: Any) -> tuple[float, float, float]:
+    real, imaginary = x[YAW_OFFSET], x[YAW_OFFSET + 1]
+    return real * arm[0] - imaginary * arm[1], real * arm[1] + imaginary * arm[0], 0.0
+
+
+@inline
+def by_yaw_offset(direction: Array, arm: Any) -> tuple[float, float]:
+    """A distance's derivatives by the two parts of z."""
+    return direction[0] * arm[0] + direction[1] * arm[1], direction[1] * arm[0] - direction[
+        0
+    ] * arm[1]
 
 
 @kernel
 def line_of_sight(direction: Array, x: Array, ranging: Ranging, held: bool) -> float:
     """The distance from the anchor to the tag, or to the held point. Fills the unit `direction`."""
-    squared, ahead = 1e-18, ranging.lag - x[DELAY]
+    squared, ahead, arm = 1e-18, ranging.lag - x[DELAY], arm_in_map(x, ranging.arm)
     for k in range(3):
         tag = ranging.held[k] if held else x[POSITION + k] + ahead * x[VELOCITY + k]
-        direction[k] = tag - ranging.anchor[k] - ranging.shifted * x[ANCHOR_SHIFT + k]
+        direction[k] = tag + arm[k] - ranging.anchor[k] - ranging.shifted * x[ANCHOR_SHIFT + k]
         squared += direction[k] ** 2
     distance = math.sqrt(squared)
     for k in range(3):
@@ -85,6 +106,8 @@ def _unexplained(x: Array, ranging: Ranging, distance: float) -> float:
     offset = x[OFFSET]
     if ranging.link != NONE:
         offset += x[anchor_offset_state(ranging.link)]
+    if ranging.antenna_link != NONE:
+        offset += x[anchor_offset_state(ranging.antenna_link)]
     return ranging.value - biased(distance, offset, x[SCALE])
 
 
@@ -113,4 +136,9 @@ def linearize(jacobian: Array, x: Array, ranging: Ranging) -> float:
     jacobian[OFFSET] = 1.0
     jacobian[SCALE] = distance
     jacobian[anchor_offset_state(ranging.link)] = 1.0
+    if ranging.antenna_link != NONE:
+        by_real, by_imaginary = by_yaw_offset(direction, ranging.arm)
+        jacobian[YAW_OFFSET] = (1.0 + x[SCALE]) * by_real
+        jacobian[YAW_OFFSET + 1] = (1.0 + x[SCALE]) * by_imaginary
+        jacobian[anchor_offset_state(ranging.antenna_link)] = 1.0
     return _unexplained(x, ranging, extrapolated)

@@ -6,9 +6,10 @@ from srcloc_ros.jit import Array, kernel
 from srcloc_ros.pipeline.types.motion import Step
 
 from ..belief import Mode
-from ..state import MEAN, VELOCITY
+from ..kalman import shear
+from ..state import MEAN, VELOCITY, YAW_OFFSET
 from .constant_velocity import coast
-from .odometry import drift_yaw, follow
+from .odometry import drift_yaw, follow, wander_yaw
 
 
 @kernel
@@ -25,6 +26,15 @@ def part_of(step: Step, share: float) -> Step:
 
 
 @kernel
+def spin(gaussian: Array, variance: float, stretch: float, size: int) -> None:
+    """z turns by an unknown angle of that variance, so its mean draws in from the circle."""
+    real, imaginary = gaussian[MEAN, YAW_OFFSET], gaussian[MEAN, YAW_OFFSET + 1]
+    for state in range(YAW_OFFSET, YAW_OFFSET + 2):
+        shear(gaussian, state, state, math.expm1(-0.5 * variance), size)
+    wander_yaw(gaussian, real, imaginary, variance, stretch)
+
+
+@kernel
 def predict(gaussian: Array, mode: Mode, step: Step, seconds: float, n: int, size: int) -> None:
     is_driven = mode.slip > 0.0 and not math.isnan(step.distance)
     if is_driven:
@@ -33,6 +43,8 @@ def predict(gaussian: Array, mode: Mode, step: Step, seconds: float, n: int, siz
     else:
         coast(gaussian, 0, mode.acceleration, seconds, size)
         coast(gaussian, 1, mode.acceleration, seconds, size)
+    if mode.spin and not is_driven:
+        spin(gaussian, mode.spin * seconds, mode.stretch, size)
     if n == 3:
         if is_driven:  # as a control input, so that level wheels on a ramp do not hold the height
             gaussian[MEAN, VELOCITY + 2] += step.climb_change

@@ -29,9 +29,16 @@ def drift_yaw(gaussian: Array, mode: Mode, step: Step, size: int) -> None:
     gaussian[MEAN, _REAL] = real * math.cos(angle) - imaginary * math.sin(angle)
     gaussian[MEAN, _IMAGINARY] = real * math.sin(angle) + imaginary * math.cos(angle)
 
-    noise = min(mode.yaw_noise * (distance + step.turning), 1.0)  # none while it stands still
-    add_noise(gaussian, _REAL, _REAL, noise * (imaginary**2 + WHEEL_NOISE_SHARE))
-    add_noise(gaussian, _IMAGINARY, _IMAGINARY, noise * (real**2 + WHEEL_NOISE_SHARE))
+    noise = mode.yaw_noise * (distance + step.turning)  # none while it stands still
+    wander_yaw(gaussian, real, imaginary, noise, WHEEL_NOISE_SHARE)
+
+
+@kernel
+def wander_yaw(gaussian: Array, real: float, imaginary: float, noise: float, share: float) -> None:
+    """Add `noise` to the angle of a z with these parts, and a share of that in all directions."""
+    noise = min(noise, 1.0)
+    add_noise(gaussian, _REAL, _REAL, noise * (imaginary**2 + share))
+    add_noise(gaussian, _IMAGINARY, _IMAGINARY, noise * (real**2 + share))
     add_noise(gaussian, _REAL, _IMAGINARY, -noise * real * imaginary)
 
 
