@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from srcloc_ros.cli import common
+from srcloc_ros.errors import SettingsError
 from srcloc_ros.io.atomic import refuse_overwriting, replacing
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.jit import Array
@@ -40,6 +41,8 @@ def run(arguments: argparse.Namespace) -> None:
     anchors = load_anchors(settings)
     anchors.require_fixed("plan")
     layout = Layout(anchors, settings)
+    if layout.has_body and any(antenna.place is None for antenna in layout.antennas):
+        raise SettingsError("plan has no /tf_static: give each antenna its x, y and z")
     sigmas = np.array([anchor.sigma or settings.range_sigma for anchor in anchors])
     plan = Planner(layout, sigmas, height, arguments.reach).plan()
     if arguments.plot:
@@ -59,9 +62,13 @@ def run(arguments: argparse.Namespace) -> None:
 def _write(path: Path, plan: Plan) -> None:
     vertical = np.full_like(plan.horizontal, np.nan) if plan.vertical is None else plan.vertical
     table = np.dstack([plan.points, plan.horizontal, vertical, plan.mirrored, plan.fragile])
+    header = "x,y,z,horizontal,vertical,mirrored,fragile"
+    if plan.heading is not None:
+        table, header = np.dstack([table, plan.heading]), header + ",heading"
     with replacing(path) as draft:
-        header = "x,y,z,horizontal,vertical,mirrored,fragile"
-        np.savetxt(draft, table.reshape(-1, 7), "%.10g", ",", header=header, comments="")
+        np.savetxt(
+            draft, table.reshape(-1, table.shape[2]), "%.10g", ",", header=header, comments=""
+        )
 
 
 def _report(plan: Plan, layout: Layout, reach: float) -> Iterator[str]:
@@ -69,6 +76,8 @@ def _report(plan: Plan, layout: Layout, reach: float) -> Iterator[str]:
     if plan.vertical is not None:
         remark = ", were the height not given" * layout.knows_height
         yield f"vertical{remark}: {_spread(plan.vertical)}"
+    if plan.heading is not None:
+        yield f"heading of one fix: {_spread(np.degrees(plan.heading), '.1f', '°')}"
     yield f"no fix in {np.isnan(plan.horizontal).mean():.0%} of the area"
     cure = ": set a bound such as z_max, or add an anchor off their plane" * bool(
         plan.mirrored.mean() > 0.005
@@ -88,8 +97,8 @@ def _report(plan: Plan, layout: Layout, reach: float) -> Iterator[str]:
     )
 
 
-def _spread(errors: Array) -> str:
+def _spread(errors: Array, digits: str = ".3f", unit: str = " m") -> str:
     if np.isnan(errors).all():
         return "none"
     median, most = np.nanquantile(errors, [0.5, 0.95])
-    return f"median {median:.3f} m, 95th percentile {most:.3f} m"
+    return f"median {median:{digits}}{unit}, 95th percentile {most:{digits}}{unit}"

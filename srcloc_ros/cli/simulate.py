@@ -49,6 +49,8 @@ OPTIONS = {
     "blocked": "share of paths that read long",
     "blocked_length": "by at most this, m",
     "lever_arm": "by which the antenna is ahead of the base, m",
+    "antennas": "on the robot; several are written to antennas.csv",
+    "baseline": "from each of them to the next, m",
     "loss": "share of ranges that never arrive",
 }
 DIVE_TOPICS = {
@@ -59,7 +61,15 @@ DIVE_TOPICS = {
     AnchorPosition: (BOAT_TOPIC, "geometry_msgs/msg/PointStamped"),
 }
 RECIPE = "scenario.json"  # also marks the folder's files as ours to replace
-FILES = ("anchors.csv", "ranges.csv", "differences.csv", "odometry.csv", "truth.csv", "bag")
+FILES = (
+    "anchors.csv",
+    "antennas.csv",
+    "ranges.csv",
+    "differences.csv",
+    "odometry.csv",
+    "truth.csv",
+    "bag",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -83,6 +93,8 @@ def run(arguments: argparse.Namespace) -> None:
         flags = {*given, *(name for name in ("in_turn", "differences") if options[name])}
         for name in flags - {field.name for field in dataclasses.fields(Dive)}:
             arguments.usage_error(f"--{name.replace('_', '-')} does not go with --dive")
+    if arguments.differences and given.get("antennas", 1) > 1:
+        arguments.usage_error("--differences takes one antenna")
     scenario = Dive(**given) if arguments.dive else Scenario(**given, in_turn=arguments.in_turn)
     foreign = [
         name for name in FILES if (folder / name).exists() and not (folder / RECIPE).exists()
@@ -104,6 +116,11 @@ def _write_run(folder: Path, scenario: Scenario, differences: bool) -> None:
     rows: list[Any] = list(simulation.differences() if differences else simulation.rows())
     kind, other = ("differences", "ranges") if differences else ("ranges", "differences")
     columns = ["reference", "difference"] if differences else ["range"]
+    (folder / "antennas.csv").unlink(missing_ok=True)  # an earlier run's
+    if scenario.antennas > 1:
+        rows, columns = list(simulation.rows_by_antenna()), ["range", "tag"]
+        antennas = ((antenna.id, *(antenna.place or ())) for antenna in simulation.antennas)
+        _write_table(folder / "antennas.csv", ["id", *"xyz"], antennas)
     _write_table(folder / f"{kind}.csv", ["t", "anchor", *columns], rows)
     (folder / f"{other}.csv").unlink(missing_ok=True)  # an earlier run's
     _write_table(folder / "odometry.csv", ["t", *"xyz", "yaw"], simulation.odometry.tolist())
@@ -127,7 +144,7 @@ def _write_dive(folder: Path, dive: SimulatedDive) -> None:
     ]
     _write_table(folder / "anchors.csv", ["id", "x", "y", "depth", "position_topic"], anchors)
     _write_table(folder / "truth.csv", ["t", *"xyz", "yaw"], dive.truth.tolist())
-    for name in ("ranges", "differences", "odometry"):  # an earlier run's
+    for name in ("ranges", "differences", "odometry", "antennas"):  # an earlier run's
         (folder / f"{name}.csv").unlink(missing_ok=True)
     with _new_bag(folder / "bag") as bag:
         _record_dive(bag, dive)
@@ -162,6 +179,9 @@ def _record_run(bag: Any, simulation: Simulation, measured: list[Any]) -> None:
         if len(values) == 2:
             fill_range(message, time, *values)
             bag.write("/" + DEFAULT_TOPIC, time, message)
+        elif len(values) == 3 and len(simulation.antennas) > 1:
+            text.data = as_json(Range(time, values[0], values[1], tag=values[2]))
+            bag.write("/" + DEFAULT_TOPIC, time, text)
         elif len(values) == 3:
             text.data = as_json(Range(time, Pair(*values[:2]), values[2]))
             bag.write("/" + DEFAULT_TOPIC, time, text)

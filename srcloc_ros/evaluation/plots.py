@@ -127,7 +127,7 @@ def _draw_path(axes: Any, layout: Layout, run: Run) -> None:
     axes.plot(*_positions(run.poses).T[:2], color="C0", alpha=0.6, label="fixes", **DOTS)
     for label, colour, _, positions in run.lines():
         axes.plot(*positions.T[:2], color=colour, linewidth=0.8, label=label)
-    _draw_headings(axes, run.tracks)
+    _draw_headings(axes, layout, run.tracks)
     draw_anchors(axes, layout.ids, layout.xyz)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=6, frameon=False)
 
@@ -140,12 +140,15 @@ def _draw_height(axes: Any, run: Run) -> None:
     axes.set_ylabel("z (m)")
 
 
-def _draw_headings(axes: Any, tracks: Sequence[Placed]) -> None:
+def _draw_headings(axes: Any, layout: Layout, tracks: Sequence[Placed]) -> None:
     headed = [track for track in tracks[:: 1 + len(tracks) // MOST_ARROWS] if track.orientation]
     if headed:
         yaws = np.array([yaw_of(track.orientation or ()) for track in headed])
         style = {"color": "C2", "scale": 25, "width": 0.004, "zorder": 3, "label": "heading"}
         axes.quiver(*_positions(headed).T[:2], np.cos(yaws), np.sin(yaws), **style)
+    if headed and layout.has_body:
+        places = np.vstack([layout.antennas_at(t.position, t.orientation or ()) for t in headed])
+        axes.plot(*places.T[:2], "o", color="C2", markersize=3, zorder=3, label="antennas")
 
 
 def draw_anchors(axes: Any, ids: Sequence[str], positions: Array) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from srcloc_ros.antennas import MOST_ANTENNAS, Antenna
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.jit import Array
@@ -51,6 +52,8 @@ class Scenario:
     odometry_turn: float = 2.0  # rad from the odometry's frame to the map, at the start
     odometry_drift: float = 0.01  # rad/m by which that changes
     lever_arm: float = 0.0  # m by which the antenna is ahead of the base
+    antennas: int = 1  # several lie on a level ring, about the place of one
+    baseline: float = 0.5  # m from each of them to the next
 
     def __post_init__(self) -> None:
         sizes = (self.seed, self.speed, self.sigma, self.blocked_length, self.anchor_offsets)
@@ -65,7 +68,9 @@ class Scenario:
             raise SettingsError(f"there must be {self.dimension + 1} to {MAX_ANCHORS} anchors")
         if not (0 <= self.blocked < 1 and 0 <= self.loss < 1):
             raise SettingsError("blocked and loss are shares, from 0 to below 1")
-        if self.duration * self.rate * self.anchors > MOST_RANGES:
+        if not (0 < self.antennas <= MOST_ANTENNAS and 0 < self.baseline <= 10):
+            raise SettingsError(f"a body has 1 to {MOST_ANTENNAS} antennas, at most 10 m apart")
+        if self.duration * self.rate * self.anchors * self.antennas > MOST_RANGES:
             raise SettingsError(f"duration × rate × anchors must be at most {MOST_RANGES:,}")
 
 
@@ -78,6 +83,13 @@ class Simulation:
     truth: Array  # rows of t, x, y[, z], of the base
     yaws: Array  # the true heading, for each row of `truth`
     odometry: Array  # rows of t, x, y, z, yaw
+    antennas: list[Antenna]
+    antenna: NDArray[np.intp]  # one per range, into `antennas`
+
+    def rows_by_antenna(self) -> Iterator[tuple[float, str, float, str]]:
+        return (
+            (*row, self.antennas[k].id) for row, k in zip(self.rows(), self.antenna, strict=True)
+        )
 
     def rows(self) -> Iterator[tuple[float, str, float]]:
         names = (self.anchors[i].id for i in self.index)
@@ -119,13 +131,14 @@ def simulate(scenario: Scenario, positions: Array | None = None) -> Simulation:
     positions = _place_anchors(scenario, random) if positions is None else positions
     phases = random.uniform(0, 2 * np.pi, 3)
     m, rounds = scenario.anchors, max(1, round(scenario.duration * scenario.rate))
-    pings = m * scenario.repeats
-    index, slot = np.tile(np.arange(pings) // scenario.repeats, rounds), np.arange(pings * rounds)
+    pings, arms = m * scenario.repeats * scenario.antennas, _arms(scenario)
+    antenna, index = np.divmod(np.tile(np.arange(pings) // scenario.repeats, rounds), m)
+    slot = np.arange(pings * rounds)
     spacing = 1.0 if scenario.in_turn else 0.1 * (scenario.repeats > 1)
     times = 1.0 + (slot // pings + spacing * (slot % pings) / pings) / scenario.rate
     driven = _without_rest(scenario, times)
     tag = _path(scenario, phases, driven)
-    tag[:, :2] += scenario.lever_arm * _as_vectors(np.exp(1j * _heading(scenario, phases, driven)))
+    tag[:, :2] += _as_vectors(arms[antenna] * np.exp(1j * _heading(scenario, phases, driven)))
     distances = np.linalg.norm(tag - positions[index], axis=1)
     ranges = (1.0 + scenario.scale) * distances + scenario.offset
     ranges += random.normal(0.0, scenario.anchor_offsets, m)[index]
@@ -136,6 +149,8 @@ def simulate(scenario: Scenario, positions: Array | None = None) -> Simulation:
     if scenario.through_floor:
         above = positions[index, 2] - tag[:, 2]
         ranges += random.uniform(0.0, scenario.through_floor, len(times)) * (abs(above - 1.5) > 1.5)
+    if scenario.antennas > 1:
+        ranges += random.normal(0.0, scenario.anchor_offsets, scenario.antennas)[antenna]
     truth_times = np.linspace(
         1.0, 1.0 + rounds / scenario.rate, TRUTH_POINTS_PER_ROUND * rounds + 1
     )
@@ -149,7 +164,15 @@ def simulate(scenario: Scenario, positions: Array | None = None) -> Simulation:
         np.column_stack([truth_times, path]),
         yaws,
         np.column_stack([truth_times, _odometry(scenario, path, yaws)]),
+        [Antenna(f"T{k}", (arm.real, arm.imag, 0.0)) for k, arm in enumerate(arms.tolist())],
+        antenna[arrives],
     )
+
+
+def _arms(scenario: Scenario) -> NDArray[np.complex128]:
+    count = scenario.antennas
+    radius = 0.5 * scenario.baseline / np.sin(np.pi / count) if count > 1 else 0.0
+    return np.asarray(scenario.lever_arm + radius * np.exp(2j * np.pi * np.arange(count) / count))
 
 
 def _place_anchors(scenario: Scenario, random: np.random.Generator) -> Array:

@@ -11,6 +11,7 @@ from srcloc_ros.evaluation.ellipse import ellipse
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Pose, Track
+from srcloc_ros.pipeline.types.rotations import rotation_matrix
 
 BLUE, WHITE, GREEN, RED = (0.2, 0.5, 1.0), (1.0, 1.0, 1.0), (0.2, 0.8, 0.3), (1.0, 0.2, 0.2)
 
@@ -32,7 +33,20 @@ class Markers:
             self._draw_ranges("rejected", RED, pose, pose.rejected if pose else []),
             self._lines("uncertainty", Marker.LINE_STRIP, WHITE, ellipse(placed) if placed else ()),
         ]
+        lines += self._draw_body(placed) if self.layout.has_body else []
         return MarkerArray(markers=self._anchors + lines)
+
+    def _draw_body(self, placed: Pose | Track | None) -> list[Any]:
+        spheres, ends = self._marker("antennas", Marker.SPHERE_LIST, GREEN), []
+        if placed and placed.orientation:
+            places = self.layout.antennas_at(placed.position, placed.orientation)
+            ahead = 5.0 * self._size * rotation_matrix(placed.orientation)[:, 0]
+            spheres.points, ends = (
+                [*map(_point, places)],
+                [placed.position, placed.position + ahead],
+            )
+        spheres.action = Marker.ADD if spheres.points else Marker.DELETE
+        return [spheres, self._lines("heading", Marker.LINE_LIST, WHITE, ends)]
 
     def _draw_anchors(self) -> list[Any]:
         spheres = self._marker("anchors", Marker.SPHERE_LIST, BLUE)

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.solvers.api import solve_many
+from srcloc_ros.solvers.bodies.fixes import ANY_YAW
 
 MOST_POINTS, MOST_PAIRS = 4000, 1_000_000  # of the grid; and of its points with anchors
 MARGIN = 0.05  # of the anchors' extent, around them
 RUINED = 3.0  # times the error, which counts as losing the fix
 TELLING = 4.0  # sigmas by which a new range must differ between two mirror answers
 CANDIDATES, JUDGED = 200, 600  # places for one more anchor, and points that judge each
+HEADINGS = 8
 LOW_ANCHOR = 0.3  # m
 
 Flags = NDArray[np.bool_]
@@ -30,14 +32,16 @@ class Plan(NamedTuple):
     fragile: Flags  # losing one anchor loses the fix
     addition: Array  # the best place for one more anchor
     improved: Array  # the horizontal error with it
+    heading: Array | None = None  # rad, over all headings, for a body with several antennas
 
 
 class Planner:
     def __init__(self, layout: Layout, sigmas: Array, height: float, reach: float) -> None:
-        self._layout, self._sigmas, self._reach = layout, sigmas, reach
+        self._layout, self._reach = layout, reach
+        self._sigmas = sigmas / math.sqrt(len(layout.antennas) or 1)  # each gives its own range
         self._has_z = layout.positions.shape[1] == 3
         self._height = height if self._has_z else 0.0
-        self._needed = layout.unknowns + (not layout.bounded)
+        self._needed = layout.unknowns - layout.has_body + (not layout.bounded)
 
     def plan(self) -> Plan:
         layout, n = self._layout, self._layout.n
@@ -60,7 +64,18 @@ class Planner:
             (has_fix & self._fragile(gradients, information, heard, variances)).reshape(shape),
             addition,
             np.sqrt(improved[:, :2].sum(axis=1)).reshape(shape),
+            self._heading(information, has_fix).reshape(shape) if layout.has_body else None,
         )
+
+    def _heading(self, information: Array, has_fix: Flags) -> Array:
+        """A turn moves each antenna at right angles to its arm. About their centre, that tells
+        nothing of the position."""
+        arms = np.array([complex(*(a.place or (0.0, 0.0))[:2]) for a in self._layout.antennas])
+        turns = np.exp(1j * np.linspace(0.0, np.pi, HEADINGS, endpoint=False))
+        moves = np.outer(turns, arms - arms.mean())
+        vectors = np.dstack([moves.real, moves.imag])
+        of_yaw = np.einsum("hai,pij,haj->ph", vectors, information[:, :2, :2], vectors) / len(arms)
+        return np.where(has_fix, np.sqrt(np.mean(1.0 / (of_yaw + 1.0 / ANY_YAW), axis=1)), np.nan)
 
     def _grid(self, count: int, margin: float) -> Array:
         """Over the bounds on the tag, or else over the anchors."""
