@@ -62,6 +62,11 @@ def test_a_fault_that_is_not_mended(case, shared):
     assert done.returncode == 0, done.stdout
 
 
+def test_several_antennas(shared):
+    done = tool(shared, "bodies.py", "antennas")
+    assert done.returncode == 0, done.stdout
+
+
 def test_the_trials(shared):
     done = tool(shared, "trials.py")
     assert done.returncode == 0, done.stdout

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import warehouse
 from generated import build_package, environment_with
-from helpers import CEILING, ROOM, write_anchors
+from helpers import CEILING, ROOM, write_anchors, write_table
 from live import change
 
 from harness.process import COMPILE_TIME, Process, localizer
@@ -121,6 +121,22 @@ def test_down_an_aisle_and_back_with_two_restarts_and_a_new_anchor(env, probe, t
         figures = json.loads(run.output.splitlines()[-1])
     assert figures["worst"] < 0.5, figures
     assert figures["stops"] == pytest.approx([58, 158], abs=3)  # only while no node runs
+
+
+def test_a_parked_robot_with_two_antennas_has_its_heading_and_again_when_carried(env, tmp_path):
+    rows = [(name, name, f"{name}/range") for name in ("front", "rear")]
+    settings = {"anchors": write_anchors(tmp_path, CEILING), "tag_height": 0.0}
+    settings["antennas"] = write_table(tmp_path / "antennas.csv", ["id", "frame", "topic"], rows)
+    config = Path(__file__).parents[2] / "config/nav2.yaml"
+    with localizer("--params-file", config, env=env, **settings) as node:
+        node.wait_for("ready", COMPILE_TIME)
+        with Process(sys.executable, SUPPORT / "body_robot.py", 5, env=env) as run:
+            assert run.popen.wait(60) == 0, run.output + node.output
+            times, x, y, yaw = np.array(json.loads(run.output.splitlines()[-1])).T
+    for start, place, true in ((0, 3 + 2j, 2.0), (5, 5 + 4j, -1.0)):
+        due = (times > start + 3) & (times < start + 5)
+        assert (due.sum() > 10, np.abs(x + 1j * y - place)[due].max() < 0.15) == (True, True)
+        assert np.cos(yaw[due] - true).min() > np.cos(np.radians(10))
 
 
 def test_a_frame_gets_no_second_parent(env, settings):

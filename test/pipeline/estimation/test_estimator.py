@@ -177,6 +177,8 @@ import numba, pytest, numpy as np
 from srcloc_ros.pipeline import compiling
 for job in ("solver", "arrivals"):
     compiling._run(job, 3)
+for job in ("solver", "bodies"):
+    compiling._run(job, 2)
 numba.config.BOUNDSCHECK = 1
 for entry in compiling.ENTRIES:
     entry._function._cache = numba.core.caching.NullCache()
@@ -193,8 +195,17 @@ for free_offset in (False, True):
         localizer.add_odometry(time, place, yaw)
     poses = sum(bool(result.pose) for row in run.rows() for result in localizer.add(*row))
     print(localizer.engine.estimator.belief.shared["links"]["count"] == MAX_LINKS and poses > 60)
+
+import pathlib, tempfile
+run = simulate(Scenario(anchors=12, antennas=3, blocked=0.1, loss=0.2, duration=4))
+with tempfile.TemporaryDirectory() as folder:
+    lines = ["id,x,y,z", *(",".join(map(str, [a.id, *a.place])) for a in run.antennas)]
+    (path := pathlib.Path(folder, "antennas.csv")).write_text("\\n".join(lines))
+    localizer = Localizer(run.anchors, Settings(antennas=str(path)))
+rows = run.rows_by_antenna()
+print(sum(bool(r.pose) for *row, k in rows for r in localizer.add(*row, antenna=k)) > 30)
 """
-    assert python(code).split() == ["True", "True"]
+    assert python(code).split() == ["True"] * 3
 
 
 def test_a_numba_without_its_private_names_still_compiles_kernels():
