@@ -35,7 +35,8 @@ class Advice:
         if self._tracking and not outcome.tracking and outcome.heard:
             self._warn("track lost", f"the track has ended: {self._too_few(estimate)}")
         self._tracking, time = outcome.tracking, outcome.time
-        if outcome.fix_covariance.trace() > (self._layout.vaguest_fix * self._layout.radius) ** 2:
+        vaguest = self._layout.vaguest_fix * self._layout.radius
+        if vaguest < math.inf and outcome.fix_covariance.trace() > vaguest**2:
             return FAR_SOURCE
         if estimate.record is not None and outcome.kept > n:
             self._checked_at = time
