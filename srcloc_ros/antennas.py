@@ -2,8 +2,10 @@
 
 import csv
 import io
+import itertools
 import math
 import os
+import re
 from typing import NamedTuple
 
 from srcloc_ros.errors import InputError
@@ -11,6 +13,7 @@ from srcloc_ros.settings import Settings
 
 MOST_ANTENNAS, LONGEST_ARM = 8, 100.0  # m
 LONGEST_FILE = 100_000  # bytes
+_HEADER = re.compile(r"""(?i)(^|[,;\t])[ "]*id[ "]*([,;\t]|$)""")  # any lines above it are a title
 _FORM = "give it the columns id,x,y,z, in metres from the base"
 
 
@@ -48,8 +51,9 @@ def _rows(path: str) -> list[list[str]]:
         with open(path, "rb") as file:  # noqa: PTH123
             data = file.read(LONGEST_FILE + 1)
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        lines = [line for line in text.splitlines() if not line.lstrip().startswith("#")]
-        mark = max(",;\t", key=next(filter(str.strip, lines), "").count)
+        lines = [line for line in text.splitlines() if not line.lstrip().startswith(("#", "```"))]
+        lines = [*itertools.dropwhile(lambda line: not _HEADER.search(line), lines)]
+        mark = max(",;\t", key="".join(lines[:1]).count)
         table = [*csv.reader(io.StringIO("\n".join(lines)), delimiter=mark, skipinitialspace=True)]
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}: check antennas") from None
@@ -73,10 +77,10 @@ def _antenna(path: str, names: list[str], row: list[str]) -> Antenna:
             cells.get("z", "" if "z" in names else "0"),
         ]
         try:
-            place = tuple(float(text.replace(",", ".")) for text in given)
+            place = tuple(float(text.replace(",", ".").replace("−", "-")) for text in given)
         except ValueError:
             place = (math.nan,)
         if not all(abs(value) <= LONGEST_ARM for value in place):
             cause = f"antenna {name:.40} needs x, y and z within {LONGEST_ARM:g} m, or only a frame"
-            raise InputError(f"{path}: {cause}: {_FORM}")
+            raise InputError(f"{path}: {cause}, and has {given!r:.80}")
     return Antenna(name, place, cells.get("topic") or None, frame)

@@ -197,7 +197,7 @@ def test_a_bad_file_is_refused_by_its_cause(text, words, tmp_path):
 
 
 def test_a_range_of_no_known_antenna_is_dropped_by_that_cause(tmp_path):
-    (path := tmp_path / "a.csv").write_text("\ufeffID;x;y\r\n7;0,25;0\r\n8;-0,25;0\r\n")
+    (path := tmp_path / "a.csv").write_text("\ufeffRover\r\nID;x;y\r\n7;0,25;0\r\n8;−0,25;0\r\n")
     localizer = Localizer(simulated().anchors, Settings(antennas=str(path)))
     for antenna, words in ((None, "set tag_field"), (9, "'9' (those are 7, 8)")):
         localizer.add(1.0, "A0", 3.0, antenna=antenna)

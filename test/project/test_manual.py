@@ -53,6 +53,12 @@ def test_the_readmes_commands_for_ones_own_files(run):
     assert "x_std" in Path("anchors.csv").read_text()
 
 
+def test_the_example_of_several_antennas(run):
+    *_, last = map(run, blocks("docs/antennas.md", "bash")[0].splitlines())
+    assert numbers(last.out.partition("track error")[2])[0] < 0.05
+    assert numbers(last.out.partition("heading at the end: known to")[2])[0] < 20
+
+
 def test_the_example_of_time_differences(run):
     *_, last = map(run, blocks("docs/differences.md", "bash")[0].splitlines())
     assert numbers(last.out.partition("track error")[2])[0] < 0.1
