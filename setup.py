@@ -73,6 +73,7 @@ setup(
         "rosbags>=0.11",
         "scipy>=1.11.1",
         "scs>=3.2.5",
+        "vqf>=2.0.1",
         "tqdm>=4.60",
         "zstandard>=0.19",
     ],

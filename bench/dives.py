@@ -62,7 +62,7 @@ def feed(localizer, event):
     if type(event) is Attitude:
         localizer.add_orientation(*event)
     elif type(event) is Twist:
-        localizer.add_twist(*event)
+        localizer.add_twist(*event[:3])
     elif type(event) is Height:
         localizer.add_height(event.time, event.value)
     else:

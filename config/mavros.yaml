@@ -4,6 +4,7 @@
   ros__parameters:
     topics: [range]
     orientation_topic: /mavros/imu/data
+    imu_topic: /mavros/imu/data  # its accelerations carry the track between ranges
     antenna_offset: [0.0, 0.0, 0.1]  # in base_link, m
     # Both autopilots need a measured z. Anchors that have none are taken to stand on the floor.
     dimension: 3

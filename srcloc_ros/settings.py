@@ -29,7 +29,7 @@ from srcloc_ros.values import (
 
 _OF_ONE_TAG = (
     *("tag_id", "height_topic", "orientation_topic", "odometry_topic", "publish_tf"),
-    *("initial_position", "state_file", "antennas", "antenna_frame"),
+    *("initial_position", "state_file", "antennas", "antenna_frame", "imu_topic"),
 )
 MAX_TRACK_RATE = 1000.0  # Hz
 HINT_STD = 0.5  # m, as RViz's initial pose has
@@ -152,15 +152,6 @@ class Settings:
     antenna_offset: tuple[float, ...] | None = _setting(
         None, as_triple, "The antenna's x, y, z in the base frame, m"
     )
-    antenna_frame: str | None = _setting(
-        None, as_text, "The antenna's frame on `/tf_static`, in place of `antenna_offset`"
-    )
-    antennas: str | None = _setting(
-        None,
-        as_text,
-        "Path of a file of [several antennas](antennas.md) on this body, in place of "
-        "`antenna_offset`. Heights are then the base's",
-    )
     orientation_topic: str | None = _setting(
         None, as_text, "IMU, odometry or pose topic with the base's orientation in the map frame"
     )
@@ -206,6 +197,24 @@ class Settings:
         False,
         as_switch,
         "Wait to be configured and activated, as a [lifecycle node](running.md)",
+    )
+    antenna_frame: str | None = _setting(
+        None, as_text, "The antenna's frame on `/tf_static`, in place of `antenna_offset`"
+    )
+    antennas: str | None = _setting(
+        None,
+        as_text,
+        "Path of a file of [several antennas](antennas.md) on this body, in place of "
+        "`antenna_offset`. Heights are then the base's",
+    )
+    imu_topic: str | None = _setting(
+        None, as_text, "`sensor_msgs/Imu`, whose accelerations carry the track between ranges"
+    )
+    height_sigma: float = _setting(
+        0.05, as_positive, "Standard deviation of a height from `height_topic`, m"
+    )
+    sigma_field: str | None = _setting(
+        None, as_text, "Field or column of a range's own standard deviation, in its unit"
     )
 
     def __post_init__(self) -> None:

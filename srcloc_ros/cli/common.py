@@ -74,6 +74,7 @@ def add_recording_arguments(parser: argparse.ArgumentParser, count: str = "+") -
     help_text = "ROS 1 or ROS 2 bags, tables or device logs; several are merged by time"
     parser.add_argument("inputs", nargs=count, type=path, metavar="INPUT", help=help_text)
     add_file(parser, "--odometry", "t,x,y[,z] with yaw or qx,qy,qz,qw; a TUM file; or a bag")
+    add_file(parser, "--imu", "t,ax,ay,az,gx,gy,gz, perhaps with qx,qy,qz,qw; or a bag")
     add_settings_arguments(parser)
 
 
@@ -84,14 +85,18 @@ def read_settings(arguments: argparse.Namespace) -> Settings:
         for warning in near_misses(foreign):
             say(f"warning: {warning}")
     values |= dict(arguments.set) | ({"anchors": arguments.anchors} if arguments.anchors else {})
-    return Settings.from_mapping(without_ros_own(values))
+    settings = Settings.from_mapping(without_ros_own(values))
+    if settings.tags and getattr(arguments, "imu", None):
+        raise SettingsError("--imu is about one robot: leave it out, or unset tags")
+    return settings
 
 
 def input_files(arguments: argparse.Namespace, settings: Settings) -> list[Path | None]:
     anchors = settings.anchors and anchor_path(settings) or None
     antennas = path(settings.antennas) if settings.antennas else None
     others = (
-        getattr(arguments, name, None) for name in ("config", "truth", "odometry", "distances")
+        getattr(arguments, name, None)
+        for name in ("config", "truth", "odometry", "imu", "distances")
     )
     return [*getattr(arguments, "inputs", []), *others, anchors, antennas]
 
@@ -123,7 +128,7 @@ def open_recording(
     arguments: argparse.Namespace, settings: Settings, anchors: Anchors, as_heard: bool = False
 ) -> tuple[Fleet, Recording]:
     context = Context(settings, None if as_heard else anchors, Journal())
-    recording = Recording(arguments.inputs, context, arguments.odometry)
+    recording = Recording(arguments.inputs, context, arguments.odometry, arguments.imu)
     return new_fleet(anchors, settings, context.journal), recording
 
 

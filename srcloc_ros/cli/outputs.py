@@ -76,7 +76,7 @@ def _counts(engine: Engine) -> Iterator[str]:
     if bias.delay_std:
         advice = _delay_advice(bias, engine.settings)
         yield f"learnt delay: {bias.delay:+.3f} ± {bias.delay_std:.3f} s{advice}"
-    if summary.has_odometry or engine.layout.has_body:
+    if summary.has_motion or engine.layout.has_body:
         yield f"heading at the end: {summary.heading}"
 
 

@@ -38,6 +38,8 @@ def run(arguments: argparse.Namespace) -> None:
     if bool(arguments.inputs) == arguments.simulate:
         arguments.usage_error("give INPUT or --simulate")
     settings = common.read_settings(arguments)
+    if arguments.imu and not settings.imu_topic:
+        raise SettingsError("--imu needs a topic to be played on: set imu_topic")
     anchors = load_anchors(settings) if settings.anchors else None
     files = [path for path in arguments.inputs if not path.is_fifo()]
     if files and Recording(files, Context(settings, anchors, Journal())).has_differences():
@@ -54,7 +56,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.simulate and anchors is None:
         raise SettingsError("--simulate needs --anchors")
     recording = (
-        None if arguments.simulate else Recording(arguments.inputs, context, arguments.odometry)
+        None
+        if arguments.simulate
+        else Recording(arguments.inputs, context, arguments.odometry, arguments.imu)
     )
     require_ros("play")
     from srcloc_ros.ros.player import playing
@@ -72,7 +76,9 @@ def run(arguments: argparse.Namespace) -> None:
             )
             if not (arguments.loop and player.published):
                 break
-            recording = recording and Recording(arguments.inputs, context, arguments.odometry)
+            recording = recording and Recording(
+                arguments.inputs, context, arguments.odometry, arguments.imu
+            )
         player.finish()
         common.say_warnings(context.journal)
         print(f"played {player.published:,} ranges")

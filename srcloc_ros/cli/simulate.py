@@ -15,21 +15,35 @@ import numpy as np
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.evaluation.dive import BOAT_TOPIC, Dive, SimulatedDive
-from srcloc_ros.evaluation.simulator import Scenario, Simulation, simulate
+from srcloc_ros.evaluation.simulator import FLIGHT, Scenario, Simulation, simulate
 from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.messages.filling import (
     RANGE_TYPE,
     as_json,
+    fill_imu,
     fill_placement,
     fill_quaternion,
     fill_range,
     fill_stamp,
     fill_xyz,
 )
-from srcloc_ros.io.messages.sensors import ODOMETRY_TYPE, SEA_WATER_WEIGHT, SURFACE_PRESSURE
+from srcloc_ros.io.messages.sensors import (
+    IMU_TYPE,
+    ODOMETRY_TYPE,
+    SEA_WATER_WEIGHT,
+    SURFACE_PRESSURE,
+)
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, TEXT_TYPE
 from srcloc_ros.io.played import ODOMETRY_TOPIC
-from srcloc_ros.pipeline.types.events import AnchorPosition, Attitude, Height, Pair, Range, Twist
+from srcloc_ros.pipeline.types.events import (
+    AnchorPosition,
+    Attitude,
+    Height,
+    Imu,
+    Pair,
+    Range,
+    Twist,
+)
 from srcloc_ros.pipeline.types.journal import counted
 from srcloc_ros.pipeline.types.rotations import turned
 
@@ -60,10 +74,12 @@ DIVE_TOPICS = {
     Height: ("depth", "sensor_msgs/msg/FluidPressure"),
     AnchorPosition: (BOAT_TOPIC, "geometry_msgs/msg/PointStamped"),
 }
+FLIGHT_IMU_TOPIC = "/mavros/imu/data"
 RECIPE = "scenario.json"  # also marks the folder's files as ours to replace
 FILES = (
     "anchors.csv",
     "antennas.csv",
+    "imu.csv",
     "ranges.csv",
     "differences.csv",
     "odometry.csv",
@@ -84,18 +100,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag, type=type(default), metavar="N", help=help_text)
     help_text = "an underwater vehicle, for config/acoustic.yaml; it has defaults of its own"
     parser.add_argument("--dive", action="store_true", help=help_text)
+    help_text = "a fast drone with an IMU, for config/mavros.yaml; it has defaults of its own"
+    parser.add_argument("--flight", action="store_true", help=help_text)
 
 
 def run(arguments: argparse.Namespace) -> None:
     folder, options = arguments.folder, vars(arguments)
     given = {name: options[name] for name in (*OPTIONS, "dimension") if options[name] is not None}
     if arguments.dive:
-        flags = {*given, *(name for name in ("in_turn", "differences") if options[name])}
+        flags = {*given, *(name for name in ("in_turn", "differences", "flight") if options[name])}
         for name in flags - {field.name for field in dataclasses.fields(Dive)}:
             arguments.usage_error(f"--{name.replace('_', '-')} does not go with --dive")
     if arguments.differences and given.get("antennas", 1) > 1:
         arguments.usage_error("--differences takes one antenna")
     scenario = Dive(**given) if arguments.dive else Scenario(**given, in_turn=arguments.in_turn)
+    scenario = dataclasses.replace(FLIGHT, **given) if arguments.flight else scenario
     foreign = [
         name for name in FILES if (folder / name).exists() and not (folder / RECIPE).exists()
     ]
@@ -106,10 +125,10 @@ def run(arguments: argparse.Namespace) -> None:
     if isinstance(scenario, Dive):
         _write_dive(folder, SimulatedDive(scenario))
     else:
-        _write_run(folder, scenario, arguments.differences)
+        _write_run(folder, scenario, arguments.differences, arguments.flight)
 
 
-def _write_run(folder: Path, scenario: Scenario, differences: bool) -> None:
+def _write_run(folder: Path, scenario: Scenario, differences: bool, is_flight: bool) -> None:
     simulation, axes = simulate(scenario), "xyz"[: scenario.dimension]
     anchors = ((anchor.id, *anchor.position) for anchor in simulation.anchors)
     _write_table(folder / "anchors.csv", ["id", *axes], anchors)
@@ -126,8 +145,13 @@ def _write_run(folder: Path, scenario: Scenario, differences: bool) -> None:
     _write_table(folder / "odometry.csv", ["t", *"xyz", "yaw"], simulation.odometry.tolist())
     truth = np.column_stack([simulation.truth, simulation.yaws]).tolist()
     _write_table(folder / "truth.csv", ["t", *axes, "yaw"], truth)
+    samples = simulation.imu(seed=scenario.seed) if is_flight else []
+    (folder / "imu.csv").unlink(missing_ok=True)
+    if samples:
+        table = ([imu.time, *imu.acceleration, *imu.angular_velocity] for imu in samples)
+        _write_table(folder / "imu.csv", ["t", "ax", "ay", "az", "gx", "gy", "gz"], table)
     with _new_bag(folder / "bag") as bag:
-        _record_run(bag, simulation, rows)
+        _record_run(bag, simulation, rows, samples)
     print(f"wrote {len(rows):,} {kind} to {len(simulation.anchors)} anchors in {folder}")
 
 
@@ -144,7 +168,7 @@ def _write_dive(folder: Path, dive: SimulatedDive) -> None:
     ]
     _write_table(folder / "anchors.csv", ["id", "x", "y", "depth", "position_topic"], anchors)
     _write_table(folder / "truth.csv", ["t", *"xyz", "yaw"], dive.truth.tolist())
-    for name in ("ranges", "differences", "odometry", "antennas"):  # an earlier run's
+    for name in ("ranges", "differences", "odometry", "antennas", "imu"):  # an earlier run's
         (folder / f"{name}.csv").unlink(missing_ok=True)
     with _new_bag(folder / "bag") as bag:
         _record_dive(bag, dive)
@@ -170,13 +194,19 @@ def _new_bag(folder: Path) -> Iterator[Any]:
         shutil.move(draft / "metadata.yaml", metadata)
 
 
-def _record_run(bag: Any, simulation: Simulation, measured: list[Any]) -> None:
+def _record_run(bag: Any, simulation: Simulation, measured: list[Any], samples: list[Imu]) -> None:
     message, odometry = bag.blank(RANGE_TYPE), bag.blank(ODOMETRY_TYPE)
     odometry.header.frame_id, odometry.child_frame_id = "odom", "base_link"
     text = bag.blank(TEXT_TYPE)
-    rows = heapq.merge(simulation.odometry.tolist(), measured, key=lambda row: row[0])
-    for time, *values in rows:
-        if len(values) == 2:
+    inertial, motion = bag.blank(IMU_TYPE), samples or simulation.odometry.tolist()
+    rows: Any = heapq.merge(motion, measured, key=lambda row: row[0])
+    for row in rows:
+        time, *values = row
+        if isinstance(row, Imu):
+            fill_stamp(inertial.header.stamp, time)
+            fill_imu(inertial, row)
+            bag.write(FLIGHT_IMU_TOPIC, time, inertial)
+        elif len(values) == 2:
             fill_range(message, time, *values)
             bag.write("/" + DEFAULT_TOPIC, time, message)
         elif len(values) == 3 and len(simulation.antennas) > 1:

@@ -6,12 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+from scipy.spatial.transform import Rotation
 
 from srcloc_ros.antennas import MOST_ANTENNAS, Antenna
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.stream.inertial import GRAVITY
 from srcloc_ros.pipeline.types.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
+from srcloc_ros.pipeline.types.events import Imu
 from srcloc_ros.values import LARGEST
 
 TRUTH_POINTS_PER_ROUND = 4
@@ -74,6 +78,9 @@ class Scenario:
             raise SettingsError(f"duration × rate × anchors must be at most {MOST_RANGES:,}")
 
 
+FLIGHT = Scenario(dimension=3, anchors=8, size=20.0, speed=4.0, in_turn=True, sigma=0.1)
+
+
 @dataclass(frozen=True)
 class Simulation:
     anchors: list[Anchor]
@@ -94,6 +101,29 @@ class Simulation:
     def rows(self) -> Iterator[tuple[float, str, float]]:
         names = (self.anchors[i].id for i in self.index)
         return zip(map(float, self.times), names, map(float, self.ranges), strict=True)
+
+    def imu(self, rate: float = 200.0, seed: int = 0) -> list[Imu]:
+        """Of a multicopter, which tilts into its acceleration, and whose IMU has biases."""
+        random, path = np.random.default_rng(seed), CubicSpline(self.truth[:, 0], self.truth[:, 1:])
+        times = np.arange(self.truth[0, 0], self.truth[-1, 0], 1.0 / rate)
+        forces = np.zeros((len(times), 3)) + [0.0, 0.0, GRAVITY]
+        forces[:, : self.truth.shape[1] - 1] += path(times, 2)
+        sizes = np.linalg.norm(forces, axis=1, keepdims=True)
+        yaws = CubicSpline(self.truth[:, 0], np.unwrap(self.yaws))(times)
+        up = forces / sizes
+        left = np.cross(up, np.column_stack([np.cos(yaws), np.sin(yaws), 0.0 * yaws]))
+        left /= np.linalg.norm(left, axis=1, keepdims=True)
+        turns = Rotation.from_matrix(np.stack([np.cross(left, up), left, up], axis=2))
+        rates = np.vstack([np.zeros(3), rate * (turns[:-1].inv() * turns[1:]).as_rotvec()])
+        read = random.normal(sizes * [0.0, 0.0, 1.0] + random.normal(0.0, 0.05, 3), 0.1)
+        rates = random.normal(rates + random.normal(0.0, 0.003, 3), 0.003)
+        columns = (
+            times.tolist(),
+            read.tolist(),
+            rates.tolist(),
+            map(tuple, turns.as_quat().tolist()),
+        )
+        return [*map(Imu, *columns)]
 
     def differences(self) -> Iterator[tuple[float, str, str, float]]:
         """A burst's ranges against its first; ranges taken in turn, each against the one before."""

@@ -9,6 +9,7 @@ from srcloc_ros.antennas import antennas_of
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.io.messages.arrivals import Arrivals
+from srcloc_ros.io.messages.frames import SensorFrames
 from srcloc_ros.pipeline.types.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
 from srcloc_ros.pipeline.types.events import Pair, Position, Tag
 from srcloc_ros.pipeline.types.journal import Journal
@@ -121,6 +122,9 @@ class Context:
     def __post_init__(self) -> None:
         self.tags = TagFilter(self.settings, self.journal)
         self.antennas = antennas_of(self.settings)
+        self.frames = SensorFrames(
+            self.settings.frame_id, self.settings.base_frame_id, self.journal
+        )
         self.printed = PrintedAnchors()
         self._changes_seen, self._arrivals = 0, dict[Tag, Arrivals]()
 
@@ -173,7 +177,7 @@ class Context:
         return listed.moves or (bool(self.settings.position_field) and max(gaps) > SAME_PLACE)
 
     def in_map(self, latitude: float, longitude: float, altitude: float) -> Position | None:
-        """With no z if the altitude is NaN. A receiver with no fix gives zeros or NaN."""
+        """With no z if the altitude is of no use. A receiver with no fix gives zeros or NaN."""
         if not (abs(latitude) <= 90 and abs(longitude) <= 360 and (latitude or longitude)):
             return None
         origin = (self.anchors and self.anchors.origin) or self.settings.origin
@@ -182,7 +186,8 @@ class Context:
         if origin is None:
             first = latitude, longitude, altitude if math.isfinite(altitude) else 0.0
             origin = self.printed.origin = self.printed.origin or first
-        has_z = math.isfinite(altitude)
+        # A map whose zero is the sea's surface, or the floor, says nothing of the ellipsoid's.
+        has_z = math.isfinite(altitude) and origin[2] != 0.0
         local = to_map(latitude, longitude, altitude if has_z else origin[2], origin)
         return tuple(local[: 2 + has_z].tolist())
 

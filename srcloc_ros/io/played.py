@@ -15,6 +15,7 @@ _READING = (
     "valid_field",
     "tag_field",
     "tag_id",
+    "sigma_field",
 )
 _UNITS = ("range_scale", "time_scale", "time_format")
 ODOMETRY_TOPIC = "odom"

@@ -11,7 +11,7 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.io.bags.storage import is_bag
 from srcloc_ros.io.context import BEFORE_ANCHORS, Context
 from srcloc_ros.io.events import Delivery, Source, flushed, predicted, results_of
-from srcloc_ros.io.files.paths import OdometryFile
+from srcloc_ros.io.files.paths import ImuFile, OdometryFile
 from srcloc_ros.io.lines.log import RangeLog, is_log
 from srcloc_ros.io.tables.range_table import RangeTable
 from srcloc_ros.io.text import unreadable
@@ -24,7 +24,11 @@ FIRST_RANGES = 2000
 
 class Recording:
     def __init__(
-        self, paths: Sequence[Path], context: Context, odometry: Path | None = None
+        self,
+        paths: Sequence[Path],
+        context: Context,
+        odometry: Path | None = None,
+        imu: Path | None = None,
     ) -> None:
         self._context, self._sources = context, list[Source]()
         self.range_topics: list[str] = []
@@ -36,10 +40,12 @@ class Recording:
         if odometry is not None:
             self._sources.append(file := OdometryFile(odometry, context))
             self.motion = file.kind
+        if imu is not None:
+            self._sources.append(ImuFile(imu, context))
         for path in dict.fromkeys(paths):
             try:
                 path.stat()
-                self._add(path, context, reads_odometry=odometry is None)
+                self._add(path, context, reads_odometry=odometry is None, reads_imu=imu is None)
             except OSError as error:
                 raise unreadable(path, error) from None
         if not self._has_ranges:
@@ -88,7 +94,7 @@ class Recording:
     def progress(self) -> float:
         return sum(source.progress() for source in self._sources) / len(self._sources)
 
-    def _add(self, path: Path, context: Context, reads_odometry: bool) -> None:
+    def _add(self, path: Path, context: Context, reads_odometry: bool, reads_imu: bool) -> None:
         if not is_bag(path):
             text = is_log(path, context.settings)
             self._sources.append(RangeLog(path, context) if text else RangeTable(path, context))
@@ -97,7 +103,7 @@ class Recording:
             return
         from srcloc_ros.io.bags.range_bag import RangeBag  # a table need not wait for this import
 
-        bag = RangeBag(path, context, reads_odometry)
+        bag = RangeBag(path, context, reads_odometry, reads_imu)
         self.range_topics += bag.range_topics
         self.plain_topics += bag.plain_topics
         self._has_ranges |= bool(bag.range_topics)

@@ -158,7 +158,7 @@ class Engine:
             faults=self.monitor.suspects.faults,
             moving=[*self.stream.moving.paths],
             bias=self.estimator.bias,
-            has_odometry=self.stream.odometry.heard,
+            has_motion=self.stream.odometry.heard or self.stream.mounting.imu.heard,
             heading=self.tracker.heading_state,
             was_hinted=self.tracker.was_hinted,
             hopeless=self.monitor.watch.hopeless,

@@ -15,6 +15,7 @@ from srcloc_ros.pipeline.types.events import (
     AnchorPosition,
     Attitude,
     Height,
+    Imu,
     Odometry,
     Pair,
     Range,
@@ -115,6 +116,25 @@ class Localizer:
         except (TypeError, ValueError):
             raise InputError("a twist needs a linear and an angular x, y, z") from None
         self.engine.push(Twist(parsed("stamp", as_time, stamp), (u, v, w), (p, q, r)))
+
+    def add_imu(
+        self,
+        stamp: float,
+        acceleration: Sequence[float],
+        angular_velocity: Sequence[float],
+        orientation: float | Sequence[float] | None = None,
+    ) -> None:
+        """Take an IMU's sample in the base's axes: m/s² with gravity in them, and rad/s.
+
+        The orientation, as x, y, z, w, may have any yaw. Without one it is worked out.
+        """
+        try:
+            (x, y, z), (p, q, r) = map(float, acceleration), map(float, angular_velocity)
+            turn = None if orientation is None else as_quaternion(orientation)
+        except (TypeError, ValueError):
+            cause = "an IMU's sample needs x, y, z twice, and perhaps an orientation x, y, z, w"
+            raise InputError(cause) from None
+        self.engine.push(Imu(parsed("stamp", as_time, stamp), (x, y, z), (p, q, r), turn))
 
     def move_anchor(self, stamp: float, anchor: HeardId, position: Sequence[float]) -> None:
         """Say where an anchor is at this time. From then on its ranges need a recent position."""

@@ -201,7 +201,7 @@ def _steps_back(steps: Array, times: Array, own: slice) -> list[Step]:
     for k in range(own.stop - 1, own.start - 1, -1):
         is_last_of_its_time = k + 1 == len(times) or times[k + 1] > times[k]
         step = Step(*steps[k + 1].tolist()) if is_last_of_its_time else NO_STEP
-        back.append(step._replace(x=-step.x, y=-step.y))
+        back.append(step.reversed())
     return back
 
 

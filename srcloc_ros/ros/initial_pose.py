@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from srcloc_ros.io.messages.filling import fill_xyz
+from srcloc_ros.io.messages.filling import fill_xyz, frame_of, xyz, xyzw
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree
-from srcloc_ros.io.messages.sensors import as_hint, frame_of, xyz, xyzw
+from srcloc_ros.io.messages.sensors import as_hint
 from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import normalized, product, rotation_matrix, yaw_of

@@ -15,9 +15,11 @@ from srcloc_ros.io.lines.log import TimedLines
 from srcloc_ros.io.lines.port import Port
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.filling import RANGE_TYPE
-from srcloc_ros.io.messages.frames import LATCH_TIME, TF_TYPE, FrameTree, is_tf, mounts_reader
+from srcloc_ros.io.messages.frames import LATCH_TIME, TF_TYPE, is_tf
 from srcloc_ros.io.messages.sensors import (
     Reader,
+    motion_reader,
+    mounts_reader,
     sensor_readers,
 )
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, Owner, TopicReader, chosen_topics
@@ -43,7 +45,6 @@ class Inputs:
         self._queue: deque[str | Notice] = deque(maxlen=LONGEST_QUEUE)
         self._port: tuple[str, TimedLines, Journal] | None = None
         self._line_at, self._sensors = -1e9, set[tuple[str, str]]()
-        self._tree: FrameTree | None = None
         self.has_odometry = False
 
     def open(self, context: Context) -> None:
@@ -74,9 +75,8 @@ class Inputs:
             self._inbox.close(purpose, topic)
         for purpose, (topic, new_reader) in sensors.items():
             self._listen_as(purpose, topic, new_reader)
-        if mounts := mounts_reader(context):
-            hear = lambda message, _: self._on_sensor(mounts(message), None)  # noqa: E731
-            self._inbox.listen("antennas", "/tf_static", lambda _: hear, TF_TYPE, LATCHED)
+        if has_tf2_msgs():
+            self._listen_to_static(context)
         if settings.odometry_topic and not is_tf(settings.odometry_topic):
             self._listen_to_odometry(settings.odometry_topic, context)
         if settings.port:
@@ -109,17 +109,19 @@ class Inputs:
         advice = "check the driver" if published else "start the driver, or set topics"
         return f"nothing heard on {self.names()}" + f": {advice}" * bool(feeds)
 
-    def _listen_to_odometry(self, topic: str, context: Context) -> None:
-        settings = context.settings
-        tree = self._tree = self._tree or FrameTree(settings.frame_id, settings.base_frame_id)
-        if has_tf2_msgs():
-            handler = lambda message, _: tree.hear_static(message)  # noqa: E731
-            self._inbox.listen("mounts", "/tf_static", lambda _: handler, TF_TYPE, LATCHED)
+    def _listen_to_static(self, context: Context) -> None:
+        mounts, context.frames.wait = mounts_reader(context), LATCH_TIME
 
+        def hear(message: Any, _: float) -> None:
+            context.frames.hear_static(message)
+            if mounts:
+                self._on_sensor(mounts(message), None)
+
+        self._inbox.listen("mounts", "/tf_static", lambda _: hear, TF_TYPE, LATCHED)
+
+    def _listen_to_odometry(self, topic: str, context: Context) -> None:
         def handler_for(type_name: str) -> Handler:
-            return self._handler(
-                tree.motion_reader(topic, type_name, context.journal, LATCH_TIME), is_odometry=True
-            )
+            return self._handler(motion_reader(topic, type_name, context), is_odometry=True)
 
         self._inbox.listen("motion", topic, handler_for)
 

@@ -12,7 +12,7 @@ from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Range
+from sensor_msgs.msg import Imu, Range
 from std_msgs.msg import String
 
 from srcloc_ros.errors import InputError
@@ -20,6 +20,7 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.messages.filling import (
     as_json,
+    fill_imu,
     fill_placement,
     fill_quaternion,
     fill_range,
@@ -39,7 +40,7 @@ CLOCK_INTERVAL = 0.01  # s of real time
 SETTLE = 0.7  # s for the other side to finish discovering us
 LONGEST_PAUSE = 30.0  # s of the recording; a longer one is cut to this
 LONGEST_HURRY = 0.1  # s of delay that is made up for by playing faster
-_PLAYED_AS = {"orientation_topic": QuaternionStamped}  # any other sensor's value is a point's z
+_PLAYED_AS = {"orientation_topic": QuaternionStamped}  # else as a point's z
 
 
 class Player:
@@ -67,7 +68,9 @@ class Player:
         self._by_anchor = {a.id: self._advertise(a.topic or "", Range) for a in owned}
         self._range_publishers = list(self._publishers.values())
         self._sensors = {
-            name: self._advertise(topic, _PLAYED_AS.get(name, PointStamped))
+            name: self._advertise(
+                topic, Imu if topic == settings.imu_topic else _PLAYED_AS.get(name, PointStamped)
+            )
             for name in SENSORS
             if (topic := getattr(settings, name))
         }
@@ -174,6 +177,11 @@ class Player:
             case events.AnchorPosition():
                 message, publisher = PointStamped(), self._positions[event.anchors[0]]
                 fill_xyz(message.point, np.array([*event.position, math.nan][:3]))
+            case events.Imu():
+                message, publisher = Imu(), self._sensors["imu_topic"]
+                fill_imu(message, event)
+            case events.Attitude() if self._sensors["orientation_topic"].msg_type is Imu:
+                return  # the IMU's own message has it
             case events.Attitude():
                 message, publisher = QuaternionStamped(), self._sensors["orientation_topic"]
                 fill_quaternion(message.quaternion, event.orientation)

@@ -16,8 +16,10 @@ from helpers import (
 )
 
 from srcloc_ros import Localizer, Settings, SrclocError
+from srcloc_ros.io.context import Context
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.messages.sensors import height_reader
+from srcloc_ros.pipeline.types.journal import Journal
 
 
 def anchors_in(tmp_path, name, text):
@@ -73,7 +75,9 @@ def test_a_pressure_is_a_height_under_the_surface(scale, ros):
     from sensor_msgs.msg import FluidPressure
 
     settings = Settings(height_topic="depth", height_scale=scale)
-    value = height_reader("depth", settings)(FluidPressure(fluid_pressure=302_361.0)).value
+    value = height_reader("depth", Context(settings, None, Journal()))(
+        FluidPressure(fluid_pressure=302_361.0)
+    ).value
     assert scale * value == pytest.approx(-20.0, abs=0.001)
 
 

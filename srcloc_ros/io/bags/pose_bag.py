@@ -1,4 +1,4 @@
-"""Truth and odometry from a bag."""
+"""Truth, odometry and an IMU from a bag."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,9 +10,12 @@ from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree
 from srcloc_ros.io.messages.sensors import (
+    IMU_TYPE,
     ODOMETRY_TYPE,
     Reader,
+    imu_reader,
     motion_of,
+    motion_reader,
     position_reader,
     true_yaw,
 )
@@ -58,15 +61,20 @@ def _drifts(bag: Bag, channel: Channel) -> bool:
 def odometry_readers(bag: Bag, topic: str | None, context: Context) -> dict[Channel, Reader]:
     """Those of `topic`; with none, of the transforms."""
     channels = bag.find(topic) if topic else bag.find("/tf") or bag.find("tf")
+    if not any(channel.type_name == TF_TYPE for channel in channels):
+        return {c: motion_reader(c.topic, c.type_name, context) for c in channels}
     tree = FrameTree(context.settings.frame_id, context.settings.base_frame_id)
-    static = [c for c in bag.channels if c.type_name == TF_TYPE and c.topic.endswith("tf_static")]
-    is_tf = any(channel.type_name == TF_TYPE for channel in channels)
-    own = bag.find(channels[0].topic + "_static") if is_tf else static * bool(channels)
-    for _, _, message in bag.messages(own) if own else ():
+    static = bag.find(channels[0].topic + "_static")
+    for _, _, message in bag.messages(static) if static else ():
         tree.hear_static(message)
-    if is_tf:
-        return dict.fromkeys(channels, tree.hear)
-    return {c: tree.motion_reader(c.topic, c.type_name, context.journal) for c in channels}
+    return dict.fromkeys(channels, tree.hear)
+
+
+def hear_static(bag: Bag, context: Context) -> None:
+    """Ahead of the sensors' messages, wherever in the bag they are."""
+    static = [c for c in bag.channels if c.type_name == TF_TYPE and c.topic.endswith("tf_static")]
+    for _, _, message in bag.messages(static) if static else ():
+        context.frames.hear_static(message)
 
 
 def odometry_events(path: Path, context: Context) -> tuple[type, Iterator[Delivery]]:
@@ -78,9 +86,20 @@ def odometry_events(path: Path, context: Context) -> tuple[type, Iterator[Delive
     if not readers:
         raise InputError(f"set odometry_topic to the odometry's topic: {bag.describe_topics()}")
 
-    def events() -> Iterator[Delivery]:
-        for channel, time, message in bag.messages(readers):
-            if sensed := readers[channel](message):
-                yield Delivery(time, time, [], sensed)
+    return motion_of(next(iter(readers)).type_name), _deliveries(bag, readers, context)
 
-    return motion_of(next(iter(readers)).type_name), events()
+
+def imu_events(path: Path, context: Context) -> Iterator[Delivery]:
+    """From `imu_topic`, or else the only topic of an IMU."""
+    bag, topic = Bag(path, context.journal), context.settings.imu_topic
+    channels = bag.find(topic) if topic else [c for c in bag.channels if c.type_name == IMU_TYPE]
+    if len({channel.topic for channel in channels}) != 1:
+        raise InputError(f"set imu_topic to the IMU's topic: {bag.describe_topics()}")
+    return _deliveries(bag, {c: imu_reader(c.topic, context) for c in channels}, context)
+
+
+def _deliveries(bag: Bag, readers: dict[Channel, Reader], context: Context) -> Iterator[Delivery]:
+    hear_static(bag, context)
+    for channel, time, message in bag.messages(readers):
+        if sensed := readers[channel](message):
+            yield Delivery(time, time, [], sensed)

@@ -7,18 +7,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from srcloc_ros.io.bags.bag import Bag
-from srcloc_ros.io.bags.pose_bag import odometry_readers
+from srcloc_ros.io.bags.pose_bag import hear_static, odometry_readers
 from srcloc_ros.io.bags.salvage import Channel
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.lines.log import holds_ranges
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.filling import RANGE_TYPE
-from srcloc_ros.io.messages.frames import mounts_reader
 from srcloc_ros.io.messages.mapping import Mapping, built_in
 from srcloc_ros.io.messages.sensors import (
     Reader,
     motion_of,
+    mounts_reader,
     sensor_readers,
 )
 from srcloc_ros.io.messages.topics import (
@@ -45,12 +45,12 @@ _NOT_RANGES = (
 
 
 class RangeBag:
-    def __init__(self, path: Path, context: Context, reads_odometry: bool) -> None:
+    def __init__(self, path: Path, context: Context, reads_odometry: bool, reads_imu: bool) -> None:
         self._context, self._bag, settings = context, Bag(path, context.journal), context.settings
         self._find, self._read = self._bag.find, 0
         self._sensors: dict[Channel, list[Reader]] = defaultdict(list)
-        for topic, new_reader in sensor_readers(context).values():
-            for channel in self._find(topic):
+        for purpose, (topic, new_reader) in sensor_readers(context).items():
+            for channel in self._find(topic) if reads_imu or purpose != "imu_topic" else ():
                 self._sensors[channel].append(new_reader())
         if mounts := mounts_reader(context):
             for channel in (c for c in self._bag.channels if c.topic.endswith("tf_static")):
@@ -82,6 +82,8 @@ class RangeBag:
         self._total = max(sum(self._bag.counts[channel] for channel in self._wanted), 1)
 
     def deliveries(self) -> Iterator[Delivery]:
+        if self._sensors:
+            hear_static(self._bag, self._context)
         sources = {channel: self._source_of(channel) for channel in self._ranges}
         for channel, time, message in self._bag.messages(self._wanted):
             self._read += 1

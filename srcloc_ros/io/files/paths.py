@@ -1,5 +1,6 @@
 """A path through time, as truth or as odometry: a table, a TUM trajectory, or a bag's poses."""
 
+import itertools
 import math
 from array import array
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.stream.odometry import JUMP_RATE
 from srcloc_ros.pipeline.types.anchors import IdMatcher
-from srcloc_ros.pipeline.types.events import Odometry
+from srcloc_ros.pipeline.types.events import Imu, Odometry
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import normalized, rotation_matrix, turned, yaw_of
 from srcloc_ros.settings import Settings
@@ -32,6 +33,11 @@ _AXES = [[prefix + axis for prefix in _PREFIXES] for axis in "xyz"]
 _GEODETIC = [["lat", "latitude"], ["lon", "lng", "long", "longitude"], ["alt", "altitude", "z"]]
 _TURNS = ("q", "q_", "orientation.", "pose.orientation.", "pose.pose.orientation.")
 _QUATERNION = [[prefix + part for prefix in _TURNS] for part in "xyzw"]
+_IMU = [
+    [short + axis, f"{long}.{axis}"]
+    for short, long in (("a", "linear_acceleration"), ("g", "angular_velocity"))
+    for axis in "xyz"
+]
 _KNOWN = {*TIME_NAMES, *_AXES[0], *_AXES[1], *_GEODETIC[0], *_GEODETIC[1]}
 SPARSEST_TRUTH = 1000.0  # s between two rows
 FEW_SPINS = 5  # rows, as resets explain
@@ -192,6 +198,40 @@ def _odometry_rows(table: Table, journal: Journal) -> Iterator[Delivery]:
                 refuse_degrees(at, values[0])
             values = turned(math.radians(values[0]) if degrees else values[0])
         return Delivery(at, None, [], Odometry(at, [*table.numbers(row, places), 0.0][:3], values))
+
+    if has_parts_out_of_order(table, read_time):
+        return iter(sorted_by_time(table.read(read), table, journal))
+    return table.read(read)
+
+
+class ImuFile:
+    def __init__(self, path: Path, context: Context) -> None:
+        self._progress = lambda: 1.0
+        if is_bag(path):
+            from srcloc_ros.io.bags.pose_bag import imu_events
+
+            self._events = imu_events(path, context)
+        else:
+            table = Table(path, {*TIME_NAMES, *itertools.chain(*_IMU)}, context.journal)
+            self._events, self._progress = _imu_rows(table, context.journal), table.progress
+
+    def deliveries(self) -> Iterator[Delivery]:
+        return self._events
+
+    def progress(self) -> float:
+        return self._progress()
+
+
+def _imu_rows(table: Table, journal: Journal) -> Iterator[Delivery]:
+    time, columns = table.find(*TIME_NAMES), [table.find(*names) for names in _IMU + _QUATERNION]
+    if time is None or None in columns[:6] or 0 < columns[6:].count(None) < 4:
+        wanted = "t,ax,ay,az,gx,gy,gz, and perhaps qx,qy,qz,qw"
+        raise InputError(f"{table.path} needs the columns {wanted}, but {table.describe_columns()}")
+    read_time, found = table.time_reader(time), [k for k in columns if k is not None]
+
+    def read(row: Row) -> Delivery:
+        at, values = read_time(row), tuple(table.numbers(row, found))
+        return Delivery(at, None, [], Imu(at, values[:3], values[3:6], values[6:] or None))
 
     if has_parts_out_of_order(table, read_time):
         return iter(sorted_by_time(table.read(read), table, journal))

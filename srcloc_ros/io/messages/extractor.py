@@ -48,6 +48,7 @@ class Extractor:
             context.settings.time_field,
             context.settings.valid_field,
             context.settings.tag_field,
+            context.settings.sigma_field,
         )
         time, valid = (
             path if path and (path in given or fields.has(re.split("!?=", path)[0])) else None
@@ -69,7 +70,7 @@ class Extractor:
             mapping.id and fields.text(mapping.id),
             valid and _validity(fields, valid),
             *(
-                path and fields.has(path) and fields.number(path)
+                path and (path in given or fields.has(path)) and fields.number(path)
                 for path in (mapping.variance, mapping.sigma, mapping.minimum, mapping.maximum)
             ),
             mapping.reference and fields.text(mapping.reference),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.types.events import Pair, Range
+from srcloc_ros.pipeline.types.events import Imu, Pair, Range
 from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE, Pose, Track
 from srcloc_ros.pipeline.types.rotations import rotation_matrix
 from srcloc_ros.values import LARGEST
@@ -69,6 +69,13 @@ def fill_quaternion(target: Any, quaternion: tuple[float, ...]) -> None:
     target.x, target.y, target.z, target.w = quaternion
 
 
+def fill_imu(message: Any, sample: Imu) -> None:
+    fill_xyz(message.linear_acceleration, np.array(sample.acceleration, float))
+    fill_xyz(message.angular_velocity, np.array(sample.angular_velocity, float))
+    fill_quaternion(message.orientation, sample.orientation or IDENTITY)
+    message.orientation_covariance[0] = 0.0 if sample.orientation else -1.0
+
+
 def fill_placement(
     message: Any, time: float, position: Sequence[float], orientation: tuple[float, ...]
 ) -> None:
@@ -104,3 +111,15 @@ def _six_by_six(block: Array) -> Array:
     covariance = _UNMEASURED.copy()
     covariance[:3, :3] = block
     return covariance.ravel()
+
+
+def frame_of(message: Any) -> str:
+    return str(message.header.frame_id.lstrip("/")) if hasattr(message, "header") else ""
+
+
+def xyz(value: Any) -> tuple[float, ...]:
+    return float(value.x), float(value.y), float(value.z)
+
+
+def xyzw(value: Any) -> tuple[float, ...]:
+    return *xyz(value), float(value.w)

@@ -1,24 +1,13 @@
 """The robot's tree of frames, as /tf gives it: where the base is in the topmost frame."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from srcloc_ros.io.context import Context
-from srcloc_ros.io.messages.filling import IDENTITY, stamp_seconds
-from srcloc_ros.io.messages.sensors import (
-    Reader,
-    frame_of,
-    motion_of,
-    odometry_reader,
-    twist_reader,
-    xyz,
-    xyzw,
-)
+from srcloc_ros.io.messages.filling import IDENTITY, stamp_seconds, xyz, xyzw
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.types.events import Mounts, Odometry, Twist
+from srcloc_ros.pipeline.types.events import Odometry
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, product, rotation_matrix
 
@@ -27,6 +16,7 @@ MOST_FRAMES = 10_000
 LATCH_TIME = 1.0  # s that a static transform may take to arrive
 
 Placement = tuple[Array, Quaternion]
+COINCIDING, UPSIDE_DOWN = (np.zeros(3), tuple(IDENTITY)), (1.0, 0.0, 0.0, 0.0)
 
 
 class FrameTree:
@@ -76,51 +66,6 @@ class FrameTree:
             (-x, -y, -z, w), orientation
         )
 
-    def motion_reader(
-        self, topic: str, type_name: str, journal: Journal, wait: float = 0.0
-    ) -> Reader:
-        """For `odometry_topic`, whichever kind it carries."""
-        if motion_of(type_name) is Twist:
-            return self._twist_reader(topic)
-        return self._odometry_reader(topic, journal, wait)
-
-    def _twist_reader(self, topic: str) -> Callable[[Any], Any]:
-        """A twist is in the axes of its frame. If nothing links that to the base, they are one."""
-        read = twist_reader(topic)
-
-        def read_base(message: Any) -> Any:
-            stamp, linear, angular = event = read(message)
-            frame = frame_of(message)
-            if frame in ("", self._base) or (mount := self.base_in(frame)) is None:
-                return event
-            axes = rotation_matrix(mount[1])
-            of_base = (linear + np.cross(angular, mount[0])) @ axes
-            return Twist(stamp, of_base.tolist(), (angular @ axes).tolist())
-
-        return read_base
-
-    def _odometry_reader(self, topic: str, journal: Journal, wait: float) -> Callable[[Any], Any]:
-        """Odometry is of its `child_frame_id`, which the static transforms take to the base."""
-        read, first = odometry_reader(topic), list[float]()
-
-        def read_base(message: Any) -> Any:
-            stamp, position, orientation = event = read(message)
-            child = getattr(message, "child_frame_id", "").lstrip("/")
-            if child in ("", self._base) or (turn := normalized(orientation)) is None:
-                return event
-            if mount := self.base_in(child):
-                base = position + rotation_matrix(turn) @ mount[0]
-                return Odometry(stamp, base.tolist(), product(turn, mount[1]))
-            first[:] = first or [time.monotonic()]
-            if time.monotonic() < first[0] + wait:
-                return None
-            cause = f"{topic} is of {child}, and no static transform links that to {self._base}"
-            cure = "publish one, or set base_frame_id. Until then the two are taken to coincide"
-            journal.warn("odometry frame", f"{cause}: {cure}")
-            return event
-
-        return read_base
-
     def _in_top(self, start: str) -> Placement:
         position, orientation = np.zeros(3), tuple(IDENTITY)
         for frame in self.chain(start)[:-1]:
@@ -140,19 +85,41 @@ class FrameTree:
         return str(child)
 
 
+class SensorFrames(FrameTree):
+    """The static links, through which every sensor's frame goes."""
+
+    def __init__(self, map_frame: str, base: str, journal: Journal) -> None:
+        super().__init__(map_frame, base)
+        self._journal, self._first_heard = journal, dict[str, float]()
+        self._mounts: dict[str, Placement | None] = {}
+        self.wait = 0.0  # s for which a live transform may be late
+
+    def hear_static(self, message: Any) -> None:
+        super().hear_static(message)
+        self._mounts.clear()
+
+    def base_for(self, topic: str, frame: str) -> Placement | None:
+        """The base in a sensor's frame. None while that may yet come."""
+        if frame in ("", self._base):
+            return COINCIDING
+        if frame not in self._mounts and len(self._mounts) < MOST_FRAMES:
+            self._mounts[frame] = self.base_in(frame)
+        if mount := self._mounts.get(frame):
+            return mount
+        now = time.monotonic()
+        if now < self._first_heard.setdefault(topic, now) + self.wait:
+            return None
+        assumed = "taken to coincide" + ", but for y and z" * is_ned(frame)
+        cause = f"{topic} is of {frame}, and no static transform links that to {self._base}"
+        cure = f"publish one, or set base_frame_id. Until then the two are {assumed}"
+        self._journal.warn("odometry frame", f"{cause}: {cure}")
+        return (COINCIDING[0], UPSIDE_DOWN) if is_ned(frame) else COINCIDING
+
+
+def is_ned(frame: str) -> bool:
+    """Whether its orientation is against north, east and down (REP 145)."""
+    return frame.endswith("_ned")
+
+
 def is_tf(topic: str | None) -> bool:
     return topic is not None and topic.rpartition("/")[2] == "tf"
-
-
-def mounts_reader(context: Context) -> Callable[[Any], Mounts] | None:
-    """Of `/tf_static`. None unless an antenna's place has to come from there."""
-    frames = [antenna.frame or "" for antenna in context.antennas if antenna.place is None]
-    tree = FrameTree(context.settings.frame_id, context.settings.base_frame_id)
-
-    def read(message: Any) -> Mounts:
-        tree.hear_static(message)
-        found = {frame: base for frame in frames if (base := tree.base_in(frame))}
-        places = {frame: -place @ rotation_matrix(turn) for frame, (place, turn) in found.items()}
-        return Mounts({k: tuple(at.tolist()) for k, at in places.items() if np.isfinite(at).all()})
-
-    return read if frames else None

@@ -53,6 +53,8 @@ class Mapping:
             time=settings.time_field or mapping.time,
             valid=settings.valid_field or mapping.valid,
             tag=[settings.tag_field] if settings.tag_field else mapping.tag,
+            sigma=settings.sigma_field or mapping.sigma,
+            variance=None if settings.sigma_field else mapping.variance,
             position=settings.position_field or mapping.position,
             unit=mapping.unit if settings.range_scale == 1.0 else settings.range_scale,
         )

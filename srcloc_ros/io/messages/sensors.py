@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.messages.fields import MessageFields
-from srcloc_ros.io.messages.filling import stamp_seconds
+from srcloc_ros.io.messages.filling import frame_of, stamp_seconds, xyz, xyzw
+from srcloc_ros.io.messages.frames import COINCIDING, Placement, is_ned
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.events import (
     AnchorPosition,
     Attitude,
     Height,
+    Imu,
     Mounts,
     Observation,
     Odometry,
@@ -24,11 +27,19 @@ from srcloc_ros.pipeline.types.events import (
 )
 from srcloc_ros.pipeline.types.hint import YAW_STD, Hint
 from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE
-from srcloc_ros.pipeline.types.rotations import normalized, yaw_of
-from srcloc_ros.settings import HINT_STD, Settings
+from srcloc_ros.pipeline.types.rotations import (
+    Quaternion,
+    inverse,
+    normalized,
+    product,
+    rotated,
+    rotation_matrix,
+    yaw_of,
+)
+from srcloc_ros.settings import HINT_STD
 from srcloc_ros.values import LARGEST, as_place, parsed
 
-ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+ODOMETRY_TYPE, IMU_TYPE = "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu"
 SURFACE_PRESSURE, SEA_WATER_WEIGHT = 101_325.0, 1025.0 * 9.80665  # Pa, and Pa per m
 _HEIGHT_PATHS = (
     "pose.pose.position.z|pose.position.z|point.z|vector.z|range|depth|height|altitude|data"
@@ -36,6 +47,10 @@ _HEIGHT_PATHS = (
 )
 _ORIENTATION_PATHS = "orientation|pose.pose.orientation|pose.orientation|quaternion"
 _LINEAR_PATHS = "twist.twist.linear|twist.linear|linear|velocity"
+LEAST_PRESSURE = 0.6 * SURFACE_PRESSURE  # that of the air over a lake 4 km up
+FROM_NED = (0.5**0.5, 0.5**0.5, 0.0, 0.0)
+NO_FIX = -1  # a status of -2 is only unknown, which is the default
+_VELOCITY_FLAG = re.compile(r"([xyz]_velocity|velocity_[xyz])_valid")
 NO_VELOCITY = 100.0  # (m/s)²: a variance that stands for no measurement
 _POSITION_PATHS = "pose.pose.position|pose.position|point|transform.translation|position"
 
@@ -46,7 +61,7 @@ def sensor_readers(context: Context) -> dict[str, tuple[str, Callable[[], Reader
     """By their purpose: the topics of all sensors but odometry, each with a maker of its reader."""
     settings = context.settings
     found = {
-        name: (topic, functools.partial(new_reader, topic, settings))
+        name: (topic, functools.partial(new_reader, topic, context))
         for name, new_reader in SENSORS.items()
         if (topic := getattr(settings, name))
     }
@@ -56,13 +71,16 @@ def sensor_readers(context: Context) -> dict[str, tuple[str, Callable[[], Reader
     }
 
 
-def height_reader(topic: str, settings: Settings) -> Reader:
+def height_reader(topic: str, context: Context) -> Reader:
     """A `Range` outside its own limits is a dropout (REP 117), and gives NaN."""
+    settings = context.settings
     read = _sensor_reader(topic, settings.height_field or _HEIGHT_PATHS, float, "set height_field")
 
     def read_within_limits(message: Any) -> Height:
         stamp, value = read(message)
         if settings.height_field is None and hasattr(message, "fluid_pressure"):
+            if value < LEAST_PRESSURE:
+                raise _pressure_error(topic, value)
             depth = (value - SURFACE_PRESSURE) / SEA_WATER_WEIGHT
             return Height(stamp, depth * math.copysign(1.0, -settings.height_scale))  # always down
         lower, upper = getattr(message, "min_range", 0.0), getattr(message, "max_range", 0.0)
@@ -72,7 +90,39 @@ def height_reader(topic: str, settings: Settings) -> Reader:
     return read_within_limits
 
 
-def orientation_reader(topic: str, _: Settings) -> Reader:
+def _pressure_error(topic: str, value: float) -> InputError:
+    cause = f"the pressure on {topic} is {value:g}, far under the atmosphere's in pascals"
+    surface, per_pascal = SURFACE_PRESSURE / SEA_WATER_WEIGHT, -1.0 / SEA_WATER_WEIGHT
+    return InputError(
+        f"{cause}: set height_field to fluid_pressure. For millibars, set height_scale to "
+        f"{100.0 * per_pascal:.5g} and height_offset to {surface:.2f}. For pascals over the "
+        f"atmosphere's, set height_scale to {per_pascal:.5g}"
+    )
+
+
+def _of_base(orientation: Quaternion, frame: str, mount: Placement) -> Quaternion:
+    """From a sensor's own orientation."""
+    return product(product(FROM_NED, orientation) if is_ned(frame) else orientation, mount[1])
+
+
+def imu_reader(topic: str, context: Context) -> Reader:
+    read = _sensor_reader(topic, "linear_acceleration", xyz, "use a sensor_msgs/Imu")
+
+    def read_base(message: Any) -> Imu | None:
+        (stamp, force), frame = read(message), frame_of(message)
+        if (mount := context.frames.base_for(topic, frame)) is None:
+            return None
+        rates, turn = xyz(message.angular_velocity), xyzw(message.orientation)
+        # Many a raw IMU's driver leaves the orientation as a new message has it.
+        is_raw = message.orientation_covariance[0] == -1 or not any(turn[:3])
+        if mount is not COINCIDING:
+            force, rates = (rotated(inverse(mount[1]), vector) for vector in (force, rates))
+        return Imu(stamp, force, rates, None if is_raw else _of_base(turn, frame, mount))
+
+    return read_base
+
+
+def orientation_reader(topic: str, context: Context) -> Reader:
     read = _sensor_reader(topic, _ORIENTATION_PATHS, xyzw, "use an IMU, odometry or a pose")
 
     def read_if_measured(message: Any) -> Any:
@@ -80,15 +130,21 @@ def orientation_reader(topic: str, _: Settings) -> Reader:
             raise InputError(
                 f"the IMU on {topic} does not estimate orientation: use a filtered one"
             )
-        return Attitude(*read(message))
+        stamp, orientation = read(message)
+        is_imu = hasattr(
+            message, "orientation_covariance"
+        )  # the others' header has the world's frame
+        frame = frame_of(message) if is_imu else getattr(message, "child_frame_id", "").lstrip("/")
+        mount = context.frames.base_for(topic, frame)
+        return mount and Attitude(stamp, _of_base(orientation, frame, mount))
 
     return read_if_measured
 
 
-def observation_reader(model: str, path: str) -> Callable[[str, Settings], Reader]:
+def observation_reader(model: str, path: str) -> Callable[[str, Context], Reader]:
     """For the parameter `<model>_topic`. `play` gives the value as a point's z."""
 
-    def new_reader(topic: str, _: Settings) -> Reader:
+    def new_reader(topic: str, _: Context) -> Reader:
         read = _sensor_reader(topic, f"{path}|point.z", float, f"use a type that has {path}")
 
         def read_value(message: Any) -> Observation:
@@ -101,45 +157,87 @@ def observation_reader(model: str, path: str) -> Callable[[str, Settings], Reade
 
 
 # By the parameter that names each one's topic. The node, bags and `play` all go by this table.
-SENSORS: dict[str, Callable[[str, Settings], Reader]] = {
+SENSORS: dict[str, Callable[[str, Context], Reader]] = {
     "height_topic": height_reader,
     "orientation_topic": orientation_reader,
+    "imu_topic": imu_reader,
 }
-
-
-def odometry_reader(topic: str) -> Callable[[Any], Odometry]:
-    def pose(value: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        return xyz(value.position), xyzw(value.orientation)
-
-    read = _sensor_reader(topic, "pose.pose|pose", pose, "use nav_msgs/Odometry or a pose")
-
-    def read_pose(message: Any) -> Odometry:
-        stamp, (position, orientation) = read(message)
-        return Odometry(stamp, position, orientation)
-
-    return read_pose
 
 
 def motion_of(type_name: str) -> type:
     """The event that a message on `odometry_topic` makes."""
     name = type_name.rpartition("/")[2].lower()
-    return Twist if "twist" in name or "dvl" in name else Odometry
+    return Twist if any(part in name for part in ("twist", "dvl", "bottomtrack")) else Odometry
 
 
-def twist_reader(topic: str) -> Callable[[Any], Twist]:
+def motion_reader(topic: str, type_name: str, context: Context) -> Reader:
+    return (_twist_reader if motion_of(type_name) is Twist else _odometry_reader)(topic, context)
+
+
+def _odometry_reader(topic: str, context: Context) -> Reader:
+    """Odometry is of its `child_frame_id`."""
+
+    def pose(value: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        return xyz(value.position), xyzw(value.orientation)
+
+    read = _sensor_reader(topic, "pose.pose|pose", pose, "use nav_msgs/Odometry or a pose")
+
+    def read_base(message: Any) -> Odometry | None:
+        stamp, (position, orientation) = read(message)
+        mount = context.frames.base_for(topic, getattr(message, "child_frame_id", "").lstrip("/"))
+        if mount is None or mount is COINCIDING or (turn := normalized(orientation)) is None:
+            return mount and Odometry(stamp, position, orientation)
+        base = position + rotation_matrix(turn) @ mount[0]
+        return Odometry(stamp, base.tolist(), product(turn, mount[1]))
+
+    return read_base
+
+
+def _twist_reader(topic: str, context: Context) -> Reader:
     """The velocity is NaN where the message says that it has none."""
     read = _sensor_reader(topic, _LINEAR_PATHS, xyz, "use odometry, a pose or a twist")
 
-    def read_both(message: Any) -> Any:
-        stamp, linear = read(message)
+    def read_base(message: Any) -> Twist | None:
+        is_flat = hasattr(message, "velocity_x")  # as Nortek's is, which has no header either
+        stamp, linear = (None, _flat_velocity(message)) if is_flat else read(message)
         twist, variance = message, 0.0
         while not hasattr(twist, "angular") and hasattr(twist, "twist"):
             twist, variance = twist.twist, getattr(twist, "covariance", [0.0])[0]
         has_lock = getattr(message, "velocity_valid", True) and 0.0 <= variance < NO_VELOCITY
+        # Some logs never fill the beams' flag, so it counts only beside a velocity of zero.
+        has_lock = has_lock and (any(linear) or getattr(message, "beam_velocities_valid", True))
+        linear = linear if has_lock else (math.nan,) * 3
         angular = xyz(twist.angular) if hasattr(twist, "angular") else (0.0,) * 3
-        return Twist(stamp, linear if has_lock else (math.nan,) * 3, angular)
+        mount = context.frames.base_for(topic, frame_of(message))
+        if mount is None or mount is COINCIDING:
+            return mount and Twist(stamp, linear, angular)
+        back = inverse(mount[1])
+        place = rotated(back, (-mount[0]).tolist())
+        if any(angular):
+            linear, place = (linear + np.cross(angular, mount[0])).tolist(), (0.0, 0.0, 0.0)
+        return Twist(stamp, rotated(back, linear), rotated(back, angular), place)
 
-    return read_both
+    return read_base
+
+
+def _flat_velocity(message: Any) -> tuple[float, ...]:
+    flags = (name for name in dir(message) if _VELOCITY_FLAG.fullmatch(name))
+    is_valid = all(getattr(message, name) for name in flags)
+    return tuple(float(getattr(message, f"velocity_{k}")) if is_valid else math.nan for k in "xyz")
+
+
+def mounts_reader(context: Context) -> Callable[[Any], Mounts] | None:
+    """Of `/tf_static`. None unless an antenna's place has to come from there."""
+    frames = [antenna.frame or "" for antenna in context.antennas if antenna.place is None]
+    tree = context.frames
+
+    def read(message: Any) -> Mounts:
+        tree.hear_static(message)
+        found = {frame: base for frame in frames if (base := tree.base_in(frame))}
+        places = {frame: -place @ rotation_matrix(turn) for frame, (place, turn) in found.items()}
+        return Mounts({k: tuple(at.tolist()) for k, at in places.items() if np.isfinite(at).all()})
+
+    return read if frames else None
 
 
 def anchor_reader(topic: str, context: Context) -> Reader:
@@ -151,7 +249,9 @@ def anchor_reader(topic: str, context: Context) -> Reader:
     def read_in_map(message: Any) -> Any:
         stamp, position = read(message)
         if hasattr(message, "latitude"):
-            position = message.status.status >= 0 and context.in_map(*position)
+            position = message.status.status != NO_FIX and context.in_map(*position)
+            if not position:
+                context.journal.warn("no fix", f"the receiver on {topic} has no fix: check its sky")
         elif (frame := frame_of(message)) not in ("", context.settings.frame_id):
             text = f"{topic} is in the frame {frame}, and is taken as it is"
             context.journal.warn("anchor frame", f"{text}: give it in {context.settings.frame_id}")
@@ -162,10 +262,6 @@ def anchor_reader(topic: str, context: Context) -> Reader:
 
 def position_topics(context: Context) -> list[str]:
     return sorted({a.position_topic for a in context.anchors or () if a.position_topic})
-
-
-def frame_of(message: Any) -> str:
-    return str(message.header.frame_id.lstrip("/")) if hasattr(message, "header") else ""
 
 
 def position_reader(topic: str) -> Callable[[Any], Any]:
@@ -203,14 +299,6 @@ def as_hint(message: Any, yaw: float, arm: Array | None) -> Hint:
     std = math.sqrt(max(x, y)) if 0.0 < max(x, y) < LARGEST else HINT_STD
     hint = Hint.of_base(position, std, None if turn >= UNMEASURED_VARIANCE else yaw, arm)
     return hint._replace(yaw_std=min(math.sqrt(turn), YAW_STD)) if turn > 0.0 else hint
-
-
-def xyz(value: Any) -> tuple[float, ...]:
-    return float(value.x), float(value.y), float(value.z)
-
-
-def xyzw(value: Any) -> tuple[float, ...]:
-    return *xyz(value), float(value.w)
 
 
 def _sensor_reader(

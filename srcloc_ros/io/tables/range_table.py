@@ -187,6 +187,8 @@ class RangeTable:
             range=given.range or found.range,
             tag=given.tag or found.tag,
             valid=given.valid,
+            sigma=given.sigma or found.sigma,
+            variance=None if given.sigma else found.variance,
             position=given.position,
             unit=given.unit,
         )

@@ -36,6 +36,7 @@ def carried_over(old: Any, old_layout: Layout, new: Any, layout: Layout) -> Any:
         len(linked),
         padded_size(len(linked)),
     )
+    old.shared["links"]["imu_state"] = 0
     old.shared["blamed"] = new.beacons["is_blamed"].sum()
     old.hypotheses["misplaced"] = [kept.get(k, NONE) for k in old.hypotheses["misplaced"].tolist()]
     return old._replace(banks=new.banks, beacons=new.beacons, site=new.site)

@@ -25,17 +25,27 @@ from srcloc_ros.solvers.kernels.fixes import SETTLED
 
 from .carry_over import carried_over, forget_yaw_offset, turned_back
 from .cycle import conclude, take_set
-from .filter.belief import COMBINED, NONE, Belief, Measurement, Mode
+from .filter.belief import BY_IMU, COMBINED, NONE, UNAIDED, Belief, Measurement, Mode
 from .filter.given import Given
 from .filter.measurement.models import MODELS
 from .filter.observation import Observed
-from .filter.state import ANCHOR_SHIFT, DELAY, MEAN, OFFSET, SCALE, YAW_DRIFT, anchor_offset_state
+from .filter.state import (
+    ANCHOR_SHIFT,
+    DELAY,
+    MEAN,
+    OFFSET,
+    SCALE,
+    YAW_DRIFT,
+    YAW_OFFSET,
+    anchor_offset_state,
+)
 from .filter.yaw import is_steered
 from .first_belief import first_belief, site_of
 from .hypotheses.hints import hint_yaw_offset
 from .hypotheses.search import PROPOSE, Search
+from .modes import motion_of, use_motion
 from .output.correction import Corrected
-from .output.prediction import EXTRAPOLATE, ProcessNoise
+from .output.prediction import EXTRAPOLATE, ImuErrors, ProcessNoise
 from .tuning import (
     AMPLE_SPARE,
     HINT_YAW_VARIANCE,
@@ -67,7 +77,7 @@ class Estimator:
         self._saved: Bias | None = None
         self._time = self._searched_at = self._checked_at = -math.inf
         self.put_off: Any = None
-        self._has_begun, self._source = False, 0
+        self._has_begun, self._source, self._motion = False, 0, UNAIDED
         self._adopt(first_belief(layout, settings, tuning))
 
     def _begin(self) -> None:
@@ -103,7 +113,10 @@ class Estimator:
         self._search.course = course
         self._time = range_set.time
         if range_set.steps:
-            self.belief.shared["modes"] = len(self.belief.modes)
+            motion = motion_of(range_set.steps, self._motion)
+            if motion != self._motion:
+                self._motion = motion
+                use_motion(self.belief, motion, self._layout, self.tuning)
         into = self._workspace(len(range_set.readings))
         if range_set.positions is not None:
             self._follow_site()
@@ -230,6 +243,27 @@ class Estimator:
         gaussian = self.belief.banks[best, COMBINED]
         drift = gaussian[YAW_DRIFT, YAW_DRIFT] + gaussian[MEAN, YAW_DRIFT] ** 2
         return ProcessNoise(Mode(level, climb, slip, yaw_noise, spin), float(drift))
+
+    def imu_chance(self) -> float:
+        """That the tag follows its IMU."""
+        best = self.belief.shared["ranking"]["best"]
+        if self._motion != BY_IMU or best == NONE:
+            return 0.0
+        return float(self.belief.probabilities[best] @ (self.belief.modes["inertial"] > 0.0))
+
+    def imu_errors(self) -> ImuErrors:
+        """Call it only while the tag may follow its IMU."""
+        shared, inflation = self.belief.shared, self.tuning.inflation
+        best, first = shared["ranking"]["best"], shared["links"]["imu_state"]
+        modes, states = self.belief.modes, [YAW_OFFSET, YAW_OFFSET + 1, *range(first, first + 3)]
+        weights = self.belief.probabilities[best] * (modes["inertial"] > 0.0)
+        weights, gaussian = weights / weights.sum(), self.belief.banks[best, weights.argmax()]
+        mode = Mode(*modes[weights.argmax()].item())._replace(
+            inertial=inflation * weights @ modes["inertial"],
+            climb=inflation * self.tuning.gentle_climb_noise,
+            bias_std=math.sqrt(inflation * weights @ modes["bias_std"] ** 2),
+        )
+        return ImuErrors(mode, gaussian[MEAN, states], inflation * gaussian[states][:, states])
 
     @property
     def bias(self) -> Bias:

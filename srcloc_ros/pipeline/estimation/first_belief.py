@@ -11,8 +11,10 @@ from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings
 
 from .filter.belief import (
+    BY_IMU,
     NONE,
     SLOTS,
+    UNAIDED,
     Beacon,
     Belief,
     Clock,
@@ -26,36 +28,16 @@ from .filter.belief import (
     Shared,
     Site,
 )
-from .filter.state import MAX_BODY_LINKS, MAX_LINKS, padded_size
+from .filter.state import IMU_LINKS, MAX_BODY_LINKS, MAX_LINKS, padded_size
+from .modes import modes_for
 from .tuning import (
     FIRST_AUTOCOVARIANCE,
     FIRST_PARITY_VARIANCE,
     FIRST_RESIDUAL_VARIANCE,
     HEAD_HEIGHT,
     LOWEST_ANCHOR,
-    STILL_CLIMB_SHARE,
     Tuning,
 )
-
-
-def _modes(layout: Layout, tuning: Tuning) -> list[Mode]:
-    """The first follows any odometry. The last is used only with odometry."""
-    climb = tuning.level_climb_noise
-    still = Mode(
-        tuning.still_noise, STILL_CLIMB_SHARE * climb, tuning.good_slip, tuning.good_yaw_noise
-    )
-    walking = Mode(tuning.walking_noise, climb)
-    climbing = Mode(tuning.climbing_noise, tuning.gentle_climb_noise)
-    agile = Mode(tuning.agile_noise, climb)
-    flying = Mode(tuning.agile_noise, tuning.flying_climb_noise)
-    poor_odometry = Mode(tuning.walking_noise, climb, tuning.poor_slip, tuning.poor_yaw_noise)
-    slow, fast = tuning.walking_spin, tuning.agile_spin
-    spins = [(still, tuning.still_spin), (walking, slow), (agile, fast)]
-    spins += [(climbing, slow), (flying, fast)] * (layout.n == 3) + [(poor_odometry, slow)]
-    return [
-        mode._replace(spin=spin * layout.has_body, stretch=tuning.spin_stretch)
-        for mode, spin in spins
-    ]
 
 
 def _max_links(layout: Layout) -> int:
@@ -112,8 +94,8 @@ def site_of(layout: Layout, settings: Settings) -> Any:
 
 
 def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
-    modes, beacons = _modes(layout, tuning), _beacons(layout, settings, tuning)
-    size = padded_size(min(len(beacons), _max_links(layout)))
+    modes, beacons = modes_for(BY_IMU, layout, tuning), _beacons(layout, settings, tuning)
+    size = padded_size(min(len(beacons), _max_links(layout)) + IMU_LINKS)
     if layout.has_body:  # an anchor's ranges to all antennas tend to go wrong together
         share = 1.0 / len(layout.antennas)
         tuning = dataclasses.replace(tuning, birth_tempering=share * tuning.birth_tempering)
@@ -138,7 +120,7 @@ def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
             parity_variance=FIRST_PARITY_VARIANCE,
         ),
         mirror=record(Mirror, lone_anchor=NONE, side_doubt=0.5),
-        modes=len(modes) - 1,
+        modes=len(modes_for(UNAIDED, layout, tuning)),
     )
     return Belief(
         banks=np.zeros((SLOTS, len(modes) + 1, size + 1, size)),

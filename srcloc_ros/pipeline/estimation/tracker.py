@@ -1,6 +1,7 @@
 """The estimator between sets: the hint that waits for ranges, the heading, and the prediction."""
 
 import cmath
+import functools
 import math
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from srcloc_ros.pipeline.types.events import Event, Odometry, Twist, YawHint
 from srcloc_ros.pipeline.types.hint import YAW_STD, Hint, Memory
 from srcloc_ros.pipeline.types.journal import Journal, point
 from srcloc_ros.pipeline.types.layout import Layout
-from srcloc_ros.pipeline.types.motion import Point
+from srcloc_ros.pipeline.types.motion import NO_STEP, Point
 from srcloc_ros.pipeline.types.results import Estimate, Outcome, Track
 from srcloc_ros.pipeline.types.rotations import Quaternion, turned, yaw_of
 from srcloc_ros.pipeline.types.sets import PATIENT_TIME, RangeSet
@@ -22,8 +23,9 @@ from srcloc_ros.pipeline.types.sets import PATIENT_TIME, RangeSet
 from .estimator import Estimator
 from .output import prediction
 from .output.heading import UNKNOWN, Heading, Orientation, level_variance, told_yaw_variance
+from .output.imu_trust import ImuTrust
 from .output.reporter import Reporter
-from .tuning import HINT_PATIENCE, LONGEST_PAUSE
+from .tuning import FITTING_IMU, HINT_PATIENCE, LONGEST_PAUSE
 
 VELOCITY_SPAN = 0.1  # s of odometry that give a predicted track its velocity
 DISCOVERY_TIME = 5.0  # s
@@ -84,7 +86,7 @@ class Tracker:
                 self.suggest(event.hint, is_stated=False)
 
     def forget(self) -> None:
-        self.heading = Heading(self._journal)
+        self.heading, self._imu = Heading(self._journal), ImuTrust(self._journal)
         self.yaw_hint = None
         self._hint: Hint | None = None
         self._is_stated, self._refusals = False, 0
@@ -123,10 +125,15 @@ class Tracker:
         hint = self._hint and self._hint.moved_to(self._odometry.at(range_set.readings[-1].time))
         if hint is not None and self._awaits_more_anchors(range_set, hint):
             hint = None
+        is_checked = range_set.steps and len(range_set.readings) > self._layout.unknowns
+        if is_resting := is_checked and self.heading.trust.rests_velocity():
+            range_set = range_set._replace(steps=[NO_STEP] * len(range_set.readings))
         estimate = self._estimator.step(
             range_set, hint and self._place_of(hint, height), self._course(range_set)
         )
         outcome = estimate.outcome
+        if range_set.steps and not has_odometry:
+            self._imu.take(range_set, self._estimator.imu_chance())
         if hint is not None and outcome.heard:
             self._review_hint(hint, estimate)
         orientation = self._orientation(outcome, here)
@@ -134,10 +141,10 @@ class Tracker:
             orientation = self.heading.from_body(range_set.arms.orientation, outcome)
         self._basis = None
         if outcome.tracking:
-            follows = outcome.driven > 0.5 and here is not None
+            follows = outcome.driven > 0.5 and here is not None and not is_resting
             yaw_offset = self.heading.yaw_offset if follows else None
             self._basis = _Basis(outcome, here, yaw_offset, orientation.quaternion is not None)
-        own = None if self._sensed(time, here) else here
+        own = None if self._sensed(time, here) or self.heading.kept.quaternion else here
         return Located(range_set, estimate, orientation, own)
 
     def _awaits_more_anchors(self, range_set: RangeSet, hint: Hint) -> bool:
@@ -180,12 +187,19 @@ class Tracker:
         if basis is None:
             return None
         last, then, yaw_offset, knows_yaw = basis
-        noise, n = self._estimator.process_noise(abs(time - last.time)), self._layout.n
-        if now is None or then is None or yaw_offset is None or now.stretch != then.stretch:
-            outcome = prediction.predicted(last, time, n, noise, None, 1.0)
+        n, imu = self._layout.n, self._mounting.imu
+        noise = functools.partial(self._estimator.process_noise, abs(time - last.time))
+        if (
+            imu.heard
+            and self._estimator.imu_chance() > FITTING_IMU
+            and (way := imu.way(last.time, time))
+        ):
+            outcome = prediction.by_imu(last, time, n, self._estimator.imu_errors(), way)
+        elif now is None or then is None or yaw_offset is None or now.stretch != then.stretch:
+            outcome = prediction.predicted(last, time, n, noise(), None, 1.0)
         else:
             way = self._odometry.way((last.time, then), (time, now))
-            outcome = prediction.predicted(last, time, n, noise, way, yaw_offset)
+            outcome = prediction.predicted(last, time, n, noise(), way, yaw_offset)
             level, climb = self._odometry.rate_at(time, VELOCITY_SPAN)  # a last step may be tiny
             level *= yaw_offset
             outcome.velocity[:] = level.real, level.imag, climb * (n == 3)
@@ -195,12 +209,15 @@ class Tracker:
         orientation, yaw, told = UNKNOWN, None, told_yaw_variance(self._layout.has_body)
         if heard := self._sensed(time, now):
             orientation, yaw = Orientation(heard), yaw_of(heard)
+        elif now is not None and self.heading.kept.quaternion:
+            turn = turned(self.heading.trust.offset or 0.0, now.orientation)
+            orientation, yaw = Orientation(turn, self.heading.kept.yaw_variance), yaw_of(turn)
         elif now is not None:
             angle = cmath.phase(self.heading.yaw_offset if yaw_offset is None else yaw_offset)
             yaw = angle + now.yaw if self.yaw_hint is None or knows_yaw else self.yaw_hint
             if knows_yaw and outcome.yaw_variance < told:
                 orientation = Orientation(turned(angle, now.orientation), outcome.yaw_variance)
-        elif self._layout.has_body and knows_yaw:
+        elif (self._layout.has_body or imu.heard) and knows_yaw:
             angle = cmath.phase(self.heading.yaw_offset)
             turn = turned(angle, reference_at(time, self._odometry, self._mounting)[0])
             yaw = yaw_of(turn)
@@ -270,11 +287,18 @@ class Tracker:
             return UNKNOWN
         if self.yaw_hint is not None and here is not None:
             self._estimator.hint_yaw_offset(self.yaw_hint - here.yaw, outcome)
+            self.heading.trust.suggest(self.yaw_hint - here.yaw)
             self.yaw_hint = None
         if heard := self._sensed(outcome.time, here):
             return self.heading.from_sensor(heard, outcome)
+        if here is not None and here.stretch and not self._layout.has_body:  # summed from twists
+            return self.heading.from_twists(here, outcome, self._odometry.has_compass)
         if self._odometry.heard:
             return self.heading.from_odometry(here, outcome)
+        if (
+            inertial := self._mounting.imu.orientation_at(outcome.time)
+        ) and not self._layout.has_body:
+            return self.heading.from_imu(inertial, outcome, self._imu.is_borne_out)
         if self._mounting.offset is not None and not self._layout.has_body:
             self._ask_for_heading(outcome.time)
         return UNKNOWN

@@ -106,6 +106,11 @@ class Tuning:
     poor_yaw_noise: float = 5e-3
     yaw_drift_std: float = 0.02  # rad over the layout's radius, from uneven wheels or a gyro,
     max_yaw_drift_std: float = 0.005  # and at most this per m
+    good_imu_noise: float = 0.004  # m²/s³, beside an IMU's acceleration,
+    poor_imu_noise: float = 0.05
+    good_imu_bias: float = 0.1  # and the m/s² of its bias
+    poor_imu_bias: float = 0.5
+    gyro_spin: float = 3e-4  # rad²/s by which its heading drifts
     antenna_offset_std: float = 0.5  # between the radios of one body, whatever else is biased
     still_spin: float = 1e-4  # rad²/s by which a body with several antennas turns in each mode
     walking_spin: float = 0.1
@@ -222,6 +227,11 @@ DISAGREEMENT = 25.0  # between the forward and the backward run: squared, in sta
 HIDDEN_NIS = 2.0  # added to the site's, where a free offset hides errors from the residuals
 DEPTH_ERROR = 5.0  # × (distance / radius)²: that of a far tag's distance
 PLAIN_NIS = 0.1  # of a first set, under which the fix keeps the solver's own covariance
+
+# An IMU.
+IMU_BIAS_TIME = 8.0  # s in which its bias is renewed, as the vehicle turns and tilts
+IMU_VERTICAL_SHARE = 0.1  # of a good one's pace and noise: a tilt leaks little gravity upwards
+FITTING_IMU = 0.3  # the chance of its modes, from which it carries the track between sets
 
 # Several antennas.
 SHOWN_YAW_VARIANCE = 0.7**2  # rad²: what they show is told, with its variance, up to this

@@ -4,6 +4,7 @@ from srcloc_ros.pipeline.estimation.estimator import Estimator
 from srcloc_ros.pipeline.estimation.tracker import Located
 from srcloc_ros.pipeline.monitor.advice import Advice
 from srcloc_ros.pipeline.monitor.antennas import AntennaCheck
+from srcloc_ros.pipeline.monitor.climb import ClimbCheck
 from srcloc_ros.pipeline.monitor.suspects import Suspects
 from srcloc_ros.pipeline.monitor.watch import Watch
 from srcloc_ros.pipeline.types.journal import Journal
@@ -19,6 +20,7 @@ class Monitor:
         self._layout, self._estimator, self._journal = layout, estimator, journal
         self._advice, self.suspects = Advice(layout, journal), Suspects(layout, journal)
         self.watch, self._settings = Watch(layout, settings, journal), settings
+        self._climb = ClimbCheck(journal)
         self._antennas = AntennaCheck(layout) if layout.has_body else None
 
     def forget_diagnosis(self, settings: Settings) -> None:
@@ -49,6 +51,8 @@ class Monitor:
         return self._advice.review_track(located.estimate)
 
     def review(self, located: Located, result: Result) -> None:
+        if located.point and self._layout.n == 3 and located.estimate.outcome.tracking:
+            self._climb.take(located.estimate.outcome.position.item(2), located.point.z)
         if pose := result.pose or result.unsettled:
             self._advice.review_fix(pose.fix, located.estimate, self._estimator.proves)
 

@@ -14,7 +14,7 @@ from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.rotations import Quaternion, rotation_matrix, turned
 from srcloc_ros.pipeline.types.sets import Arms, RangeSet, Reading
 
-UNTURNED, BY_SENSOR, BY_ODOMETRY = range(3)
+UNTURNED, BY_SENSOR, BY_IMU, BY_ODOMETRY = range(4)
 _LEVEL = turned(0.0)
 
 
@@ -60,6 +60,8 @@ def reference_at(time: float, odometry: OdometryPath, mounting: Mounting) -> tup
     """The base's orientation but for a yaw, by the best sensor that there is; and which that is."""
     if odometry.heard:
         return (odometry.at(time) or odometry.newest).orientation, BY_ODOMETRY
+    if inertial := mounting.imu.orientation_at(time):
+        return inertial, BY_IMU
     sensed = mounting.orientation_at(time)
     return (_LEVEL, UNTURNED) if sensed is None else (sensed, BY_SENSOR)
 

@@ -33,7 +33,7 @@ class DeadReckoning:
     def __init__(self, odometry: OdometryPath, mounting: Mounting, journal: Journal) -> None:
         self._odometry, self._mounting, self._journal = odometry, mounting, journal
         self._rates = History[Array]()  # of every twist, with a velocity or not
-        self._stretch = 0
+        self._stretch, self._place = 0, np.zeros(3)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -42,10 +42,13 @@ class DeadReckoning:
         self._moved_at, self._blind = -math.inf, 0.0
         self._linear, self._locked_at = np.zeros(3), math.nan  # the last that was measured
 
-    def add(self, time: float, linear: Sequence[float], angular: Sequence[float]) -> None:
-        """Both are in the base's axes. A velocity that is not finite is a lost bottom lock."""
+    def add(
+        self, time: float, linear: Sequence[float], angular: Sequence[float], place: Sequence[float]
+    ) -> None:
+        """All are in the base's axes. A velocity that is not finite is a lost bottom lock."""
         if not self._rates.follows(time):
             return
+        self._place = np.array(place, float)
         if not self._rates.times:  # time has gone back, or this is the first
             self._start_afresh()
         attitude, own = self._attitude_at(time, np.array(angular, float)), np.array(linear, float)
@@ -97,7 +100,8 @@ class DeadReckoning:
         return bool(sizes.max() < FASTEST and np.abs(sizes - NO_LOCK).min() > 0.002)
 
     def _move(self, time: float, attitude: Quaternion) -> None:
-        seconds, velocity = time - self._moved_at, rotation_matrix(attitude) @ self._linear
+        axes = rotation_matrix(attitude)
+        seconds, velocity = time - self._moved_at, axes @ self._linear
         if -OLDEST < seconds <= 0.0 or math.isnan(self._locked_at):
             return
         if 0.0 < seconds <= max(self._reach, OLDEST * self._odometry.has_compass):
@@ -106,4 +110,5 @@ class DeadReckoning:
         else:
             self._stretch += 1
         self._moved_at, self._velocity = time, velocity
-        self._odometry.add(time, self._position.tolist(), attitude, self._blind, self._stretch)
+        base = self._position - axes @ self._place  # the sum is of the sensor's own way
+        self._odometry.add(time, base.tolist(), attitude, self._blind, self._stretch)

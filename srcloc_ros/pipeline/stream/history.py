@@ -70,6 +70,11 @@ class History(Generic[Value]):
         """The seconds for which a value says something."""
         return max(least, REACH_INTERVALS * self.interval)
 
+    def before(self, time: float) -> Value | None:
+        """The last one up to that time, however old."""
+        index = bisect.bisect(self.times, time)
+        return self.values[index - 1] if index else None
+
     def nearest(self, time: float) -> Value | None:
         times = self.times
         if not times:

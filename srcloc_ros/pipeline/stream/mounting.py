@@ -1,4 +1,4 @@
-"""How the antenna sits on the robot: its height, and the orientation that another sensor gives."""
+"""How the antenna sits on the robot: its height, and what other sensors say of its turning."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ import numpy as np
 
 from srcloc_ros.antennas import Antenna
 from srcloc_ros.pipeline.stream.history import History
+from srcloc_ros.pipeline.stream.inertial import InertialPath
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, yaw_of
 from srcloc_ros.settings import Settings
@@ -17,6 +18,7 @@ class Mounting:
     def __init__(self, settings: Settings, antennas: Sequence[Antenna], journal: Journal) -> None:
         self.settings, self._journal = settings, journal
         self._heights, self._orientations = History[float](), History[Quaternion]()
+        self.imu = InertialPath(journal)
         listed = [antenna.place or (0.0, 0.0, 0.0) for antenna in antennas]
         places = np.array(listed or [settings.antenna_offset or (0.0, 0.0, 0.0)], float)
         centre = places.mean(axis=0)  # which stands for "the antenna" where there are several
@@ -27,6 +29,10 @@ class Mounting:
     @property
     def has_orientation(self) -> bool:
         return bool(self._orientations.times)
+
+    @property
+    def has_height(self) -> bool:
+        return bool(self._heights.times)
 
     def add_height(self, time: float, value: float, is_z: bool) -> None:
         z = value if is_z else self.settings.height_scale * value + self.settings.height_offset

@@ -8,6 +8,7 @@ from typing import Any
 from srcloc_ros.errors import SolveError
 from srcloc_ros.pipeline.stream.body import with_arms
 from srcloc_ros.pipeline.stream.dead_reckoning import DeadReckoning
+from srcloc_ros.pipeline.stream.heights import HeightGate
 from srcloc_ros.pipeline.stream.history import KEPT, OLDEST
 from srcloc_ros.pipeline.stream.intake import Intake
 from srcloc_ros.pipeline.stream.mounting import Mounting
@@ -20,6 +21,7 @@ from srcloc_ros.pipeline.types.events import (
     Attitude,
     Event,
     Height,
+    Imu,
     Observation,
     Odometry,
     Range,
@@ -50,6 +52,7 @@ class Stream:
     def _use(self, anchors: Anchors, layout: Layout, settings: Settings) -> None:
         self._anchors, self._layout, self.mounting.settings = anchors, layout, settings
         self.moving.use(layout)
+        self._heights = HeightGate(layout, settings.height_sigma, self._journal)
         self.intake = Intake(anchors, layout, settings, self._journal, self.moving)
 
     def reconfigure(self, anchors: Anchors, layout: Layout, settings: Settings) -> None:
@@ -84,10 +87,12 @@ class Stream:
             case Odometry():
                 self.odometry.add(time, event.position, event.orientation)
             case Twist():
-                self._reckoning.add(time, event.linear, event.angular)
+                self._reckoning.add(time, event.linear, event.angular, event.place)
             case Attitude():
                 self.mounting.add_orientation(time, event.orientation)
                 self._reckoning.follow_compass(time)
+            case Imu():
+                self.mounting.imu.add(time, *event[1:])
             case Height():
                 self.mounting.add_height(time, event.value, event.is_z)
             case Observation() if math.isfinite(event.value):
@@ -114,7 +119,11 @@ class Stream:
         if height is None:
             source = self.mounting.settings.height_topic or "add_height"
             raise SolveError(f"no recent height on {source}: check its sensor")
+        if self.mounting.has_height:
+            range_set, height = self._heights.weighed(range_set, height, last)
         steps = self.odometry.steps(range_set) if self.odometry.heard else None
+        if steps is None and self.mounting.imu.heard:
+            steps = self.mounting.imu.steps(range_set)
         unchecked = range_set.unchecked and range_set.unchecked._replace(height=height)
         observations = self._observed(range_set) if self._observations else ()
         return RangeSet(*range_set[:4], height, steps, observations, range_set.arms, unchecked)

@@ -44,6 +44,7 @@ class Twist(NamedTuple):
     time: float | None
     linear: Sequence[float]
     angular: Sequence[float]
+    place: Sequence[float] = (0.0, 0.0, 0.0)  # on the base, of a sensor that gave no turn rates
 
 
 class Attitude(NamedTuple):
@@ -51,6 +52,15 @@ class Attitude(NamedTuple):
 
     time: float | None
     orientation: Quaternion
+
+
+class Imu(NamedTuple):
+    """In the base's axes. The acceleration includes gravity's, and the orientation any yaw."""
+
+    time: float | None
+    acceleration: Sequence[float]
+    angular_velocity: Sequence[float]
+    orientation: Quaternion | None = None
 
 
 class Height(NamedTuple):
@@ -89,5 +99,5 @@ class Silence(NamedTuple):
     seconds: float
 
 
-Sensed = Odometry | Twist | Attitude | Height | AnchorPosition | Observation
+Sensed = Odometry | Twist | Attitude | Imu | Height | AnchorPosition | Observation
 Event = Range | Sensed | Mounts | Hint | YawHint | Memory | Silence

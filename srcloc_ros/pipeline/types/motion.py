@@ -21,7 +21,7 @@ class Point(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The motion from one range to the next, in the odometry's frame; NaN where that is unknown."""
+    """The motion since the last range, in the odometry's frame or an IMU's. NaN if unknown."""
 
     x: float
     y: float
@@ -30,6 +30,19 @@ class Step(NamedTuple):
     turning: float
     blind: float = 0.0  # times an acceleration's density, the variance that a lost velocity adds
     has_compass: float = 0.0  # 1 if the heading does not drift with the distance
+    # An IMU's acceleration in its own level axes: the mean, which changes the velocity,
+    mean_x: float = math.nan
+    mean_y: float = math.nan
+    mean_z: float = math.nan
+    # and the steady one that would move the position as far.
+    early_x: float = math.nan
+    early_y: float = math.nan
+    early_z: float = math.nan
+
+    def reversed(self) -> "Step":
+        """The same way, with time running backwards."""
+        late = [2.0 * mean - early for mean, early in zip(self[-6:-3], self[-3:], strict=True)]
+        return Step(-self.x, -self.y, *self[2:-3], *late)
 
 
 Steps = Sequence[Step]

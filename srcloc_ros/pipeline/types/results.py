@@ -139,7 +139,7 @@ class Summary(NamedTuple):
     faults: dict[int, str]
     moving: list[str]  # the ids of the anchors that do
     bias: Bias
-    has_odometry: bool
+    has_motion: bool  # from odometry or an IMU
     heading: str
     was_hinted: bool  # a track has started from a hint, or been moved by one
     hopeless: str | None  # why no position fits the ranges, while none does

@@ -1,6 +1,7 @@
 """Quaternions as tuples of x, y, z, w. SciPy's are too slow for one at a time."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -56,3 +57,12 @@ def rotation_matrix(quaternion: Quaternion) -> Array:
     x, y, z, w = quaternion
     cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
     return np.asarray(np.eye(3) + 2.0 * (w * cross + cross @ cross))
+
+
+def inverse(quaternion: Quaternion) -> Quaternion:
+    x, y, z, w = quaternion
+    return -x, -y, -z, w
+
+
+def rotated(quaternion: Quaternion, vector: Sequence[float]) -> tuple[float, ...]:
+    return product(product(quaternion, (*vector, 0.0)), inverse(quaternion))[:3]

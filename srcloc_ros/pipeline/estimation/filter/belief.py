@@ -11,6 +11,7 @@ from ..tuning import Tuning
 
 SLOTS = 12  # for hypotheses, new ones included
 COMBINED = -1  # a bank's last Gaussian, which mixes its modes
+UNAIDED, BY_ODOMETRY, BY_IMU = range(3)  # the motion
 NONE = -1  # no anchor, link or slot
 
 
@@ -41,6 +42,7 @@ class Links:
     sets: int
     count: int  # in use
     size: int  # states in use
+    imu_state: int  # the first of an IMU's bias, which takes the place of some links; 0 if none
     heard: int  # anchors with a range in use, in the latest set
     sigma: float  # as stated, of that set
 
@@ -119,6 +121,7 @@ class Shared:
     evidence: Evidence
     mirror: Mirror
     modes: int  # in use
+    motion: int  # the sensor that they are for
     births: int  # of hypotheses from a fit, so far
     blamed: int  # anchors
     is_punctual: bool  # a hypothesis of a delay has found none
@@ -133,6 +136,11 @@ class Mode(NamedTuple):
     yaw_noise: float = 0.0  # rad²/m
     spin: float = 0.0  # rad²/s by which a body with several antennas turns, while it does not
     stretch: float = 0.0  # the share of that by which the size of z changes too
+    follows_climb: bool = True  # the sensor's
+    inertial: float = 0.0  # m²/s³ while it follows an IMU; 0 if it never does
+    bias_std: float = 0.0  # m/s², of the IMU's acceleration
+    bias_state: int = 0
+    vertical_share: float = 1.0  # of that noise, and of the pace at which the bias changes
 
 
 @dataclass

@@ -8,18 +8,19 @@ import math
 from srcloc_ros.jit import Array, kernel
 
 from ..tuning import TRUSTED
-from .belief import COMBINED, Belief
+from .belief import BY_ODOMETRY, COMBINED, Belief
 from .kalman import copy, mix
 
 
 @kernel
 def interact(belief: Belief, slot: int, seconds: float, has_odometry: bool) -> None:
-    """Odometry is trusted until it fails: a mode that follows it lasts longer than the others."""
+    """A sensor is trusted until it fails: a mode that follows it lasts longer than the others."""
     bank, probabilities = belief.banks[slot], belief.probabilities[slot]
     modes, tuning = belief.shared.modes, belief.tuning
     arriving = 0.0
     for mode in range(modes):
         is_driven = has_odometry and belief.modes[mode].slip > 0.0
+        is_driven |= belief.modes[mode].inertial > 0.0
         sojourn = tuning.odometry_sojourn_time if is_driven else tuning.sojourn_time
         leaving = probabilities[mode] * max(-math.expm1(-seconds / sojourn), 1e-9)
         probabilities[mode] -= leaving
@@ -65,7 +66,7 @@ def restart_modes(belief: Belief, slot: int) -> None:
     """The same, and with no mode preferred, except that odometry is likelier good than not."""
     probabilities, modes = belief.probabilities[slot], belief.shared.modes
     spread_modes(belief, slot)
-    has_odometry = modes == len(belief.modes)
+    has_odometry = belief.shared.motion == BY_ODOMETRY
     for mode in range(modes):
         probabilities[mode] = math.log(TRUSTED) * (has_odometry and mode == 0)
     normalize(probabilities, modes)
@@ -75,7 +76,7 @@ def restart_modes(belief: Belief, slot: int) -> None:
 def driven_probability(belief: Belief, slot: int) -> float:
     """That the tag follows its odometry."""
     total = 0.0
-    if belief.shared.modes < len(belief.modes):  # there has been none
+    if belief.shared.motion != BY_ODOMETRY:
         return total
     for mode in range(belief.shared.modes):
         if belief.modes[mode].slip > 0.0:

@@ -20,7 +20,7 @@ from .belief import (
 from .given import Given
 from .kalman import reset
 from .stale import is_stale
-from .state import MEAN, POSITION, anchor_offset_state, multipath_state, padded_size
+from .state import IMU_LINKS, MEAN, POSITION, anchor_offset_state, multipath_state, padded_size
 
 
 @kernel
@@ -55,6 +55,7 @@ def _find_link(beacons: Sequence[Beacon], shared: Shared, best: Array, most: int
     for beacon in beacons:
         if beacon.link != NONE and beacon.heard_in < heard_in:
             holder, heard_in = beacon, beacon.heard_in
+    most += IMU_LINKS * (shared.links.imu_state > 0)
     if shared.links.sets - heard_in < OUT_OF_REACH and shared.links.count < most:
         shared.links.count += 1
         shared.links.size = padded_size(shared.links.count)

@@ -30,6 +30,7 @@ BLOCKS = {
 }
 LINK_BLOCKS = ("multipath", "anchor_offset")  # for each link, from the tag to one anchor
 MAX_LINKS = 21  # held at once, so that a set costs the same on a site of any size
+IMU_LINKS = 2  # whose states an IMU's bias takes, so that a run without one pays nothing
 MAX_BODY_LINKS = 32  # the same with several antennas, whose own offsets each take one too
 
 _SIZES = [block.size for block in BLOCKS.values()]
@@ -82,5 +83,5 @@ def turn_back(gaussians: Array) -> None:
 
 
 # Each call gives zeros on the caller's stack.
-state_vector = on_stack(padded_size(MAX_BODY_LINKS))
+state_vector = on_stack(padded_size(MAX_BODY_LINKS + IMU_LINKS))
 triple = on_stack(3)

@@ -13,10 +13,11 @@ from srcloc_ros.pipeline.types.rotations import Quaternion, turned, yaw_of
 from ..tuning import DISCREDITED, KNOWN_YAW_VARIANCE, SHOWN_YAW_VARIANCE
 from .handedness import Handedness
 from .prediction import GUESSED_YAW_VARIANCE
+from .trust import Trust
 
 PATIENCE = 10  # sets, and at least one second, for which odometry may misfit before it is told
 AMPLE_DISTANCE = 3.0  # m, in which odometry that fits has shown the heading
-WRONG_SCALE = 0.15
+WRONG_SCALE, WRONG_IMU_SCALE = 0.15, 0.4
 LEARNT_YAW_VARIANCE = 0.03  # rad²: more certain than any hint
 SHORTEST_CHORD, CHORD_STDS = 0.3, 3.0  # m, or of the track, between two looks at the handedness
 COURSE_MEMORY, WRONG_AXES = 100, math.radians(20.0)  # sets; the angle worth a warning
@@ -54,6 +55,7 @@ class Heading:
         self._variance, self._has_misfit = math.inf, False
         self._sets, self._course = 0, 0j
         self._scale, self._handedness = 1.0, Handedness()
+        self.trust, self.kept = Trust(journal), UNKNOWN
 
     @property
     def yaw_offset(self) -> complex:
@@ -104,6 +106,20 @@ class Heading:
         self.state = f"known to {math.degrees(math.sqrt(variance)):.1f}°"
         return Orientation(turned(self._yaw_offset, point.orientation), variance)
 
+    def from_twists(self, point: Point, outcome: Outcome, has_compass: bool) -> Orientation:
+        """`kept` is what is told in place of the learnt heading, while the velocity is in doubt."""
+        learnt = self.from_odometry(point, outcome)
+        is_known = learnt.quaternion is not None
+        variance = self.trust.doubt(
+            self._yaw_offset if is_known else None, point.yaw, has_compass, outcome.driven > 0.5
+        )
+        self.kept = UNKNOWN
+        if variance is None or self.trust.offset is None:
+            return learnt
+        self.state = f"kept, to {math.degrees(math.sqrt(variance)):.1f}°: the velocity does not fit"
+        self.kept = Orientation(turned(self.trust.offset, point.orientation), variance)
+        return self.kept
+
     def from_body(self, reference: Quaternion, outcome: Outcome) -> Orientation:
         """By its antennas, whatever any odometry says."""
         self._yaw_offset, variance = outcome.yaw_offset, outcome.yaw_variance
@@ -113,6 +129,15 @@ class Heading:
             return UNKNOWN
         self.state = f"known to {math.degrees(math.sqrt(variance)):.1f}°"
         return Orientation(turned(self._yaw_offset, reference), variance)
+
+    def from_imu(self, reference: Quaternion, outcome: Outcome, is_trusted: bool) -> Orientation:
+        """Accelerations show the yaw offset, and from then on the gyro carries it."""
+        length = math.hypot(outcome.yaw_offset_real, outcome.yaw_offset_imaginary)
+        fits = abs(length - 1.0) < WRONG_IMU_SCALE and is_trusted
+        if not (fits and outcome.yaw_variance < KNOWN_YAW_VARIANCE):
+            self.state = "unknown: the IMU's accelerations do not show it"
+            return UNKNOWN
+        return self.from_body(reference, outcome)
 
     def from_sensor(self, quaternion: Quaternion, outcome: Outcome) -> Orientation:
         """Most robots move along their own x axis, forward or back, which shows a turned frame."""

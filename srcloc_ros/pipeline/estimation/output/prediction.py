@@ -13,7 +13,16 @@ from srcloc_ros.pipeline.types.motion import NO_STEP, Step, Way
 from srcloc_ros.pipeline.types.results import Outcome
 
 from ..filter.belief import Mode
-from ..filter.state import MEAN, POSITION, VELOCITY, YAW_DRIFT, YAW_OFFSET, state_size, turn_back
+from ..filter.state import (
+    IMU_LINKS,
+    MEAN,
+    POSITION,
+    VELOCITY,
+    YAW_DRIFT,
+    YAW_OFFSET,
+    state_size,
+    turn_back,
+)
 from .extrapolation import extrapolate
 
 GUESSED_YAW_VARIANCE = 1.0  # rad²: even a yaw this uncertain is a better guess than none
@@ -31,6 +40,21 @@ class ProcessNoise(NamedTuple):
     yaw_drift_variance: float  # (rad/m)²
 
 
+class ImuErrors(NamedTuple):
+    """The mode that follows an IMU, with what it knows of the yaw offset and then the bias."""
+
+    mode: Mode
+    mean: Array
+    covariance: Array
+
+
+def by_imu(last: Outcome, time: float, n: int, errors: ImuErrors, way: Way) -> Outcome:
+    gaussian, first = _as_gaussian(last, 1.0, 0.0), state_size(0)
+    states = np.array([YAW_OFFSET, YAW_OFFSET + 1, *range(first, first + 3)])
+    gaussian[MEAN, states], gaussian[states[:, None], states] = errors.mean, errors.covariance
+    return _moved(last, time, n, gaussian, errors.mode._replace(bias_state=first), way)
+
+
 def predicted(
     last: Outcome, time: float, n: int, noise: ProcessNoise, way: Way | None, yaw_offset: complex
 ) -> Outcome:
@@ -38,8 +62,12 @@ def predicted(
     gaussian = _as_gaussian(last, yaw_offset, noise.yaw_drift_variance)
     if way is not None:  # its steps give the whole climb
         gaussian[MEAN, VELOCITY + 2] = 0.0
-    steps, seconds = zip(*way or [(NO_STEP, abs(time - last.time))], strict=True)
-    arrays = np.array([noise.mode], dtype_of(Mode)), np.array([*steps], dtype_of(Step))
+    return _moved(last, time, n, gaussian, noise.mode, way or [(NO_STEP, abs(time - last.time))])
+
+
+def _moved(last: Outcome, time: float, n: int, gaussian: Array, mode: Mode, way: Way) -> Outcome:
+    steps, seconds = zip(*way, strict=True)
+    arrays = np.array([mode], dtype_of(Mode)), np.array([*steps], dtype_of(Step))
     if time < last.time:
         turn_back(gaussian)
     yaw_noise = EXTRAPOLATE.call(gaussian, *arrays, np.array(seconds), n)
@@ -57,7 +85,7 @@ def predicted(
 
 
 def _as_gaussian(outcome: Outcome, yaw_offset: complex, drift_variance: float) -> Array:
-    gaussian = np.zeros((state_size(0) + 1, state_size(0)))
+    gaussian = np.zeros((state_size(IMU_LINKS) + 1, state_size(IMU_LINKS)))
     gaussian[MEAN, _PLACE], gaussian[_PLACE, _PLACE] = outcome.position, outcome.covariance
     gaussian[MEAN, _SPEED], gaussian[_SPEED, _SPEED] = outcome.velocity, outcome.velocity_covariance
     gaussian[_PLACE, _SPEED] = outcome.cross_covariance

@@ -36,7 +36,8 @@ class Reporter:
     ) -> None:
         self._ids, self._n, self._offset, self._journal = layout.ids, layout.n, offset, journal
         self._layout, self._has_z = layout, layout.positions.shape[1] == 3
-        self._z_variance = settings.range_sigma**2 if self._has_z else UNMEASURED_VARIANCE
+        z_std = settings.height_sigma if settings.height_topic else settings.range_sigma
+        self._z_variance = z_std**2 if self._has_z else UNMEASURED_VARIANCE
         self.rejections = [0] * len(layout.ids)  # per anchor
 
     def rejected(self, range_set: RangeSet, estimate: Estimate) -> dict[str, str]:

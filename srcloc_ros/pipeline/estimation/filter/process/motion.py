@@ -1,4 +1,4 @@
-"""One IMM mode's motion: it follows the odometry if it can, and else keeps its velocity."""
+"""One IMM mode's motion: it follows the odometry or an IMU if it can, and else coasts."""
 
 import math
 
@@ -9,6 +9,7 @@ from ..belief import Mode
 from ..kalman import shear
 from ..state import MEAN, VELOCITY, YAW_OFFSET
 from .constant_velocity import coast
+from .inertial import accelerate
 from .odometry import drift_yaw, follow, wander_yaw
 
 
@@ -22,6 +23,12 @@ def part_of(step: Step, share: float) -> Step:
         share * step.turning,
         share * step.blind,
         step.has_compass,
+        step.mean_x,
+        step.mean_y,
+        step.mean_z,
+        step.early_x,
+        step.early_y,
+        step.early_z,
     )
 
 
@@ -36,6 +43,10 @@ def spin(gaussian: Array, variance: float, stretch: float, size: int) -> None:
 
 @kernel
 def predict(gaussian: Array, mode: Mode, step: Step, seconds: float, n: int, size: int) -> None:
+    if mode.inertial > 0.0 and not math.isnan(step.mean_x):
+        accelerate(gaussian, mode, step, seconds, n, size)
+        spin(gaussian, mode.spin * seconds, mode.stretch, size)
+        return
     is_driven = mode.slip > 0.0 and not math.isnan(step.distance)
     if is_driven:
         drift_yaw(gaussian, mode, step, size)
@@ -46,6 +57,8 @@ def predict(gaussian: Array, mode: Mode, step: Step, seconds: float, n: int, siz
     if mode.spin and not is_driven:
         spin(gaussian, mode.spin * seconds, mode.stretch, size)
     if n == 3:
-        if is_driven:  # as a control input, so that level wheels on a ramp do not hold the height
+        if (
+            is_driven and mode.follows_climb
+        ):  # as a control input, or level wheels would hold the height
             gaussian[MEAN, VELOCITY + 2] += step.climb_change
         coast(gaussian, 2, mode.climb, seconds, size)
