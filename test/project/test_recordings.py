@@ -45,6 +45,7 @@ UNMENDED = {
         "traps",
         "overruled",
         "clocks",
+        "sensors",
     ],
 )
 def test_the_faults(kind, shared):
@@ -62,8 +63,9 @@ def test_a_fault_that_is_not_mended(case, shared):
     assert done.returncode == 0, done.stdout
 
 
-def test_several_antennas(shared):
-    done = tool(shared, "bodies.py", "antennas")
+@pytest.mark.parametrize("kind", ["antennas", "imu"])
+def test_several_antennas_and_an_imu(kind, shared):
+    done = tool(shared, "bodies.py", kind)
     assert done.returncode == 0, done.stdout
 
 

@@ -13,8 +13,13 @@ from sensor_msgs.msg import Range
 from tf2_msgs.msg import TFMessage
 from warehouse import LIVE, REPLACED, Robot
 
-from srcloc_ros.io.messages.filling import fill_quaternion, fill_range, fill_stamp, stamp_seconds
-from srcloc_ros.io.messages.sensors import xyzw
+from srcloc_ros.io.messages.filling import (
+    fill_quaternion,
+    fill_range,
+    fill_stamp,
+    stamp_seconds,
+    xyzw,
+)
 from srcloc_ros.pipeline.types.rotations import turned, yaw_of
 
 SPEED, STEP, START, LENGTH = 3.0, 0.02, -5.0, 105.0

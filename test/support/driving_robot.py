@@ -14,8 +14,13 @@ from helpers import ROOM, distances
 from sensor_msgs.msg import Range
 from tf2_msgs.msg import TFMessage
 
-from srcloc_ros.io.messages.filling import fill_quaternion, fill_range, fill_stamp, stamp_seconds
-from srcloc_ros.io.messages.sensors import xyzw
+from srcloc_ros.io.messages.filling import (
+    fill_quaternion,
+    fill_range,
+    fill_stamp,
+    stamp_seconds,
+    xyzw,
+)
 from srcloc_ros.pipeline.types.rotations import turned, yaw_of
 
 SPEED, RADIUS, LEVER_ARM, STEP = 0.6, 2.0, 0.3, 0.02
