@@ -14,7 +14,7 @@ from srcloc_ros.evaluation.plots import Run, plot_path
 from srcloc_ros.evaluation.scoring import Scorer, Truth
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.files.paths import read_truth
-from srcloc_ros.io.messages.sensors import xyzw
+from srcloc_ros.io.messages.filling import xyzw
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout

@@ -59,6 +59,11 @@ def test_the_example_of_several_antennas(run):
     assert numbers(last.out.partition("heading at the end: known to")[2])[0] < 20
 
 
+def test_the_example_of_an_imu(run):
+    *_, last = map(run, blocks("docs/sensors.md", "bash")[0].splitlines())
+    assert numbers(last.out.partition("heading at the end: known to")[2])[0] < 10
+
+
 def test_the_example_of_time_differences(run):
     *_, last = map(run, blocks("docs/differences.md", "bash")[0].splitlines())
     assert numbers(last.out.partition("track error")[2])[0] < 0.1
