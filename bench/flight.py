@@ -1,7 +1,6 @@
 """A simulated flight through the live node with mavros.yaml: a 200 Hz IMU, and a 50 Hz track."""
 
-import contextlib
-import io
+import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -11,7 +10,6 @@ import numpy as np
 from bench.measure import processor_time, show
 from harness.probe import ODOMETRY, Probe, seconds
 from harness.process import BIN, Process, localizer
-from srcloc_ros.cli.main import main as srcloc
 from srcloc_ros.evaluation.scoring import Truth, rmse
 
 CONFIG = Path(__file__).parents[1] / "config/mavros.yaml"
@@ -22,8 +20,8 @@ SETTLING, MEASURED = 8.0, 15.0  # s
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        with contextlib.redirect_stdout(io.StringIO()):
-            srcloc(["simulate", name, "--flight", "--duration", "30"])
+        command = [BIN / "srcloc", "simulate", name, "--flight", "--duration", "30"]
+        subprocess.run(command, check=True, capture_output=True)
         truth = Truth(np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1)[:, :4])
         show(["tracks per second", "share of a core", "RMSE (m)"], [_run(folder, truth)])
 
