@@ -82,7 +82,7 @@ def move(g, mode, step, dt, n):
         )
     g = follow(g, mode, step, dt)
     if n == 3:
-        g.x[VELOCITY[2]] += step.climb_change
+        g.x[VELOCITY[2]] += step.climb_change if mode["follows_climb"] else 0
         g = coast(g, [2], [mode["climb"]], dt)
     return g
 
