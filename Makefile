@@ -8,9 +8,10 @@ COMMA := ,
 VENV_FLAGS := $(if $(filter system,$(ROS)),--system-site-packages)
 EXTRAS_demo := $(if $(filter wheels,$(ROS)),[ros])
 EXTRAS_test := $(if $(filter wheels,$(ROS)),[test$(COMMA)test-ros],[test])
+EXTRAS_recordings := [recordings]
 EXTRAS_bench := $(if $(filter wheels,$(ROS)),[bench$(COMMA)ros],[bench])
 
-.PHONY: demo test bench platforms
+.PHONY: demo test unit recordings bench platforms
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-demo
@@ -22,6 +23,9 @@ test: $(VENV)/.has-test
 	$(BIN)/mypy srcloc_ros
 	$(BIN)/srcloc compile
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist -n 2 --dist loadfile $(ARGS)
+
+recordings: $(VENV)/.has-recordings
+	$(BIN)/python -m bench.recordings $(if $(MIRROR),--mirror '$(MIRROR)') $(ARGS)
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m bench $(ARGS)

@@ -73,8 +73,8 @@ setup(
         "rosbags>=0.11",
         "scipy>=1.11.1",
         "scs>=3.2.5",
-        "vqf>=2.0.1",
         "tqdm>=4.60",
+        "vqf>=2.0.1",
         "zstandard>=0.19",
     ],
     extras_require={
@@ -90,6 +90,7 @@ setup(
         ],
         "test-ros": ROS_WHEELS + ROS_BUILD_TOOLS,
         "bench": ["gtsam"],
+        "recordings": ["rdata"],
     },
     entry_points={
         "console_scripts": [
