@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from srcloc_ros.jit.cache import ForgivingCache, cache_folder
 from srcloc_ros.jit.lanes import LANES, WIDTH
-from srcloc_ros.jit.linking import AS_PART, ignore_constants, known_options
+from srcloc_ros.jit.linking import AS_PART, AS_WHOLE, ignore_constants, known_options
 from srcloc_ros.jit.records import dtype_of
 
 Array = NDArray[np.float64]
@@ -58,9 +58,9 @@ def entry(function: Function) -> Function:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        compiled = numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=bool(folder), nogil=True, **AS_WHOLE, **_OPTIONS)(function)
     except (OSError, RuntimeError):  # there is no room even for the cache's folder
-        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(nogil=True, **AS_WHOLE, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
     compiled._cache = ForgivingCache(compiled._cache)
@@ -127,6 +127,7 @@ def _zeroed_on_stack(shape: tuple[int, ...], number: Any) -> tuple[Any, Callable
         size = math.prod(shape)
         index = functools.partial(context.get_constant, types.intp)
         data = cgutils.alloca_once(builder, context.get_data_type(number), size=size)
+        data.align = 8 * WIDTH if size >= 4 * WIDTH else None  # as `aligned_zeros`
         cgutils.memset(builder, data, index(width * size), 0)
         strides = [index(width * math.prod(shape[k + 1 :])) for k in range(len(shape))]
         return _array_over(context, builder, array_type, data, [*map(index, shape)], strides)
@@ -195,3 +196,26 @@ def _define_by_lane(typing_context: Any, values: Any) -> Any:
 in_lanes = cast(Callable[[Point], Point], intrinsic(_define_in_lanes))
 # by_lane(values): an array of lanes as plain numbers, [flat index, lane].
 by_lane = cast(Callable[[Array], Array], intrinsic(_define_by_lane))
+
+
+def _define_in_blocks(typing_context: Any, values: Any) -> Any:
+    result = types.Array(LANES, 1, "C", aligned=False)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(values)(context, builder, arguments[0])
+        index = source.nitems.type
+        shape, strides = [builder.udiv(source.nitems, index(WIDTH))], [index(8 * WIDTH)]
+        return _array_over(context, builder, result, source.data, shape, strides)
+
+    return (result(values), generate) if values.layout == "C" else None
+
+
+# in_blocks(values): a vector as an array of lanes, each with its next WIDTH numbers.
+in_blocks = cast(Callable[[Array], Array], intrinsic(_define_in_blocks))
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """An array that starts on a cache line, so that none of its blocks straddles two."""
+    memory = np.zeros(math.prod(shape) + WIDTH)
+    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
+    return memory[start : start - WIDTH].reshape(shape)

@@ -42,4 +42,9 @@ def record(kind: type, **fields: Any) -> Any:
 def as_bytes(item: Any) -> Any:
     """A record as its plain memory, which is what a `Direct` call is fastest with: NumPy would
     spell out every field's format for each call. Anything else comes back as it is."""
-    return np.frombuffer(item.data, np.uint8) if isinstance(item, np.void) else item
+    return np.ndarray(item.itemsize, np.uint8, item) if isinstance(item, np.void) else item
+
+
+def packed(items: Any) -> Any:
+    """A named tuple, with each of its records as plain memory."""
+    return items._make(map(as_bytes, items))

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from srcloc_ros.jit import Direct
 from srcloc_ros.jit.cache import cache_folder, on_compilation, remove_old_folders
-from srcloc_ros.pipeline.estimation.estimator import ENTRIES
+from srcloc_ros.pipeline.estimation.estimator import FILTER_ENTRIES, SEARCH_ENTRIES
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.arrivals.fixes import solve_arrivals
 from srcloc_ros.solvers.bodies import solver as bodies
@@ -21,10 +21,11 @@ from srcloc_ros.solvers.kernels.batches import solve_sets
 from srcloc_ros.solvers.kernels.fixes import solve_set
 
 UNUSED_FOR = 86_400.0  # s after which another version's cache is removed
-# Entries that call the same kernels belong in one job, or those would be compiled twice.
+# The longest first. Kernels that two jobs call are compiled twice.
 JOBS = {
-    "pipeline": ENTRIES,
+    "filter": FILTER_ENTRIES,
     "solver": (Direct(solve_set), Direct(solve_sets)),
+    "search": SEARCH_ENTRIES,
     "arrivals": (Direct(solve_arrivals),),
     "bodies": bodies.ENTRIES,
 }
@@ -46,13 +47,8 @@ def compiling(n: int, special: Collection[str] = (), pause: float = 0.05) -> Ite
     if missing:
         yield
         remove_old_folders(UNUSED_FOR)
-    while missing and cache_folder():
-        cores = os.cpu_count() or 1
-        with _workers(missing[:cores], n) as workers:
-            while any(worker.poll() is None for worker in workers):
-                time.sleep(pause)
-                yield
-        missing = missing[cores:]
+    if cache_folder():
+        yield from _in_workers(missing, n, pause)
     for job in jobs:
         _run(job, n)
 
@@ -72,26 +68,32 @@ def _is_cached(job: str, n: int) -> bool:
     return False
 
 
-@contextlib.contextmanager
-def _workers(jobs: list[str], n: int) -> Iterator[list["subprocess.Popen[bytes]"]]:
-    """They say nothing: a job that fails is tried again in this process, which then tells why."""
-    paths = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
-    workers = [
-        subprocess.Popen(
-            [sys.executable, "-m", __name__, job, str(n)],
-            env=os.environ | {"PYTHONPATH": paths},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        for job in jobs
-    ]
+def _in_workers(jobs: list[str], n: int, pause: float) -> Iterator[None]:
+    """One worker for each core. The next job starts as soon as one ends."""
+    waiting, workers = list(jobs), list["subprocess.Popen[bytes]"]()
     try:
-        yield workers
+        while (workers := [worker for worker in workers if worker.poll() is None]) or waiting:
+            if waiting and len(workers) < (os.cpu_count() or 1):
+                workers.append(_worker(waiting.pop(0), n))
+            else:
+                time.sleep(pause)
+                yield
     finally:
         for worker in workers:
             worker.kill()
             worker.wait()
+
+
+def _worker(job: str, n: int) -> "subprocess.Popen[bytes]":
+    """It says nothing: a job that fails is tried again in this process, which then tells why."""
+    paths = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
+    return subprocess.Popen(
+        [sys.executable, "-m", __name__, job, str(n)],
+        env=os.environ | {"PYTHONPATH": paths},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
 
 
 def compile_now(n: int, announce: Callable[[], object], special: Collection[str] = ()) -> None:

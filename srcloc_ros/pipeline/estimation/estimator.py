@@ -11,7 +11,7 @@ import numpy as np
 
 from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Array, Direct
-from srcloc_ros.jit.records import as_bytes, dtype_of, table
+from srcloc_ros.jit.records import dtype_of, packed, table
 from srcloc_ros.pipeline.types.events import Observation
 from srcloc_ros.pipeline.types.hint import Hint
 from srcloc_ros.pipeline.types.layout import Layout
@@ -57,7 +57,7 @@ from .tuning import (
 )
 
 _TAKE_SET, _CONCLUDE, _HINT_YAW = Direct(take_set), Direct(conclude), Direct(hint_yaw_offset)
-ENTRIES = _TAKE_SET, _CONCLUDE, _HINT_YAW, PROPOSE, EXTRAPOLATE
+FILTER_ENTRIES, SEARCH_ENTRIES = (_TAKE_SET, _CONCLUDE, EXTRAPOLATE), (PROPOSE, _HINT_YAW)
 _READING, _OUTCOME, _STEP = dtype_of(Reading), dtype_of(Outcome), dtype_of(Step)
 _NO_STEPS = np.full(1, math.nan, _STEP)
 STRAYING = "with its outliers aside, nothing checks the fix, and it is far from the track"
@@ -307,7 +307,7 @@ class Estimator:
 
     def _adopt(self, belief: Belief) -> None:
         self.belief: Any = belief
-        self._packed = Belief._make(map(as_bytes, belief))
+        self._packed = packed(belief)
 
     def _strays(self, found: Outcome) -> bool:
         """Whether the fix is far from the leader, by that one's own spread and a range's noise."""

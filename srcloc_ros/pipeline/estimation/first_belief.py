@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from srcloc_ros.jit import aligned_zeros
 from srcloc_ros.jit.records import dtype_of, record, table
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings
@@ -123,7 +124,7 @@ def first_belief(layout: Layout, settings: Settings, tuning: Tuning) -> Belief:
         modes=len(modes_for(UNAIDED, layout, tuning)),
     )
     return Belief(
-        banks=np.zeros((SLOTS, len(modes) + 1, size + 1, size)),
+        banks=aligned_zeros(SLOTS, len(modes) + 1, size + 1, size),
         probabilities=np.zeros((SLOTS, len(modes))),
         hypotheses=table(Hypothesis, SLOTS, misplaced=NONE),
         modes=np.array(modes, dtype_of(Mode)),  # type: ignore[arg-type]

@@ -28,7 +28,7 @@ from srcloc_ros.pipeline.types.events import Range
 from srcloc_ros.pipeline.types.motion import Step
 from srcloc_ros.site.errors import Noise, weigh_errors
 
-SIZE = state.state_size(2)
+SIZE = state.padded_size(2)
 SEEDS = pytest.mark.parametrize("seed", range(3))
 RUNS = {
     "2D": Scenario(anchors=4, offset=0.2, multipath=0.1),
@@ -180,7 +180,7 @@ for job in ("solver", "arrivals"):
 for job in ("solver", "bodies"):
     compiling._run(job, 2)
 numba.config.BOUNDSCHECK = 1
-for entry in compiling.ENTRIES:
+for entry in compiling.FILTER_ENTRIES + compiling.SEARCH_ENTRIES:
     entry._function._cache = numba.core.caching.NullCache()
 with pytest.raises(IndexError):
     numba.njit(lambda values: values[3], _nrt=False)(np.zeros(3))

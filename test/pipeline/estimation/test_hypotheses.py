@@ -139,7 +139,8 @@ def test_a_delay_is_tried_once_the_heading_is_known_and_dropped_when_it_shows_no
 
 @pytest.mark.parametrize(("innovation", "mean"), [(2.0, 1.5), (100.0, 0.0)])
 def test_the_gated_update_gives_the_likelihood_and_leaves_a_wild_value_out(innovation, mean):
-    gaussian = np.array([[3.0], [0.0]])
-    found = callable_(gated_update)(gaussian, np.ones(1), innovation, 1.0, 1)
+    size = state.padded_size(0)
+    gaussian = 3.0 * np.eye(size + 1, size)
+    found = callable_(gated_update)(gaussian, np.eye(size)[0], innovation, 1.0, size)
     expected = -0.5 * (min(innovation**2 / 4.0, GATE**2) + math.log(math.tau * 4.0))
     assert (gaussian[state.MEAN, 0], found) == pytest.approx((mean, expected))

@@ -1,12 +1,14 @@
 """Kalman algebra on one Gaussian, in place. It knows nothing of ranges.
 
-Process models are sparse, so x' = F x, P' = F P Fᵀ is made of the simple maps here.
+Process models are sparse, so x' = F x, P' = F P Fᵀ is made of the simple maps here. Rows are
+worked on in whole blocks, so `size` is always a padded one.
 """
 
 import math
 from typing import NamedTuple
 
-from srcloc_ros.jit import Array, inline, kernel
+from srcloc_ros.jit import Array, in_blocks, inline, kernel
+from srcloc_ros.jit.lanes import WIDTH
 
 from ..tuning import GATE
 from .state import MEAN, state_vector
@@ -18,11 +20,18 @@ def add_scaled(target: Array, source: Array, factor: float, size: int) -> None:
         target[k] += factor * source[k]
 
 
+@inline
+def add_row(target: Array, source: Array, factor: float, size: int) -> None:
+    """The same, for a row of the state's size."""
+    add_scaled(in_blocks(target), in_blocks(source), factor, size // WIDTH)
+
+
 @kernel
 def copy(target: Array, source: Array, size: int) -> None:
     for row in range(MEAN, size):
-        for k in range(size):
-            target[row, k] = source[row, k]
+        own, other = in_blocks(target[row]), in_blocks(source[row])
+        for k in range(size // WIDTH):
+            own[k] = other[k]
 
 
 @kernel
@@ -31,11 +40,13 @@ def mix(target: Array, source: Array, share: float, size: int) -> None:
     gap = state_vector()
     for k in range(size):
         gap[k] = source[MEAN, k] - target[MEAN, k]
+    gaps = in_blocks(gap)
     for row in range(size):
         spread = (1.0 - share) * gap[row]
-        for k in range(size):
-            target[row, k] += share * (source[row, k] - target[row, k] + spread * gap[k])
-    add_scaled(target[MEAN], gap, share, size)
+        own, other = in_blocks(target[row]), in_blocks(source[row])
+        for k in range(size // WIDTH):
+            own[k] += share * (other[k] - own[k] + spread * gaps[k])
+    add_row(target[MEAN], gap, share, size)
 
 
 @kernel
@@ -51,9 +62,10 @@ def reset(gaussian: Array, state: int, mean: float, variance: float) -> None:
 @kernel
 def shear(gaussian: Array, target: int, source: int, factor: float, size: int) -> None:
     """The linear map x[target] += factor × x[source]. Where the two are one, it scales that."""
-    add_scaled(gaussian[target], gaussian[source], factor, size)
-    for row in range(MEAN, size):
+    add_row(gaussian[target], gaussian[source], factor, size)
+    for row in range(size):
         gaussian[row, target] += factor * gaussian[row, source]
+    gaussian[MEAN, target] += factor * gaussian[MEAN, source]
 
 
 @inline
@@ -76,10 +88,11 @@ def project(cross: Array, gaussian: Array, jacobian: Array, size: int) -> float:
     """Add P Hᵀ to `cross`, which must be zero, and return H P Hᵀ."""
     for k in range(size):
         if jacobian[k]:
-            add_scaled(cross, gaussian[k], jacobian[k], size)
+            add_row(cross, gaussian[k], jacobian[k], size)
     variance = 0.0
     for k in range(size):
-        variance += jacobian[k] * cross[k]
+        if jacobian[k]:
+            variance += jacobian[k] * cross[k]
     return variance
 
 
@@ -100,14 +113,16 @@ class Score(NamedTuple):
 @kernel
 def update_by_score(gaussian: Array, first: Array, second: Array, score: Score, size: int) -> None:
     """x += P Hᵀ g and P += P Hᵀ G H P, where `first` and `second` are the columns of P Hᵀ."""
+    firsts, seconds = in_blocks(first), in_blocks(second)
     for row in range(size):
         if first[row] or second[row]:
             of_first = score.first_first * first[row] + score.first_second * second[row]
             of_second = score.first_second * first[row] + score.second_second * second[row]
-            for k in range(size):
-                gaussian[row, k] += of_first * first[k] + of_second * second[k]
-    for k in range(size):
-        gaussian[MEAN, k] += score.first * first[k] + score.second * second[k]
+            own = in_blocks(gaussian[row])
+            for k in range(size // WIDTH):
+                own[k] += of_first * firsts[k] + of_second * seconds[k]
+    add_row(gaussian[MEAN], first, score.first, size)
+    add_row(gaussian[MEAN], second, score.second, size)
 
 
 @kernel

@@ -12,7 +12,7 @@ from ..tuning import FITTING_MEAN, FITTING_SPARE, PARITY_DAMPING, PARITY_GAIN, P
 from .belief import NONE, Belief, Measurement, Measurements
 from .kalman import add_scaled
 from .measurement import difference
-from .measurement.range import arm_in_map, by_yaw_offset, ranging_of, residual
+from .measurement.range import arm_in_map, by_yaw_offset, ranging_of, residual, to_unit
 from .state import MEAN, POSITION, VELOCITY, anchor_offset_state, multipath_state, triple
 
 NOTHING, ANTENNAS, BIAS, BIAS_AND_MULTIPATH = range(4)  # what is taken off the ranges
@@ -25,14 +25,10 @@ def distance_to(
     direction: Array, place: Array, x: Array, measurement: Measurement, lag: float
 ) -> float:
     """From the anchor as it is listed, to a tag that left `place` at the velocity in `x`."""
-    squared, arm = 1e-18, arm_in_map(x, measurement.arm)
+    arm = arm_in_map(x, measurement.arm)
     for k in range(3):
         direction[k] = place[k] + arm[k] + lag * x[VELOCITY + k] - measurement.site[k]
-        squared += direction[k] ** 2
-    distance = math.sqrt(squared)
-    for k in range(3):
-        direction[k] /= distance
-    return distance
+    return to_unit(direction)
 
 
 @kernel

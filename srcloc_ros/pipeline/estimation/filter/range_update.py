@@ -5,7 +5,7 @@ from srcloc_ros.jit import Array, inline, kernel
 from ..tuning import Tuning
 from . import nlos
 from .belief import Measurement, Shared
-from .kalman import add_scaled, project, update_by_score
+from .kalman import add_row, project, update_by_score
 from .measurement.difference import take_reference
 from .measurement.range import Ranging, linearize
 from .process.multipath import decorrelate
@@ -67,8 +67,8 @@ def update_range(
     jacobian, persisting, restarting = state_vector(), state_vector(), state_vector()
     residual = linearize(jacobian, gaussian[MEAN], ranging)
     variance = project(restarting, gaussian, jacobian, size)
-    add_scaled(persisting, restarting, 1.0, size)
-    add_scaled(persisting, gaussian[multipath], 1.0, size)
+    add_row(persisting, restarting, 1.0, size)
+    add_row(persisting, gaussian[multipath], 1.0, size)
 
     predicted = nlos.Prediction(
         residual,

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array, on_stack, portable
+from srcloc_ros.jit.lanes import WIDTH
 
 
 class Block(NamedTuple):
@@ -48,7 +49,6 @@ MEAN = -1
 PRIOR_VARIANCES = np.repeat([block.prior_std**2 for block in BLOCKS.values()], _SIZES)
 TIME_SIGNS = np.repeat([-1.0 if block.is_odd else 1.0 for block in BLOCKS.values()], _SIZES)
 
-_PADDING = 8
 _LINKS, _PER_LINK = sum(_SIZES), len(LINK_BLOCKS)
 _MULTIPATH = _LINKS + LINK_BLOCKS.index("multipath")
 _ANCHOR_OFFSET = _LINKS + LINK_BLOCKS.index("anchor_offset")
@@ -61,8 +61,8 @@ def state_size(links: int) -> int:
 
 @portable
 def padded_size(links: int) -> int:
-    """With a few unused states, so that the compiler can vectorize every loop to its end."""
-    return -(-state_size(links) // _PADDING) * _PADDING
+    """With a few unused states, so that every row is made of whole vector blocks."""
+    return -(-state_size(links) // WIDTH) * WIDTH
 
 
 @portable

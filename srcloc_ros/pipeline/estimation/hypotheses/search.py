@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from srcloc_ros.jit import Direct
-from srcloc_ros.jit.records import record
+from srcloc_ros.jit.records import as_bytes, packed, record
 from srcloc_ros.pipeline.types.hint import Hint
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Bias, Outcome
@@ -189,4 +189,4 @@ class Search:
             anchors = measurements["position"][:, : layout.positions.shape[1]].copy()
             blur = float(np.abs(measurements["arm"]).max()) if layout.has_body else 0.0
             starts = candidates(self._solver, anchors, ranges, sigma + blur, found.height)
-        return float(PROPOSE.call(belief, measurements, starts, prior))
+        return float(PROPOSE.call(packed(belief), measurements, starts, as_bytes(prior)))

@@ -20,6 +20,7 @@ from ..filter.state import (
     VELOCITY,
     YAW_DRIFT,
     YAW_OFFSET,
+    padded_size,
     state_size,
     turn_back,
 )
@@ -85,7 +86,7 @@ def _moved(last: Outcome, time: float, n: int, gaussian: Array, mode: Mode, way:
 
 
 def _as_gaussian(outcome: Outcome, yaw_offset: complex, drift_variance: float) -> Array:
-    gaussian = np.zeros((state_size(IMU_LINKS) + 1, state_size(IMU_LINKS)))
+    gaussian = np.zeros((padded_size(IMU_LINKS) + 1, padded_size(IMU_LINKS)))
     gaussian[MEAN, _PLACE], gaussian[_PLACE, _PLACE] = outcome.position, outcome.covariance
     gaussian[MEAN, _SPEED], gaussian[_SPEED, _SPEED] = outcome.velocity, outcome.velocity_covariance
     gaussian[_PLACE, _SPEED] = outcome.cross_covariance

@@ -82,23 +82,28 @@ def arm_in_map(x: Array, arm: Any) -> tuple[float, float, float]:
 @inline
 def by_yaw_offset(direction: Array, arm: Any) -> tuple[float, float]:
     """A distance's derivatives by the two parts of z."""
-    return direction[0] * arm[0] + direction[1] * arm[1], direction[1] * arm[0] - direction[
-        0
-    ] * arm[1]
+    along = direction[0] * arm[0] + direction[1] * arm[1]
+    across = direction[1] * arm[0] - direction[0] * arm[1]
+    return along, across
+
+
+@inline
+def to_unit(direction: Array) -> float:
+    """In place. Returns the length that it had."""
+    length = math.sqrt(1e-18 + direction[0] ** 2 + direction[1] ** 2 + direction[2] ** 2)
+    for k in range(3):
+        direction[k] /= length
+    return length
 
 
 @kernel
 def line_of_sight(direction: Array, x: Array, ranging: Ranging, held: bool) -> float:
     """The distance from the anchor to the tag, or to the held point. Fills the unit `direction`."""
-    squared, ahead, arm = 1e-18, ranging.lag - x[DELAY], arm_in_map(x, ranging.arm)
+    ahead, arm = ranging.lag - x[DELAY], arm_in_map(x, ranging.arm)
     for k in range(3):
         tag = ranging.held[k] if held else x[POSITION + k] + ahead * x[VELOCITY + k]
         direction[k] = tag + arm[k] - ranging.anchor[k] - ranging.shifted * x[ANCHOR_SHIFT + k]
-        squared += direction[k] ** 2
-    distance = math.sqrt(squared)
-    for k in range(3):
-        direction[k] /= distance
-    return distance
+    return to_unit(direction)
 
 
 @kernel

@@ -57,8 +57,7 @@ def predict(gaussian: Array, mode: Mode, step: Step, seconds: float, n: int, siz
     if mode.spin and not is_driven:
         spin(gaussian, mode.spin * seconds, mode.stretch, size)
     if n == 3:
-        if (
-            is_driven and mode.follows_climb
-        ):  # as a control input, or level wheels would hold the height
+        if is_driven and mode.follows_climb:
+            # As a control input, or level wheels would hold the height.
             gaussian[MEAN, VELOCITY + 2] += step.climb_change
         coast(gaussian, 2, mode.climb, seconds, size)
