@@ -4,12 +4,13 @@ import contextlib
 import functools
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
 
+from srcloc_ros.errors import SrclocError
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.lines.log import TimedLines
 from srcloc_ros.io.lines.port import Port
@@ -44,7 +45,7 @@ class Inputs:
         self._feeds: dict[str, Feed] = {}
         self._queue: deque[str | Notice] = deque(maxlen=LONGEST_QUEUE)
         self._port: tuple[str, TimedLines, Journal] | None = None
-        self._line_at, self._sensors = -1e9, set[tuple[str, str]]()
+        self._line_at, self._sensors = -1e9, set[str]()
         self.has_odometry = False
 
     def open(self, context: Context) -> None:
@@ -69,12 +70,14 @@ class Inputs:
             )
             for topic, owner in topics.items()
         }
-        sensors = sensor_readers(context)
-        earlier, self._sensors = self._sensors, {(name, own[0]) for name, own in sensors.items()}
-        for purpose, topic in earlier - self._sensors:
-            self._inbox.close(purpose, topic)
-        for purpose, (topic, new_reader) in sensors.items():
-            self._listen_as(purpose, topic, new_reader)
+        sensors = defaultdict(list)  # a topic with two uses is still taken in only once
+        for topic, new_reader in sensor_readers(context).values():
+            sensors[topic].append(new_reader)
+        for topic in self._sensors - sensors.keys():
+            self._inbox.close("sensors", topic)
+        self._sensors = set(sensors)
+        for topic, new_readers in sensors.items():
+            self._listen_to_sensor(topic, new_readers)
         if has_tf2_msgs():
             self._listen_to_static(context)
         if settings.odometry_topic and not is_tf(settings.odometry_topic):
@@ -125,14 +128,24 @@ class Inputs:
 
         self._inbox.listen("motion", topic, handler_for)
 
-    def _listen_as(self, purpose: str, topic: str, new_reader: Callable[[], Reader]) -> None:
-        self._inbox.listen(purpose, topic, lambda _: self._handler(new_reader()))
+    def _listen_to_sensor(self, topic: str, new_readers: list[Callable[[], Reader]]) -> None:
+        def handler_for(_: str) -> Handler:
+            return self._handler(*(new_reader() for new_reader in new_readers))
 
-    def _handler(self, read: Callable[[Any], Any], is_odometry: bool = False) -> Handler:
+        self._inbox.listen("sensors", topic, handler_for)
+
+    def _handler(self, *readers: Callable[[Any], Any], is_odometry: bool = False) -> Handler:
         def handle(message: Any, received: float) -> None:
             self.has_odometry |= is_odometry
-            if event := read(message):
-                self._on_sensor(event, self._clocks.arrival(received, event.time))
+            refusal = None  # one use of a message goes on if another fails
+            for read in readers:
+                try:
+                    if event := read(message):
+                        self._on_sensor(event, self._clocks.arrival(received, event.time))
+                except SrclocError as error:
+                    refusal = error
+            if refusal:
+                raise refusal
 
         return handle
 
