@@ -18,6 +18,7 @@ from helpers import (
 from harness.process import BIN
 from srcloc_ros import Settings
 from srcloc_ros.io.files.anchors import load_anchors
+from srcloc_ros.io.lines import log
 
 TIMES = every_tenth(0, 3).tolist()
 HEX = dict(zip(["48e72", "0b351", "882e0", "c0de1"], ROOM.values(), strict=True))
@@ -210,3 +211,9 @@ def test_an_anchor_that_is_heard_late_restarts_nothing_and_listen_gives_the_same
         done = subprocess.run(words, stdin=log, capture_output=True, text=True)
     assert outcome.out.splitlines()[0] in done.stderr
     np.testing.assert_array_equal(read_poses(tmp_path / "live.csv"), poses)
+
+
+def test_a_prefix_of_json_is_sought_within_one_line():
+    """Across lines, a table of nothing but numbers would take quadratic time."""
+    match = log._JSON.search('1,2\n3,4\n[12:00:01] {"anchor": 1}')
+    assert match[0] == '[12:00:01] {"'

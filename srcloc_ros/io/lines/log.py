@@ -18,7 +18,8 @@ from srcloc_ros.settings import Settings
 SHORTEST_ROUND = 0.001  # s
 COARSEST_STAMP = 1.0  # s
 MOST_ROUNDS = 1000  # with one stamp; they stay apart, and are spread out later
-_JSON = re.compile(r'^(?:[\d\s:.,>\[\]-]*)\{\s*"', re.MULTILINE)
+# Its prefix must not cross lines, or a table of numbers would take quadratic time.
+_JSON = re.compile(r'^[\d \t:.,>\[\]-]*\{\s*"', re.MULTILINE)
 
 
 def holds_ranges(text: str, settings: Settings) -> bool:
