@@ -1,12 +1,15 @@
 """The two executables. A plain `colcon build` starts them with the system's Python, which lacks
 the dependencies, so they hand over to the environment that install.sh made."""
 
+import atexit
+import gc
 import importlib.util
 import os
 import sys
 from pathlib import Path
 
 MARK = ".venv/made_for_srcloc_ros"  # install.sh writes it
+RARELY = 100_000  # new objects between two collections
 NEEDED = ("numba", "cvxpy", "rosbags", "pymap3d")
 
 
@@ -19,6 +22,9 @@ def localizer() -> int:
 
 def srcloc() -> int:
     _enter_environment()
+    # numba makes so many lasting objects that collections would take a fifth of a short run.
+    gc.set_threshold(RARELY)
+    atexit.register(gc.freeze)
     from srcloc_ros.cli.main import main
 
     return main()

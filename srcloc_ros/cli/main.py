@@ -1,6 +1,7 @@
 """`srcloc`. Exit status: 0 done, 1 no result, 2 wrong usage, 3 a limit missed."""
 
 import argparse
+import importlib
 import math
 import signal
 import sys
@@ -9,23 +10,14 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
-from srcloc_ros.cli import (
-    calibrate,
-    compile,
-    listen,
-    paper,
-    plan,
-    play,
-    replay,
-    simulate,
-    solve,
-    survey,
-)
 from srcloc_ros.cli.common import say, say_compiling, silence
 from srcloc_ros.errors import LimitError, SrclocError
 from srcloc_ros.jit.cache import on_compilation
 
-COMMANDS = (listen, replay, solve, play, simulate, plan, survey, calibrate, compile, paper)
+COMMANDS = (
+    *("listen", "replay", "solve", "play", "simulate"),
+    *("plan", "survey", "calibrate", "compile", "paper"),
+)
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 CLEAN_UP_TIME = 1.0  # s
 INTERRUPTED = 128 + signal.SIGINT
@@ -34,7 +26,7 @@ INTERRUPTED = 128 + signal.SIGINT
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     own = words.index("--ros-args") if "--ros-args" in words else len(words)  # launch adds these
-    arguments = _parser().parse_args(words[:own])
+    arguments = _parser(words[:1]).parse_args(words[:own])
     arguments.ros_args = words[own:]
     _interrupt_on_signals()
     stream: Any = sys.stdout
@@ -78,12 +70,13 @@ def _version() -> str:
         return "(not installed)"
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(first: list[str]) -> argparse.ArgumentParser:
+    """Only the command that the first word names is imported, since each takes a while."""
     parser = argparse.ArgumentParser(prog="srcloc", description="Positions from ranges to beacons.")
     parser.add_argument("--version", action="version", version=f"srcloc {_version()}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in COMMANDS:
-        name = module.__name__.rpartition(".")[2]
+    for name in [word for word in first if word in COMMANDS] or COMMANDS:
+        module = importlib.import_module(f"srcloc_ros.cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run, usage_error=command.error)

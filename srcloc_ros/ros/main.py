@@ -38,6 +38,7 @@ def _on_stop(handler: Any) -> None:
 
 
 def _run() -> None:
+    gc.disable()  # a start makes very many objects, and hardly any garbage
     from srcloc_ros.ros.lifecycle import ManageableNode
     from srcloc_ros.ros.node import LocalizerNode
     from srcloc_ros.ros.session import ros_node
@@ -51,6 +52,7 @@ def _run() -> None:
         with _spinning(node):
             localizer.step()
             gc.freeze()  # a collection that walked all of numba's objects would delay a pose
+            gc.enable()
             while not stops:
                 localizer.step()
             _on_stop(signal.SIG_IGN)  # under launch, Ctrl-C comes twice
