@@ -216,6 +216,9 @@ class Settings:
     sigma_field: str | None = _setting(
         None, as_text, "Field or column of a range's own standard deviation, in its unit"
     )
+    truth_field: tuple[str, ...] | None = _setting(
+        None, as_texts, "Columns of the time, x, y and perhaps z, when `--truth` is a table"
+    )
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -284,6 +287,8 @@ class Settings:
             raise SettingsError(f"track_rate is in Hz: set it to at most {MAX_TRACK_RATE:g}")
         if len(self.position_field or ()) > 3:
             raise SettingsError("position_field takes one point, or x and y, or x, y and z")
+        if (truth := self.truth_field) and not 3 <= len(set(truth)) == len(truth) <= 4:
+            raise SettingsError("truth_field takes different columns for t, x, y and perhaps z")
         if self.height_scale == 0.0:
             raise SettingsError("height_scale is 0: use tag_height for a fixed height")
         if self.frame_id == self.base_frame_id:

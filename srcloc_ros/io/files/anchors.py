@@ -30,9 +30,9 @@ _ALIASES = {
     "lat": ("lat", "latitude"),
     "lon": ("lon", "lng", "long", "longitude"),
     "alt": ("alt", "altitude"),
-    "x": ("x", "tx", "pos_x"),
-    "y": ("y", "ty", "pos_y"),
-    "z": ("z", "tz", "pos_z", "height", "h", "elevation"),
+    "x": ("x", "tx", "pos_x", "position_x"),
+    "y": ("y", "ty", "pos_y", "position_y"),
+    "z": ("z", "tz", "pos_z", "position_z", "height", "h", "elevation"),
 }
 _DEPTH = "-z"  # what a depth is called until its sign is turned
 _DEVIATIONS = ("x_std", "y_std", "z_std")

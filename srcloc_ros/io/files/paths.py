@@ -16,7 +16,8 @@ from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.geodesy import Origin, to_map
 from srcloc_ros.io.tables.cells import from_text_cell
 from srcloc_ros.io.tables.clock import sample_times
-from srcloc_ros.io.tables.columns import TAG_NAMES, TIME_NAMES
+from srcloc_ros.io.tables.columns import AXIS_FORMS, TAG_NAMES, TIME_NAMES
+from srcloc_ros.io.tables.dialect import column_name
 from srcloc_ros.io.tables.order import has_parts_out_of_order, sorted_by_time
 from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.jit import Array
@@ -28,10 +29,10 @@ from srcloc_ros.pipeline.types.rotations import normalized, rotation_matrix, tur
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LATEST_STAMP
 
-_PREFIXES = ("", "t", "p", "pos_", "position.", "point.", "pose.position.", "pose.pose.position.")
-_AXES = [[prefix + axis for prefix in _PREFIXES] for axis in "xyz"]
+_AXES = [[form.format(axis) for form in AXIS_FORMS] for axis in "xyz"]
 _GEODETIC = [["lat", "latitude"], ["lon", "lng", "long", "longitude"], ["alt", "altitude", "z"]]
-_TURNS = ("q", "q_", "orientation.", "pose.orientation.", "pose.pose.orientation.")
+_TURNS: tuple[str, ...] = ("q", "q_", "orientation.", "pose.orientation.", "pose.pose.orientation.")
+_TURNS += ("orientation_", "rotation_", "rotation.")
 _QUATERNION = [[prefix + part for prefix in _TURNS] for part in "xyzw"]
 _IMU = [
     [short + axis, f"{long}.{axis}"]
@@ -41,6 +42,9 @@ _IMU = [
 _KNOWN = {*TIME_NAMES, *_AXES[0], *_AXES[1], *_GEODETIC[0], *_GEODETIC[1]}
 SPARSEST_TRUTH = 1000.0  # s between two rows
 FEW_SPINS = 5  # rows, as resets explain
+
+
+Chosen = tuple[str, ...] | None  # the columns of the time and the position, as the user names them
 
 
 class TruePath(NamedTuple):
@@ -60,12 +64,13 @@ def read_truth(
 
     With a `tag`, a table that has a column of tags gives only its rows.
     """
+    chosen = settings.truth_field
     if is_bag(path):
         from srcloc_ros.io.bags.pose_bag import true_positions
 
         values, geodetic = true_positions(path, settings.truth_topic, journal)
     else:
-        values, geodetic = _true_rows(Table(path, _KNOWN, journal), tag)
+        values, geodetic = _true_rows(_table(path, chosen, journal), tag, chosen)
     kept, width = array("d"), 0
     for row in values:
         if math.isfinite(sum(row[:3] if geodetic else row[:-1])):
@@ -93,7 +98,8 @@ def read_truth(
 def with_lever_arm(rows: Array, path: Path, context: Context) -> Array:
     """The antenna's path from the base's, by the orientations in the same file."""
     try:
-        events: Any = (item.sensed for item in OdometryFile(path, context).deliveries())
+        file = OdometryFile(path, context, context.settings.truth_field)
+        events: Any = (item.sensed for item in file.deliveries())
         turns = [(event.time, normalized(event.orientation)) for event in events]
     except InputError as error:
         raise InputError(f"antenna_offset needs the path's orientation: {error}") from None
@@ -107,19 +113,35 @@ def with_lever_arm(rows: Array, path: Path, context: Context) -> Array:
     return moved
 
 
-def _true_rows(table: Table, tag: str | None) -> tuple[Iterator[list[float]], bool]:
+def _table(path: Path, chosen: Chosen, journal: Journal) -> Table:
+    return Table(path, _KNOWN | {column_name(name)[0] for name in chosen or ()}, journal)
+
+
+def _time_and_axes(table: Table, chosen: Chosen) -> tuple[int | None, list[int | None]]:
+    if not chosen:
+        return table.find(*TIME_NAMES), [table.find(*names) for names in _AXES]
+    time, *axes = columns = [table.column(name) for name in chosen]
+    if None in columns:
+        raise table.lacks(chosen[columns.index(None)])
+    return time, [*axes, None][:3]
+
+
+def _true_rows(table: Table, tag: str | None, chosen: Chosen) -> tuple[Iterator[list[float]], bool]:
     """Each row ends in its yaw."""
-    time, axes = table.find(*TIME_NAMES), [table.find(*names) for names in _AXES]
-    if not table.header and table.width in (3, 4, 8):
+    time, axes = _time_and_axes(table, chosen)
+    if not chosen and not table.header and table.width in (3, 4, 8):
         time, axes = 0, [1, 2, 3 if table.width > 3 else None]
-    if geodetic := None in axes[:2]:
+    if None in axes[:2]:
         axes = [table.find(*names) for names in _GEODETIC]
     if time is None or None in axes[:2]:
-        wanted = "t,x,y[,z] or t,lat,lon[,alt]"
-        raise InputError(f"{table.path} needs the columns {wanted}, but {table.describe_columns()}")
+        cause = f"{table.path} needs the columns t,x,y[,z] or t,lat,lon[,alt]"
+        raise InputError(f"{cause}, but {table.describe_columns()}. Choose them with truth_field")
+    geodetic = any(
+        table.names[k] in _GEODETIC[0] for k in axes[:1] if k is not None and table.names
+    )
     read_time, columns = table.time_reader(time), [k for k in axes if k is not None]
     _refuse_finer_unit(table, time, sample_times(table, read_time))
-    turn, in_degrees = _turn_columns(table)
+    turn, in_degrees = _turn_columns(table, [time, *axes])
     tags, matcher = table.find(*TAG_NAMES), IdMatcher([tag] if tag else [])
 
     def read(row: Row) -> list[float]:
@@ -142,16 +164,16 @@ def _refuse_finer_unit(table: Table, column: int, times: list[float]) -> None:
         raise InputError(f"{cause}: name that column t_ns, t_us, t_ms or t_s")
 
 
-def _turn_columns(table: Table) -> tuple[list[int | None], bool]:
+def _turn_columns(table: Table, place: list[int | None]) -> tuple[list[int | None], bool]:
     """Those of a quaternion, or else that of a yaw; and whether that is in degrees."""
     parts, yaw = [table.find(*names) for names in _QUATERNION], table.find("yaw", "theta")
-    if not table.header and table.width == 8:
+    if not table.header and table.width == 8 and place == [0, 1, 2, 3]:  # TUM
         parts = [4, 5, 6, 7]
     return ([yaw], yaw is not None and yaw in table.units) if None in parts else (parts, False)
 
 
 class OdometryFile:
-    def __init__(self, path: Path, context: Context) -> None:
+    def __init__(self, path: Path, context: Context, chosen: Chosen = None) -> None:
         self.kind: type = Odometry
         self._progress = lambda: 1.0
         if is_bag(path):
@@ -159,8 +181,9 @@ class OdometryFile:
 
             self.kind, self._events = odometry_events(path, context)
         else:
-            table = Table(path, _KNOWN, context.journal)
-            self._events, self._progress = _odometry_rows(table, context.journal), table.progress
+            table = _table(path, chosen, context.journal)
+            self._events = _odometry_rows(table, chosen, context.journal)
+            self._progress = table.progress
 
     def deliveries(self) -> Iterator[Delivery]:
         return self._events
@@ -169,11 +192,11 @@ class OdometryFile:
         return self._progress()
 
 
-def _odometry_rows(table: Table, journal: Journal) -> Iterator[Delivery]:
-    time, axes = table.find(*TIME_NAMES), [table.find(*names) for names in _AXES]
-    if not table.header and table.width == 8:
+def _odometry_rows(table: Table, chosen: Chosen, journal: Journal) -> Iterator[Delivery]:
+    time, axes = _time_and_axes(table, chosen)
+    if not chosen and not table.header and table.width == 8:
         time, axes = 0, [1, 2, 3]
-    turn, degrees = _turn_columns(table)
+    turn, degrees = _turn_columns(table, [time, *axes])
     if time is None or None in axes[:2] + turn:
         wanted = "t,x,y[,z] and yaw or qx,qy,qz,qw"
         raise InputError(f"{table.path} needs the columns {wanted}, but {table.describe_columns()}")

@@ -68,8 +68,7 @@ class TableFields:
     def _required(self, path: str) -> int | list[int]:
         columns = self._columns(path)
         if columns is None:
-            table, name = self._table, path.lstrip("#")
-            raise InputError(f"{table.path} has no column {name}: {table.describe_columns()}")
+            raise self._table.lacks(path)
         return columns
 
     def _columns(self, path: str) -> int | list[int] | None:
@@ -77,12 +76,7 @@ class TableFields:
         if "[]" in path:  # rostopic writes nodes[].dis as nodes0.dis, nodes1.dis, ...
             pattern = re.escape(column_name(path)[0]).replace(r"\[\]", r"\[?\d+\]?")
             return [k for k, name in enumerate(table.names) if re.fullmatch(pattern, name)] or None
-        written = [cell.lower() for cell in table.header]
-        if written.count(path.lower()) == 1 and not path.startswith("#"):
-            return written.index(path.lower())
-        if re.fullmatch(r"#?[0-9]{1,6}", path):  # with #, it cannot be taken for a name
-            return int(path.lstrip("#")) - 1 if 0 < int(path.lstrip("#")) <= table.width else None
-        return table.find(column_name(path)[0])
+        return table.column(path)
 
 
 class RangeTable:

@@ -84,6 +84,22 @@ class Table:
                 return found[0]
         return None
 
+    def column(self, chosen: str) -> int | None:
+        """The one that a user names, or numbers from 1."""
+        written = [cell.lower() for cell in self.header]
+        if written.count(chosen.lower()) == 1 and not chosen.startswith("#"):
+            return written.index(chosen.lower())
+        if re.fullmatch(r"#?[0-9]{1,6}", chosen):  # with #, it cannot be taken for a name
+            return (
+                int(chosen.lstrip("#")) - 1 if 0 < int(chosen.lstrip("#")) <= self.width else None
+            )
+        return self.find(dialect.column_name(chosen)[0])
+
+    def lacks(self, chosen: str) -> InputError:
+        return InputError(
+            f"{self.path} has no column {chosen.lstrip('#')}: {self.describe_columns()}"
+        )
+
     def describe_columns(self) -> str:
         if self.header:
             return "its columns are " + ", ".join(cell[:40] for cell in self.header[:30])
