@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_recording_arguments(parser)
     outputs.add_arguments(parser)
     common.add_file(parser, "--smooth-out", "write the best track that the whole input allows")
-    common.add_file(parser, "--plot", "draw the run: .png, .pdf or .svg")
+    common.add_file(parser, "--plot", "draw the run: .png, .pdf or .svg, or moving as .gif")
     judging.add_arguments(parser)
 
 
@@ -66,7 +66,7 @@ def _replay(
             if arguments.smooth_out:
                 writing = writing_poses(arguments.smooth_out, Track, settings, origin)
                 of_smoothed.append(files.enter_context(writing))
-            picture = arguments.plot and _Picture(arguments.plot, files)
+            picture = arguments.plot and _Picture(arguments.plot, bool(settings.tags), files)
             kinds = {"pose": out.of_poses, "track": out.of_tracks, "smooth": of_smoothed}
             for kind, writers in kinds.items():
                 for taker in filter(None, (arguments.truth and judge, picture)):
@@ -98,10 +98,12 @@ def _run_through(
 
 
 class _Picture:
-    def __init__(self, path: Path, files: ExitStack) -> None:
+    def __init__(self, path: Path, has_tags: bool, files: ExitStack) -> None:
         from srcloc_ros.evaluation import plots  # matplotlib is slow to import
 
-        plots.check_format(path)
+        self._moves = path.suffix.lower() == ".gif" and not has_tags
+        if not self._moves:
+            plots.check_format(path)
         self._plots, self._draft = plots, files.enter_context(replacing(path))
         self._kept = defaultdict[tuple[Tag, str], Thinned[Any]](lambda: Thinned(MOST_PLOTTED))
 
@@ -117,4 +119,9 @@ class _Picture:
         run = plots.Run(
             *(self._kept[None, kind].items for kind in judging.NAMES), judge.truths[None]
         )
-        plots.plot_run(self._draft, title, fleet.members[None].layout, run)
+        if self._moves:
+            from srcloc_ros.evaluation.animation import animate_run
+
+            animate_run(self._draft, fleet.members[None].layout, run)
+        else:
+            plots.plot_run(self._draft, title, fleet.members[None].layout, run)

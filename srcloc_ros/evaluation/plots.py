@@ -23,6 +23,7 @@ from srcloc_ros.solvers.fix import TIGHT_RATIO
 MOST_NAMED, MOST_ARROWS = 24, 40
 STACKED = 0.05  # of the layout's size: anchors so near in plan share one label
 LARGEST_RATIO_SHOWN = 1e6
+HEADROOM = 2.0  # times a high predicted error
 DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3, "rasterized": True}
 
 
@@ -171,15 +172,19 @@ def _draw_error(axes: Any, n: int, run: Run) -> None:
         ("track", "C1", run.tracks),
         ("smoothed", "C4", run.smoothed),
     )
+    largest = 0.0
     for label, colour, items in kinds:
         if run.truth is not None and items:
             errors = run.truth.errors(_times(items), _positions(items)[:, :n])
+            largest = np.nanmax([largest, *errors])
             axes.plot(_times(items) - run.start, errors, color=colour, label=label, **DOTS)
     stated = run.poses or run.tracks
     predicted = np.sqrt([item.covariance[:n, :n].trace() for item in stated])
+    # A prediction far above the usual, as at a start, goes off the top. A real error never does.
+    top = max(largest, min(predicted.max(), HEADROOM * np.quantile(predicted, 0.9)))
     times, predicted = _with_gaps(_times(stated), predicted)
     axes.plot(times - run.start, predicted, color="grey", linewidth=0.7, label="predicted")
-    axes.set(ylabel="error (m)", ylim=(0, None))
+    axes.set(ylabel="error (m)", ylim=(0, 1.05 * top))
     axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, markerscale=3)
 
 
