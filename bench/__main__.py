@@ -8,7 +8,7 @@ from harness.process import keep_to_loopback
 NAMES = (
     *("solvers", "scaling", "proof", "outliers", "pipeline", "accuracy", "sites", "mechanisms"),
     *("surveys", "calibration", "large", "differences", "node", "tags", "start", "replay", "soak"),
-    *("track_rate", "dives", "smoothing", "advice", "worst", "bodies", "flight"),
+    *("track_rate", "dives", "smoothing", "advice", "worst", "bodies", "aids", "flight"),
 )
 
 if unknown := set(sys.argv[1:]) - {*NAMES, "fit"}:

@@ -1,79 +1,84 @@
-"""RMSE in metres: the real recordings in ../shared, and then simulated hard cases."""
+"""RMSE in metres on the real recordings, beside the peers on the same ranges."""
 
-import dataclasses
-import json
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
-from typing import Any
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bench import peers, plain_ekf
 from bench.measure import show
-from bench.runs import PAPER, RECORDINGS, Run, geometric_mean, goals, set_options
-from harness.process import BIN
-from srcloc_ros.evaluation.hard_cases import HARD_CASES
-from srcloc_ros.evaluation.scoring import rmse
-from srcloc_ros.evaluation.simulator import simulate
+from bench.recordings.catalog import FOLDER, OF_RANGES
+from bench.runs import PAPER, Round, Run, Score, are_here, geometric_mean
+from srcloc_ros.jit import Array
 
-SEEDS = 10
+MOST_FITS = 1000  # for each single-set peer, spread evenly over a recording
+PROCESS_NOISES = 0.01, 0.1, 1.0, 10.0  # m²/s³. The EKF gets its best for each recording
+OFF_THE_PLANE = 1.0  # m
+
+
+class Comparison(NamedTuple):
+    pose: Score
+    track: Score
+    peers: dict[str, float]
+
+    @property
+    def ratio(self) -> float:
+        return self.track.rmse / min(self.peers.values())
 
 
 def main() -> None:
-    if goals():
-        _recordings()
-    else:
-        print(f"\nskipping the recordings: there is no {RECORDINGS}")
-    _hard_cases()
+    if not are_here(OF_RANGES):
+        raise SystemExit(1)
+    with ProcessPoolExecutor() as pool:
+        found = dict(zip(OF_RANGES, pool.map(compare, map(Run.recorded, OF_RANGES)), strict=True))
+    header = ["", *found[OF_RANGES[0]].peers, "`pose`", "track", "ratio", "covered", "misleading"]
+    show(header, ([name, *_cells(own)] for name, own in found.items()))
+    driven = [name for name in OF_RANGES if (FOLDER / name / "odometry.csv").is_file()]
+    helped = {name: Run.recorded(name, odometry=True).scores()[1].rmse for name in driven}
+    rows = ([name, found[name].track.rmse, helped[name]] for name in driven)
+    show(["track", "ranges alone", "with odometry"], rows)
+    print("\n" + headline([own.ratio for own in found.values()]))
 
 
-def _scores(name: str, *options: object, **changes: object) -> list[dict[str, Any]]:
-    """Of the poses and the track, from `srcloc replay` and the recordings' own scorer."""
-    recording, settings = RECORDINGS / name, goals()[name]["settings"] | changes
-    with tempfile.TemporaryDirectory() as folder:
-        files = Path(folder, "poses.csv"), Path(folder, "track.csv")
-        words = [BIN / "srcloc", "replay", recording / "ranges.csv", *options]
-        words += [
-            "--anchors",
-            recording / "anchors.csv",
-            "--out",
-            files[0],
-            "--track-out",
-            files[1],
-        ]
-        words += set_options(settings)
-        subprocess.run([str(word) for word in words], check=True, capture_output=True)
-        scorer = [sys.executable, RECORDINGS.parent / "tools/score.py", recording]
-        n = str(settings["dimension"])
-        return [json.loads(subprocess.check_output([*scorer, file, n])) for file in files]
+def headline(ratios: list[float]) -> str:
+    return (
+        f"On {len(ratios)} real recordings, the track has {geometric_mean(ratios):.2f} of the "
+        f"error of each one's best peer, and {max(ratios):.2f} on the worst."
+    )
 
 
-def _recordings() -> None:
-    rows, driven = [], []
-    for name, goal in goals().items():
-        (pose, track), peer = _scores(name), min(goal["peers"].values())
-        errors = [_scores(name, **PAPER)[0]["rmse"], pose["rmse"], track["rmse"], peer]
-        covered = min(pose["covered"], track["covered"])
-        misleading = max(pose["misleading"], track["misleading"])
-        rows.append([name, *errors, track["rmse"] / peer, f"{covered:.0%}", f"{misleading:.1%}"])
-        if "odometry_rmse" in goal:
-            helped = _scores(name, "--odometry", RECORDINGS / name / "odometry.csv")[1]
-            driven.append([name, track["rmse"], helped["rmse"]])
-    header = ["the paper", "`pose`", "track", "best peer", "ratio", "covered", "misleading"]
-    show(["", *header], rows)
-    print(f"\nthe geometric mean of the ratios is {geometric_mean(row[5] for row in rows):.2f}")
-    show(["track", "ranges alone", "with odometry"], driven)
+def compare(run: Run) -> Comparison:
+    return Comparison(*run.scores(), _errors_of_peers(run))
 
 
-def _hard_cases() -> None:
-    rows = []
-    for name, (scenario, sigma) in HARD_CASES.items():
-        simulations = (simulate(dataclasses.replace(scenario, seed=seed)) for seed in range(SEEDS))
-        runs = [Run.simulated(simulation, {"range_sigma": sigma}) for simulation in simulations]
-        on, off = (
-            np.array([run.scores(auto_calibrate=learns)[0].rmse for run in runs])
-            for learns in (True, False)
-        )
-        rows.append([name, rmse(on), rmse(off), rmse(on) / rmse(off), float(np.max(on / off))])
-    show([f"{SEEDS} seeds each", "calibration on", "off", "ratio", "worst seed's ratio"], rows)
+def _errors_of_peers(run: Run) -> dict[str, float]:
+    n, sigma, places = run.dimension, run.settings["range_sigma"], run.places()
+    rounds = run.rounds(n + 1)
+    some = rounds[:: 1 + len(rounds) // MOST_FITS]
+
+    def problem(item: Round) -> tuple[Array, Array, Array]:
+        """The start is on the side of the anchors where the tag is likely to be."""
+        anchors = np.array([places[name] for name in item.anchors])
+        lift = OFF_THE_PLANE if "z_min" in run.settings else -OFF_THE_PLANE
+        return (anchors.mean(axis=0) + [0.0, 0.0, lift])[:n], anchors, item.ranges
+
+    fits = {
+        "SciPy": lambda item: peers.scipy_from(*problem(item)),
+        "SciPy, robust": lambda item: peers.scipy_from(*problem(item), sigma),
+        "GTSAM": lambda item: peers.gtsam_gnc(*problem(item), sigma),
+    }
+    errors = {name: run.error(_times(some), [*map(fit, some)]) for name, fit in fits.items()}
+    tracks = (plain_ekf.track(run, rounds, fits["SciPy, robust"], q) for q in PROCESS_NOISES)
+    errors["EKF"] = min(run.error(_times(rounds), track) for track in tracks)
+    return errors | {"the paper": run.scores(**PAPER)[0].rmse}
+
+
+def _times(rounds: list[Round]) -> list[float]:
+    return [item.time for item in rounds]
+
+
+def _cells(found: Comparison) -> list[Any]:
+    pose, track, errors = found
+    covered, misleading = min(pose.covered, track.covered), max(pose.misleading, track.misleading)
+    shares = f"{covered:.0%}", f"{misleading:.1%}"
+    return [*errors.values(), pose.rmse, track.rmse, f"{found.ratio:.2f}", *shares]

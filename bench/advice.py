@@ -5,7 +5,8 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 from bench.measure import show
-from bench.runs import Run, goals
+from bench.recordings.catalog import OF_RANGES
+from bench.runs import Run, are_here
 from srcloc_ros import Localizer, Settings
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.evaluation.sites import draw_site
@@ -24,7 +25,8 @@ def main() -> None:
             "generated sites": list(pool.map(_generated, SEEDS)),
             "a tenth of the paths blocked": list(pool.map(_blocked, SEEDS[:100])),
         }
-        recordings = dict(zip(goals(), pool.map(_recorded, goals()), strict=True))
+        names = OF_RANGES if are_here(OF_RANGES) else []
+        recordings = dict(zip(names, pool.map(_recorded, names), strict=True))
     rows = []
     for name, told in runs.items():
         counts = Counter(kind for notices in told for kind in {*map(_kind, notices)})

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.measure import best_times, show
+from bench.measure import best_times, show, write_antennas
 from harness import body_scenes
 from srcloc_ros import Localizer, Settings, solve_pose
 from srcloc_ros.evaluation.simulator import Scenario, Simulation, simulate
@@ -71,8 +71,7 @@ def _speed(random: np.random.Generator, n: int, count: int) -> list[object]:
 def _feed(run: Simulation, rows: list[tuple[float, str, float, str]]) -> None:
     is_body = len(run.antennas) > 1
     with tempfile.TemporaryDirectory() as folder:
-        lines = (",".join(map(str, [each.id, *each.place])) for each in run.antennas)
-        (path := Path(folder, "antennas.csv")).write_text("\n".join(["id,x,y,z", *lines]))
+        path = write_antennas(run, Path(folder))
         add = Localizer(run.anchors, Settings(antennas=str(path) if is_body else None)).add
     for time, anchor, value, antenna in rows:
         add(time, anchor, value, antenna=antenna if is_body else None)

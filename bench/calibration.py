@@ -7,25 +7,24 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from bench.measure import show
-from bench.runs import RECORDINGS, Run, geometric_mean, goals, set_options
+from bench.recordings.catalog import FOLDER, OF_RANGES
+from bench.runs import Run, are_here, geometric_mean, set_options
 from srcloc_ros import Settings
 from srcloc_ros.cli.main import main as srcloc
 from srcloc_ros.io.files.anchors import load_anchors
 
 
 def main() -> None:
-    if not goals():
-        return print("\nskipped: the recordings are not in ../shared")
+    if not are_here(OF_RANGES):
+        return
     with ProcessPoolExecutor() as pool:
-        rows = list(pool.map(_errors, goals()))
+        rows = list(pool.map(_errors, OF_RANGES))
     means = [geometric_mean(row[k] for row in rows) for k in (1, 2, 3)]
-    return show(
-        ["", "no file", "calibrated", "with `--truth`"], [*rows, ["geometric mean", *means]]
-    )
+    show(["", "no file", "calibrated", "with `--truth`"], [*rows, ["geometric mean", *means]])
 
 
 def _errors(name: str) -> list:
-    run, site = Run.recorded(name), RECORDINGS / name
+    run, site = Run.recorded(name), FOLDER / name
     first, second = run.rows[: len(run.rows) // 2], run.rows[len(run.rows) // 2 :]
     errors = [run._replace(rows=second).scores()[1].rmse]
     for truth in ([], ["--truth", str(site / "truth.csv")]):

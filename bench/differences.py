@@ -8,23 +8,23 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from bench.measure import best_times, show
-from bench.runs import Run, geometric_mean, goals
+from bench.recordings.catalog import OF_DIFFERENCES, OF_RANGES, SOURCES
+from bench.runs import Round, Run, are_here, geometric_mean
 from harness.many_start import is_beaten, local_minima, paper_scenes
-from srcloc_ros import Localizer, Settings, SrclocError, solve, solve_many
-from srcloc_ros.evaluation.scoring import Truth, rmse
+from srcloc_ros import SrclocError, solve, solve_many
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.types.events import Range
 
 PER_SETTING, TIMED = 300, 300
 RUNAWAY = 1000.0  # m
-Rounds = list[tuple[float, list[str], Array]]  # time, anchors, ranges
 
 
 def main() -> None:
     _proof()
     _speed()
-    if goals():
+    if are_here(SOURCES):
         _recordings()
+        header = ["RMSE (m)", "SciPy", "SciPy, robust", "`pose`", "track", "misleading"]
+        show(header, ([name, *_real(Run.recorded(name))] for name in OF_DIFFERENCES))
 
 
 def scipy_fit(anchors: Array, times: Array, sigma: float | None = None, n: int = 3) -> Array:
@@ -85,7 +85,7 @@ def _speed() -> None:
 
 def _recordings() -> None:
     with ProcessPoolExecutor() as pool:
-        rows = [row for row in pool.map(_compare, goals()) if row]
+        rows = [row for row in pool.map(_compare, OF_RANGES) if row]
     held = [row for row in rows if row[1] < RUNAWAY]  # a mean with those would flatter ours
     means = [geometric_mean(row[k] for row in held) for k in (1, 2, 3)]
     misleading = float(np.mean([row[4] for row in rows]))
@@ -98,37 +98,38 @@ def _recordings() -> None:
 
 def _compare(name: str) -> list | None:
     run = Run.recorded(name)
-    layout = Localizer(run.anchors, Settings(**run.settings)).engine.layout
-    n, truth = layout.n, Truth(run.truth)
-    if len(layout.ids) < n + 2:
+    rounds = run.rounds(run.dimension + 2)
+    if not rounds:
         return None
-    rounds = [item for item in _rounds(run) if len(item[1]) >= n + 2]
-    sites = dict(
-        zip(layout.ids, layout.sites - [0, 0, run.settings.get("tag_height", 0)], strict=True)
-    )
-    some, sigma = rounds[:: 1 + len(rounds) // 400], run.settings["range_sigma"]
-    fits = [
-        scipy_fit(np.array([sites[k] for k in ids]), ranges, sigma, n) for _, ids, ranges in some
-    ]
-    row = [name, rmse(truth.errors(np.array([item[0] for item in some]), np.array(fits)))]
+    scipy = _error_of_scipy(run, rounds[:: 1 + len(rounds) // 400], run.settings["range_sigma"])
     scores = [
         run._replace(rows=list(_differences(rounds, pairwise))).scores()[0]
         for pairwise in (False, True)
     ]
-    return [*row, *(s.rmse for s in scores), max(s.misleading / s.count for s in scores)]
+    return [name, scipy, *(s.rmse for s in scores), max(s.misleading for s in scores)]
 
 
-def _rounds(run: Run) -> Rounds:
-    """The ranges of each round, as if they were of one moment."""
-    intake, rounds = Localizer(run.anchors, Settings(**run.settings)).engine.stream.intake, []
-    ids = Localizer(run.anchors).anchors.ids
-    for range_set in (found for row in run.rows for found in intake.add(Range(*row))):
-        own = {ids[r.anchor]: r.range for r in range_set.readings if r.range > 0}
-        rounds.append((range_set.time, list(own), np.array(list(own.values()))))
-    return rounds
+def _real(run: Run) -> list[object]:
+    rounds = []
+    for time, rows in itertools.groupby(run.rows, key=lambda row: row[0]):
+        _, anchors, references, values = zip(*rows, strict=True)
+        if len(anchors) > run.dimension:
+            rounds.append(Round(time, [references[0], *anchors], np.array([0.0, *values])))
+    scipy = (_error_of_scipy(run, rounds, sigma) for sigma in (None, run.settings["range_sigma"]))
+    pose, track = run.scores()
+    return [*scipy, pose.rmse, track.rmse, f"{max(pose.misleading, track.misleading):.1%}"]
 
 
-def _differences(rounds: Rounds, pairwise: bool) -> list[tuple]:
+def _error_of_scipy(run: Run, rounds: list[Round], sigma: float | None) -> float:
+    places = run.places()
+    fits = [
+        scipy_fit(np.array([places[k] for k in anchors]), values, sigma, run.dimension)
+        for _, anchors, values in rounds
+    ]
+    return run.error([item.time for item in rounds], fits)
+
+
+def _differences(rounds: list[Round], pairwise: bool) -> list[tuple]:
     """Against each round's first anchor, or against the one before with a stamp of its own."""
     return [
         (time + 1e-4 * k * pairwise, ids[k], ids[other], ranges[k] - ranges[other])

@@ -1,4 +1,4 @@
-"""Fits the constants of `Tuning` on all five measures together.
+"""Fits the constants of `Tuning` on all the measures together.
 
 FIT_STEPS sets the number of steps, and FIT_NAMES, with commas, the constants that may move.
 """
@@ -11,8 +11,9 @@ import numpy as np
 
 from bench import measures
 from bench.measure import show
-from bench.measures import Job, Row
-from bench.runs import geometric_mean, goals
+from bench.measures import Job, clean, long_runs, trials, upsets
+from bench.recordings.catalog import OF_RANGES
+from bench.runs import are_here
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
 
@@ -21,23 +22,23 @@ FITTED = [*filter(None, os.getenv("FIT_NAMES", "").split(","))] or NAMES[
     : NAMES.index("max_hypotheses")
 ]
 STEPS = int(os.getenv("FIT_STEPS", "80"))
-PER_STEP = {"trials": 42, "shifts": 2, "basics": 1, "harmless": 18, "upsets": 8}
-WEIGHTS = {"trials": 0.45, "shifts": 0.15, "basics": 0.1, "harmless": 0.2, "upsets": 0.1}
-SHIFT_LENGTH = 0.5  # of the tool's own
+MEASURES = {"trials": trials, "long runs": long_runs, "clean": clean, "upsets": upsets}
+PER_STEP = {"trials": 42, "long runs": 2, "clean": 21, "upsets": 8}
+WEIGHTS = {"trials": 0.45, "long runs": 0.15, "clean": 0.3, "upsets": 0.1}
 NUDGE, RATE, LONGEST_STEP = 0.15, 0.6, 0.05  # of a constant's logarithm
 OTHER_SEED = 1000  # no step of the fit uses it, nor seed 0
 
 
 def main() -> None:
-    if not goals():
-        return print("\nskipped: the recordings are not in ../shared")
+    if not are_here(OF_RANGES):
+        return
     fitted = fit(TUNING)
     show(["", "now", "fitted"], ([n, getattr(TUNING, n), getattr(fitted, n)] for n in FITTED))
     rows = []
     for measure, jobs in _jobs(OTHER_SEED).items():
         change = _costs(fitted, jobs) - _costs(TUNING, jobs)
         rows.append([measure, change.mean(), change.std() / math.sqrt(len(jobs))])
-    return show(["on another seed", "change in the log cost", "its standard error"], rows)
+    show(["on another seed", "change in the log cost", "its standard error"], rows)
 
 
 def fit(start: Tuning) -> Tuning:
@@ -55,14 +56,7 @@ def fit(start: Tuning) -> Tuning:
 
 
 def _jobs(seed: int) -> dict[str, list[Job]]:
-    names = sorted(goals())
-    return {
-        "trials": measures.trials(names, seed),
-        "shifts": measures.shifts(names, seed, SHIFT_LENGTH),
-        "basics": measures.basics(4 * seed + 1),  # a seed with no long rest, which the shifts have
-        "harmless": measures.harmless(seed),
-        "upsets": measures.upsets(seed),
-    }
+    return {name: measure.jobs(seed) for name, measure in MEASURES.items()}
 
 
 def _changed(tuning: Tuning, logs: Array) -> Tuning:
@@ -71,20 +65,11 @@ def _changed(tuning: Tuning, logs: Array) -> Tuning:
 
 
 def _costs(tuning: Tuning, jobs: list[Job]) -> Array:
-    rows = measures.run(tuning, jobs)
-    return np.array([_cost(job.measure, row) for job, row in zip(jobs, rows, strict=True)])
-
-
-def _cost(measure: str, row: Row) -> float:
-    if measure == "basics":
-        return math.log(geometric_mean(row.values()))
-    if measure == "harmless":  # what is worse than `solve` counts again, since the tail matters
-        logs = np.log([row["harm"], row["track"], row["gain"]])
-        misleading = row["misleading"] + row["biased_misleading"]
-        return float(logs.mean() + np.maximum(logs, 0.0).sum() + 2.0 * misleading)
-    if measure == "upsets":
-        return float(math.log(max(row["error"], 1.0)) + 2.0 * row["misleading"])
-    if measure == "shifts":  # the late error itself, or a worse start would count as a gain
-        late = [part | {"error": part["error"] * part["early"]} for part in row.values()]
-        return float(np.mean([_cost("trials", part) for part in late]))
-    return float(math.log(row["loss"] * row["error"] ** 0.5) + 2.0 * row["misleading"])
+    """The mean logarithm of a job's errors and losses, and a price for misleading poses."""
+    found = measures.run(jobs, tuning)
+    misleading = found.pop("misleading")
+    found.pop("width", None)
+    logs = np.log([*found.values()])
+    if "error" not in found:  # a ratio over 1 counts again, since the tail matters
+        logs += np.maximum(logs, 0.0)
+    return logs.mean(axis=0) + 2.0 * misleading

@@ -64,6 +64,12 @@ def write_anchors(simulation: Simulation, folder: Path | str) -> Path:
     return path
 
 
+def write_antennas(simulation: Simulation, folder: Path) -> Path:
+    rows = (",".join(map(str, [each.id, *each.place])) for each in simulation.antennas)
+    (path := folder / "antennas.csv").write_text("\n".join(["id,x,y,z", *rows]))
+    return path
+
+
 def write_ranges(simulation: Simulation, folder: Path) -> Path:
     with (path := folder / "ranges.csv").open("w") as file:
         file.writelines(f"{t:.2f},{name},{value:.3f}\n" for t, name, value in simulation.rows())

@@ -4,7 +4,10 @@ import dataclasses
 
 from bench import measures
 from bench.measure import show
-from bench.runs import goals
+from bench.measures import trials
+from bench.recordings.catalog import OF_RANGES
+from bench.runs import are_here, geometric_mean
+from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation.tuning import TUNING
 
 NEVER = 1e9
@@ -33,16 +36,22 @@ WITHOUT = {
 
 
 def main() -> None:
-    if not goals():
-        return print("\nskipped: the recordings are not in ../shared")
-    every = measures.trials(list(goals()), 0)
-    paper, whole, rows = measures.papers(every), measures.run(TUNING, every), []
-    figures = {
-        "defaults": measures.compared(whole, paper),
-        "the paper": measures.compared(paper, paper),
-    }
-    show(["", *figures["defaults"]], ([name, *own.values()] for name, own in figures.items()))
+    if not are_here(OF_RANGES):
+        return
+    every = trials.jobs(0)
+    whole, paper = measures.run(every), measures.run(trials.jobs(0, as_the_paper=True))
+    rows = []
+    for name, own in (("the defaults", whole), ("the paper's estimator", paper)):
+        shares = own["misleading"].mean(), (own["misleading"] > 0.1).mean()
+        rows.append([name, *_ratios(own, paper), *(f"{share:.1%}" for share in shares)])
+    header = ["error", "loss", "misleading poses", "trials with over a tenth misleading"]
+    show([f"{len(every)} trials", *header], rows)
+    rows = []
     for name, changes in WITHOUT.items():
-        less = measures.compared(measures.run(dataclasses.replace(TUNING, **changes), every), whole)
-        rows.append([name, *(f"{less[key] - 1:+.1%}" for key in ("error", "loss"))])
-    return show(["without", "error", "loss"], rows)
+        less = measures.run(every, dataclasses.replace(TUNING, **changes))
+        rows.append([name, *(f"{ratio - 1:+.1%}" for ratio in _ratios(less, whole))])
+    show(["without", "error", "loss"], rows)
+
+
+def _ratios(found: dict[str, Array], yardstick: dict[str, Array]) -> list[float]:
+    return [geometric_mean(found[name] / yardstick[name]) for name in ("error", "loss")]

@@ -47,4 +47,6 @@ def _ours(anchors: Array, ranges: Array) -> tuple[Array, float]:
 
 def _gnc(anchors: Array, ranges: Array) -> tuple[Array, float]:
     began = time.perf_counter()
-    return peers.gtsam_gnc(anchors, ranges, SIGMA), time.perf_counter() - began
+    return peers.gtsam_gnc(
+        anchors.mean(axis=0), anchors, ranges, SIGMA
+    ), time.perf_counter() - began

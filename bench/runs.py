@@ -1,74 +1,141 @@
 """Whole runs through a Localizer, and their scores."""
 
 import csv
-import json
+import heapq
+import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bench.recordings.catalog import FOLDER, SOURCES
 from srcloc_ros import Localizer, Settings
-from srcloc_ros.evaluation.scoring import Truth, rmse
+from srcloc_ros.evaluation.scoring import CHI2_95, MISLEADING, Truth, rmse
 from srcloc_ros.evaluation.simulator import Simulation
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.types.anchors import AnchorsLike
+from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
+from srcloc_ros.pipeline.types.anchors import Anchor
+from srcloc_ros.pipeline.types.results import Result
 
-RECORDINGS = Path(__file__).parents[2] / "shared/recordings"
 PAPER = {"refine": False, "reject_outliers": False, "auto_calibrate": False}
+FREEDOM = 5.0  # of the Student density in the loss, so that one wild pose is not all of it
 
 
 class Score(NamedTuple):
     rmse: float
     count: int
-    misleading: int  # more than five of their own standard deviations off
+    misleading: float  # the share that is more than five of their own standard deviations off
+    covered: float  # the share whose 95 % ellipsoid holds the truth
+    width: float  # the stated standard deviation over the actual error, as medians
+    loss: float  # the log score as a length, which overconfidence and needless caution both raise
+
+
+class Round(NamedTuple):
+    time: float
+    anchors: list[str]
+    ranges: Array
 
 
 class Run(NamedTuple):
-    anchors: AnchorsLike
+    anchors: Sequence[Anchor]
     rows: Sequence[tuple[Any, ...]]  # ranges, or differences
     truth: Array
     settings: dict[str, Any]
+    odometry: Sequence[tuple[Any, ...]] = ()  # as `add_odometry` takes it
 
     @classmethod
     def simulated(cls, simulation: Simulation, settings: dict[str, Any]) -> "Run":
         return cls(simulation.anchors, list(simulation.rows()), simulation.truth, settings)
 
     @classmethod
-    def recorded(cls, name: str) -> "Run":
-        folder = RECORDINGS / name
-        _, *table = csv.reader((folder / "ranges.csv").read_text().splitlines())
+    def recorded(cls, name: str, folder: Path | None = None, odometry: bool = False) -> "Run":
+        folder, source = folder or FOLDER / name, SOURCES[name]
+        values = folder / ("differences.csv" if source.has_differences else "ranges.csv")
+        _, *table = csv.reader(values.read_text().splitlines())
+        poses = _numbers(folder / "odometry.csv").tolist() if odometry else []
         return cls(
-            load_anchors(Settings(anchors=str(folder / "anchors.csv"))),
-            [(float(time), anchor, float(value or "nan")) for time, anchor, value, *_ in table],
-            np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1),
-            goals()[name]["settings"],
+            list(load_anchors(Settings(anchors=str(folder / "anchors.csv")))),
+            [(float(time), *ids, float(value)) for time, *ids, value in table],
+            _numbers(folder / "truth.csv"),
+            source.settings,
+            [(pose[0], pose[1:4], pose[4:]) for pose in poses],
         )
 
-    def scores(self, **settings: Any) -> tuple[Score, Score]:
-        """Of the poses, and of the track."""
-        localizer = Localizer(self.anchors, Settings(**self.settings, **settings))
+    @property
+    def dimension(self) -> int:
+        return int(self.settings.get("dimension") or self.truth.shape[1] - 1)
+
+    def results(self, tuning: Tuning = TUNING, **settings: Any) -> list[Result]:
+        localizer = Localizer(self.anchors, Settings(**self.settings, **settings), tuning=tuning)
         add: Any = localizer.add if len(self.rows[0]) == 3 else localizer.add_difference
-        results = [result for row in self.rows for result in add(*row)]
-        poses, tracks = [r.pose for r in results], [r.track for r in results]
-        return self._score(poses, localizer.engine.layout.n), self._score(
-            tracks, localizer.engine.layout.n
+        calls = heapq.merge(
+            zip(self.odometry, itertools.repeat(localizer.add_odometry)),
+            zip(self.rows, itertools.repeat(add)),
+            key=lambda call: call[0][0],
+        )
+        return [result for row, take in calls for result in take(*row) or ()] + localizer.flush()
+
+    def scores(self, tuning: Tuning = TUNING, **settings: Any) -> tuple[Score, Score]:
+        """Of the poses, and of the track."""
+        results = self.results(tuning, **settings)
+        return self.score(r.pose for r in results), self.score(r.track for r in results)
+
+    def score(self, estimates: Iterable[Any], after: float = -np.inf) -> Score:
+        items, n = [item for item in estimates if item and item.time > after], self.dimension
+        misses = self.misses([item.time for item in items], [item.position for item in items])
+        covariances = np.array([item.covariance[:n, :n] for item in items])
+        squares = np.einsum("ij,ijk,ik->i", misses, np.linalg.inv(covariances), misses)
+        errors = np.linalg.norm(misses, axis=1)
+        stated = np.sqrt(np.trace(covariances, axis1=1, axis2=2))
+        surprise = np.linalg.slogdet(covariances)[1]
+        surprise += (FREEDOM + n) * np.log1p(squares / (FREEDOM - 2.0))
+        return Score(
+            rmse(errors),
+            len(items),
+            float(np.mean(squares > MISLEADING)),
+            float(np.mean(squares <= CHI2_95[n])),
+            float(np.median(stated) / np.median(errors)),
+            float(np.exp(0.5 * surprise.mean() / n)),
         )
 
-    def _score(self, results: Iterable[Any], n: int) -> Score:
-        items = list(filter(None, results))
-        truth = Truth(self.truth).at(np.array([item.time for item in items]))
-        misses = np.array([item.position[:n] for item in items]) - truth[:, :n]
-        information = np.linalg.inv([item.covariance[:n, :n] for item in items])
-        squares = np.einsum("ij,ijk,ik->i", misses, information, misses)
-        return Score(rmse(np.linalg.norm(misses, axis=1)), len(items), int(np.sum(squares > 25)))
+    def true_at(self, times: Any) -> Array:
+        truth = Truth(self.truth)
+        return np.column_stack([np.interp(times, truth.times, axis) for axis in truth.positions.T])
+
+    def misses(self, times: Any, positions: Any) -> Array:
+        return np.asarray(positions)[:, : self.dimension] - self.true_at(times)[:, : self.dimension]
+
+    def error(self, times: Any, positions: Any) -> float:
+        return rmse(np.linalg.norm(self.misses(times, positions), axis=1))
+
+    def places(self) -> dict[str, Array]:
+        """The anchors' x, y and z. In 2D the tag is at z = 0."""
+        height = self.settings.get("tag_height")
+        axes = self.dimension if height is None else 3
+        return {
+            anchor.id: np.append(anchor.position[:axes], 0.0)[:3] - [0.0, 0.0, height or 0.0]
+            for anchor in self.anchors
+        }
+
+    def rounds(self, least: int) -> list[Round]:
+        """Those of so many anchors. One ends at a repeat, and its time is the mean of its own."""
+        groups: list[dict[str, tuple[float, float]]] = [{}]
+        for _, same_time in itertools.groupby(self.rows, key=lambda row: row[0]):
+            burst = {anchor: (time, value) for time, anchor, value in same_time}
+            if not groups[-1].keys().isdisjoint(burst):
+                groups.append({})
+            groups[-1] |= burst
+        tables = (([*own], np.array([*own.values()])) for own in groups if len(own) >= least)
+        return [Round(table[:, 0].mean(), anchors, table[:, 1]) for anchors, table in tables]
 
 
-def goals() -> dict[str, Any]:
-    """By recording. None are there without ../shared."""
-    file = RECORDINGS / "goals.json"
-    return json.loads(file.read_text())["recordings"] if file.is_file() else {}
+def are_here(names: Iterable[str]) -> bool:
+    """If not, it says so."""
+    if missing := [name for name in names if not (FOLDER / name).is_dir()]:
+        print(f"\nthe real data is missing ({', '.join(missing)}): run `make recordings`")
+    return not missing
 
 
 def set_options(settings: dict[str, Any]) -> list[str]:
@@ -77,3 +144,7 @@ def set_options(settings: dict[str, Any]) -> list[str]:
 
 def geometric_mean(values: Iterable[float]) -> float:
     return float(np.exp(np.mean(np.log(list(values)))))
+
+
+def _numbers(table: Path) -> Array:
+    return np.loadtxt(table, delimiter=",", skiprows=1)

@@ -6,35 +6,36 @@ from pathlib import Path
 from typing import Any
 
 from bench.measure import command, show, write_anchors, write_ranges
-from bench.runs import RECORDINGS, geometric_mean, goals, set_options
+from bench.recordings.catalog import FOLDER, OF_RANGES, SOURCES
+from bench.runs import are_here, geometric_mean, set_options
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        if goals():
+        if are_here(OF_RANGES):
             _recordings(folder)
-        rows = [_cost(count, folder) for count in (100_000, 400_000, 1_600_000)]
+        rows = [_cost(count, folder) for count in (100_000, 800_000)]
     show(["ranges", "plain (s)", "smoothed (s)", "ratio", "more memory (bytes per range)"], rows)
 
 
 def _recordings(folder: Path) -> None:
-    runs = [(name, False) for name in goals()]
-    runs += [(name, True) for name, goal in goals().items() if "odometry_rmse" in goal]
+    runs = [(name, False) for name in OF_RANGES]
+    runs += [(name, True) for name in OF_RANGES if (FOLDER / name / "odometry.csv").is_file()]
     rows = [_errors(name, has_odometry, folder) for name, has_odometry in runs]
     show(["RMSE (m)", "track", "smoothed", "ratio", "misleading (%)"], rows)
-    plain = rows[: len(goals())]
+    plain = rows[: len(OF_RANGES)]
     print(f"\nthe geometric mean of the ratios is {geometric_mean(row[3] for row in plain):.2f}")
     print(f"on average {sum(row[4] for row in plain) / len(plain):.1f} % are misleading")
 
 
 def _errors(name: str, has_odometry: bool, folder: Path) -> list[Any]:
-    recording, report = RECORDINGS / name, folder / "report.json"
+    recording, report = FOLDER / name, folder / "report.json"
     words = [recording / "ranges.csv", "--anchors", recording / "anchors.csv", "--report", report]
     words += ["--truth", recording / "truth.csv", "--smooth-out", folder / "smooth.csv"]
     words += ["--odometry", recording / "odometry.csv"] * has_odometry
-    command("replay", *words, *set_options(goals()[name]["settings"]))
+    command("replay", *words, *set_options(SOURCES[name].settings))
     figures = json.loads(report.read_text())
     live, smoothed = figures["track_rmse"], figures["smooth_rmse"]
     label = name + ", with odometry" * has_odometry

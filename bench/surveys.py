@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from bench.measure import show
-from bench.runs import RECORDINGS, goals, set_options
+from bench.recordings.catalog import FOLDER, OF_RANGES, SOURCES
+from bench.runs import are_here, set_options
 from harness.surveys import rows_by_id, shape_error, table_of
 from srcloc_ros.cli.main import main as srcloc
 from srcloc_ros.evaluation.scoring import rmse
@@ -25,8 +26,7 @@ def main() -> None:
         rigid = errors[~np.isnan(errors)]
         row = [LAYOUTS, len(rigid), float(np.median(rigid)), f"{np.mean(rigid < 0.06):.0%}"]
         show(["layouts", "reported as rigid", "their median error", "within 6 cm"], [row])
-        if not goals():
-            print(f"\nskipping the recordings: there is no {RECORDINGS}")
+        if not are_here(OF_RANGES):
             return
         _from_paths(folder)
         worst = max(_from_sketch(seed, folder) for seed in range(SKETCHES))
@@ -50,14 +50,15 @@ def _from_distances(seed: int, folder: Path) -> float:
 
 def _from_paths(folder: Path) -> None:
     rows, within, level = [], [], []
-    for name, goal in goals().items():
-        site, axes = RECORDINGS / name, "xyz"[: goal["settings"]["dimension"]]
+    for name in OF_RANGES:
+        site, settings = FOLDER / name, SOURCES[name].settings
+        axes = "xyz"[: settings["dimension"]]
         out = _survey(
             folder,
             site / "ranges.csv",
             "--truth",
             site / "truth.csv",
-            *set_options(goal["settings"]),
+            *set_options(settings),
         )
         misses = table_of(out, axes) - table_of(site / "anchors.csv", axes)
         deviations = table_of(out, axes, "_std")
@@ -72,7 +73,7 @@ def _from_paths(folder: Path) -> None:
 
 
 def _from_sketch(seed: int, folder: Path) -> float:
-    site, settings = RECORDINGS / SKETCHED, goals()[SKETCHED]["settings"]
+    site, settings = FOLDER / SKETCHED, SOURCES[SKETCHED].settings
     axes = "xyz"[: settings["dimension"]]
     points = table_of(site / "anchors.csv", axes)
     sketch = points + np.random.default_rng(seed).normal(0, 0.6 / len(axes) ** 0.5, points.shape)

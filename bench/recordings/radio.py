@@ -145,9 +145,9 @@ def miluv_drone(files: Files) -> Recording:
                 for column in ("r_iw_a_ifo001", "q_ai_ifo001")
             )
             truth.append([time, *body + Rotation.from_quat(attitude).apply(lever_arm)])
-            if row["from_id"] == "10":
-                rows.append((time, row["to_id"], float(row["range_raw"])))
-    return Recording(anchors, rows, np.array(truth))
+            rows.append((time, row["from_id"], row["to_id"], float(row["range_raw"])))
+    own = [(time, *rest) for time, tag, *rest in rows if tag == "10"]
+    return Recording(anchors, own, np.array(truth), tagged=rows)
 
 
 def plaza2(files: Files) -> Recording:

@@ -18,6 +18,7 @@ class Recording(NamedTuple):
     rows: Iterable[Row]  # (t, anchor, range) or (t, anchor, reference, difference)
     truth: Array  # t, x, y, z
     odometry: Array | None = None  # t, x, y, yaw
+    tagged: Sequence[Row] = ()  # (t, tag, anchor, range), of a body with more tags
     longest_gap: float = np.inf  # s of missing truth that may be interpolated
 
 
@@ -39,6 +40,9 @@ def write(recording: Recording, folder: Path) -> None:
     _table(folder / "truth.csv", "t,x,y,z", ((time - start, *rest) for time, *rest in truth))
     anchors = ((name, *place) for name, place in recording.anchors.items())
     _table(folder / "anchors.csv", "id,x,y,z", anchors)
+    if recording.tagged:
+        tagged = ((time - start, *rest) for time, *rest in sorted(recording.tagged))
+        _table(folder / "ranges_tags.csv", "t,tag,anchor,range", tagged)
     if recording.odometry is not None:
         poses = (
             (time - start, x, y, 0, 0, 0, f"{np.sin(yaw / 2):.6f}", f"{np.cos(yaw / 2):.6f}")

@@ -24,7 +24,7 @@ def draw_site(seed: int, layout: str | None = None) -> Site:
     random = np.random.default_rng([seed, 1])
     drawn, bias, fault = (str(random.choice(options)) for options in (LAYOUTS, BIASES, FAULTS))
     layout = layout or drawn
-    scenario, positions, settings = _geometry(layout, random)
+    scenario, positions, settings = draw_layout(layout, random)
     sigma = scenario.sigma
     scenario = dataclasses.replace(
         scenario,
@@ -42,7 +42,7 @@ def draw_site(seed: int, layout: str | None = None) -> Site:
     return Site(kind + ", still" * bool(scenario.stops), simulate(scenario, positions), settings)
 
 
-def _geometry(
+def draw_layout(
     layout: str, random: np.random.Generator
 ) -> tuple[Scenario, Array | None, dict[str, Any]]:
     count, size = int(random.integers(4, 9)), float(random.uniform(6.0, 25.0))
