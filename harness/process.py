@@ -17,7 +17,9 @@ COMPILE_TIME = 300.0  # s that a first start may take on a slow machine
 def keep_to_loopback() -> None:
     """For this process and its children, with a ROS domain of their own."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+    worker = os.environ.get("PYTEST_XDIST_WORKER")  # those of one run must not share a domain
+    number = os.getppid() + int(worker[2:]) if worker else os.getpid()
+    os.environ["ROS_DOMAIN_ID"] = str(20 + number % 80)
     os.environ.pop("ROS_STATIC_PEERS", None)
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"

@@ -11,6 +11,8 @@ from harness.process import localizer
 from srcloc_ros.io.messages.filling import RANGE_TYPE, fill_range
 from srcloc_ros.ros.inbox import message_class
 
+ATTEMPTS, PATIENCE = 3, 20.0  # s for each
+
 
 @contextlib.contextmanager
 def running(*ros_args, **parameters):
@@ -32,11 +34,16 @@ def send(probe, publisher, rows, start=0.0, pause=0.002):
 
 
 def call(probe, service_type, name, **request):
+    """DDS drops an answer until the server has discovered the client, so it asks again."""
     client = probe.node.create_client(service_type, f"/localizer/{name}")
     probe.until(client.service_is_ready)
-    answer = client.call_async(service_type.Request(**request))
-    probe.until(answer.done)
-    return answer.result()
+    probe.spin(0.1)
+    for _ in range(ATTEMPTS):
+        answer = client.call_async(service_type.Request(**request))
+        with contextlib.suppress(TimeoutError):
+            probe.until(answer.done, PATIENCE)
+            return answer.result()
+    raise TimeoutError(f"no answer from {name} to {ATTEMPTS} requests")
 
 
 def change(probe, **values):
