@@ -11,6 +11,13 @@ EXTRAS_test := $(if $(filter wheels,$(ROS)),[test$(COMMA)test-ros],[test])
 EXTRAS_recordings := [recordings]
 EXTRAS_bench := $(if $(filter wheels,$(ROS)),[bench$(COMMA)ros],[bench])
 
+# The tests start hundreds of processes, each of which would parse the source and spin up threads.
+COMPILE := $(BIN)/python -m compileall -q srcloc_ros && $(BIN)/srcloc compile
+PYTEST := OMP_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist --dist loadfile --no-loadscope-reorder
+UNIT := test/solvers test/pipeline/estimation/test_hypotheses.py
+UNIT += $(patsubst %,test/pipeline/test_%.py,clocks driving last_word lockstep odometry sea synchronization)
+UNIT += $(patsubst %,test/io/test_%.py,bags logs sensors tables)
+
 .PHONY: demo test unit recordings bench platforms
 .PRECIOUS: $(VENV)/.has-%
 
@@ -21,8 +28,12 @@ test: $(VENV)/.has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy srcloc_ros
-	$(BIN)/srcloc compile
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist -n 2 --dist loadfile $(ARGS)
+	$(COMPILE)
+	$(PYTEST) -n 3 $(ARGS)
+
+unit: $(VENV)/.has-test
+	$(COMPILE)
+	$(PYTEST) -n 2 $(UNIT) -k 'not papers_program' $(ARGS)
 
 recordings: $(VENV)/.has-recordings
 	$(BIN)/python -m bench.recordings $(if $(MIRROR),--mirror '$(MIRROR)') $(ARGS)

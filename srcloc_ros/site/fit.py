@@ -1,4 +1,4 @@
-"""The one batch fit: the ranges' bias and, where they are free, the anchors' coordinates.
+"""The batch fit of a site: the ranges' bias and, where they are free, the anchors' coordinates.
 
 It fits one range for each place and anchor. Without a true path, each place may move as well.
 """

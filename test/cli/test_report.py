@@ -2,16 +2,20 @@
 
 import json
 import re
-import subprocess
-import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from helpers import read_poses, write_table
+from matplotlib.figure import Figure
+from PIL import Image
 from scipy.spatial.transform import Rotation
 
+from bench.runs import Run
+from srcloc_ros.evaluation import plots
 from srcloc_ros.evaluation.report import NEEDS
+from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.pipeline.types.journal import DROPS
 
 ROOT = Path(__file__).parents[2]
@@ -136,23 +140,51 @@ def test_many_tags_give_sums_and_the_worst(srcloc, replay):
 
 
 @pytest.mark.parametrize("name", ["lias_trolley", "chemnitz_labyrinth"])
-def test_the_errors_are_the_independent_scorers(name, replay, shared):
-    folder = shared / "recordings" / name
-    settings = json.loads((folder.parent / "goals.json").read_text())["recordings"][name][
-        "settings"
-    ]
-    words = "--anchors", folder / "anchors.csv", "--truth", folder / "truth.csv", "--out", "p.csv"
-    _, report = replay(*words, ranges=folder / "ranges.csv", **settings)
-    scorer = [
-        sys.executable,
-        shared / "tools/score.py",
-        folder,
-        "p.csv",
-        str(settings["dimension"]),
-    ]
-    theirs = json.loads(subprocess.check_output(scorer))
-    for key in ("rmse", "median", "covered", "misleading"):
+def test_the_errors_are_those_that_the_benchmark_works_out(name, replay, recording):
+    run, folder = Run.recorded(name, recording(name)), recording(name)
+    words = "--anchors", folder / "anchors.csv", "--truth", folder / "truth.csv"
+    _, report = replay(*words, ranges=folder / "ranges.csv", **run.settings)
+    theirs = run.scores()[0]._asdict()
+    for key in ("rmse", "covered", "misleading"):
         assert report[f"pose_{key}"] == pytest.approx(theirs[key], abs=1e-4)
+
+
+def test_a_truths_columns_are_found_by_their_headers_or_chosen(srcloc, replay):
+    srcloc("simulate", ".", "--duration", 5)
+    expected, rows = replay("--truth", "truth.csv")[1]["track_rmse"], table("truth.csv")[:, :3]
+    write_table(Path("spaced.csv"), ["Time", "Position X", "Position Y"], rows)
+    assert replay("--truth", "spaced.csv")[1]["track_rmse"] == expected
+    write_table(
+        Path("own.csv"), ["north [cm]", "x", "when", "east"], rows[:, [2, 0, 0, 1]] * [100, 9, 1, 1]
+    )
+    assert "truth_field" in replay("--truth", "own.csv")[0].err
+    for chosen in ("when,east,north", "3,4,1"):
+        found = replay("--truth", "own.csv", truth_field=chosen)[1]["track_rmse"]
+        assert found == pytest.approx(expected)
+    assert "has no column up" in replay("--truth", "own.csv", truth_field="when,east,up")[0].err
+    for chosen in ("when,east", "when,east,east"):
+        assert "different columns" in replay("--truth", "own.csv", truth_field=chosen)[0].err
+
+
+def test_a_gif_moves(srcloc, replay):
+    srcloc("simulate", ".", "--duration", 1.5)
+    _, report = replay("--truth", "truth.csv", "--plot", "run.gif")
+    with Image.open("run.gif") as picture:
+        assert picture.n_frames == report["poses"] == 15
+
+
+@pytest.mark.parametrize(("missed", "top"), [(0.0, 0.3), (7.0, 7.35)])
+def test_one_large_predicted_error_leaves_the_plots_scale_to_the_real_errors(missed, top):
+    points = [
+        SimpleNamespace(
+            time=float(k), position=np.array([missed * (k == 9), 0, 0]), covariance=0.01 * np.eye(3)
+        )
+        for k in range(50)
+    ]
+    points[0].covariance *= 1e6
+    axes, truth = Figure().subplots(), Truth(np.array([[k, 0.0, 0.0] for k in range(50)]))
+    plots._draw_error(axes, 2, plots.Run(points, points, truth=truth))
+    assert axes.get_ylim() == pytest.approx((0, top), abs=0.01)
 
 
 @pytest.mark.parametrize("clock", [0.0, 0.37, -1.7e9, 25.0])

@@ -43,8 +43,8 @@ def test_each_tag_is_followed_as_alone_whatever_another_sends(srcloc, tmp_path):
     assert (len(together["cart"]), len(together["fork lift"])) == (70, 50)
 
 
-def test_both_tags_of_a_real_drone(shared, srcloc, tmp_path):
-    folder = shared / "recordings/miluv_drone"
+def test_both_tags_of_a_real_drone(recording, srcloc, tmp_path):
+    folder = recording("miluv_drone")
     files = folder / "ranges_tags.csv", "--anchors", folder / "anchors.csv"
     assert len(assert_each_as_alone(srcloc, tmp_path, None, *files)) == 2
 

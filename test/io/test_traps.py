@@ -196,8 +196,8 @@ def test_an_anchor_whose_range_is_frozen_is_not_said_to_have_moved():
     assert localizer.journal.counts.keys() == {"stale"}
 
 
-def test_calibrate_takes_a_real_site_whose_anchors_are_nearly_right(srcloc, shared, tmp_path):
-    folder = shared / "recordings/isas_walk2"
+def test_calibrate_takes_a_real_site_whose_anchors_are_nearly_right(srcloc, recording, tmp_path):
+    folder = recording("isas_walk2")
     words = folder / "ranges.csv", "--anchors", folder / "anchors.csv", "--out", tmp_path / "a.csv"
     outcome = srcloc("calibrate", *words)
     assert (outcome.status, "seem" in outcome.err) == (0, False)

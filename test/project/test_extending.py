@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from copies import share_cache_with
 from helpers import write_anchors, write_table
 
 from srcloc_ros.io.bags.bag_writer import writing_bag
@@ -35,6 +36,7 @@ def extended(tmp_path_factory):
         text = (path := folder / "srcloc_ros" / name).read_text()
         assert text.count(old) == 1, name
         path.write_text(text.replace(old, new))
+    share_cache_with(folder / "srcloc_ros")
     record(folder)
     return folder
 

@@ -1,74 +1,73 @@
-"""The real recordings and the faults beside them, held to their goals by their own tools."""
+"""The maintainers' own judges in ../shared: recordings, and faults that users report."""
 
-import os
+import runpy
 import subprocess
 import sys
 
 import pytest
 
-from harness.process import BIN
-
-
-def tool(shared, name, *words):
-    path = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    command = [sys.executable, shared / "tools" / name, *words]
-    return subprocess.run(command, env=os.environ | path, capture_output=True, text=True)
-
-
-@pytest.mark.parametrize("words", [["recordings"], ["recordings", "--odometry"]])
-def test_the_scoreboard(words, shared):
-    done = tool(shared, "scoreboard.py", shared / words[0], *words[1:])
-    assert done.returncode == 0, done.stdout
-
-
-def test_the_scoreboard_of_time_differences(shared):
-    done = tool(shared, "scoreboard.py", shared / "differences")
-    assert done.returncode == 0, done.stdout
-
-
+KINDS = (
+    *("estimates", "sites", "tracks", "starts", "inputs", "logs"),
+    *("vehicles", "traps", "overruled", "clocks", "sensors"),
+)
 UNMENDED = {
     "sites/smoothed_ranges": "its delay is found, but a tag that ignores its odometry fits as well",
     "tracks/short_baseline": "the model has no term for white noise that a set's ranges share",
 }
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [
-        "estimates",
-        "sites",
-        "tracks",
-        "starts",
-        "inputs",
-        "logs",
-        "vehicles",
-        "traps",
-        "overruled",
-        "clocks",
-        "sensors",
-    ],
-)
-def test_the_faults(kind, shared):
+@pytest.fixture
+def tool(shared, srcloc, monkeypatch, capsys):
+    """Its exit status, and what it printed. Its `srcloc` runs here, which saves a start each."""
+    printed = []
+
+    def run_srcloc(words, cwd=".", **_):
+        assert words[0] == "srcloc"
+        printed.append(capsys.readouterr().out)
+        with monkeypatch.context() as inner:
+            inner.chdir(cwd)
+            return subprocess.CompletedProcess(words, *srcloc(*words[1:]))
+
+    def run(name, *words):
+        monkeypatch.syspath_prepend(shared / "tools")
+        monkeypatch.setattr(subprocess, "run", run_srcloc)
+        monkeypatch.setattr(sys, "argv", [name, *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            runpy.run_path(str(shared / "tools" / name), run_name="__main__")
+        return stop.value.code, "".join(printed) + capsys.readouterr().out
+
+    return run
+
+
+@pytest.mark.parametrize("words", [["recordings"], ["recordings", "--odometry"], ["differences"]])
+def test_the_scoreboard(words, tool, shared):
+    status, printed = tool("scoreboard.py", shared / words[0], *words[1:])
+    assert status == 0, printed
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_faults(kind, tool, shared):
     folders = (shared / "faults" / kind).iterdir()
-    done = tool(shared, "faults.py", *(p for p in folders if f"{kind}/{p.name}" not in UNMENDED))
-    assert done.returncode == 0, done.stdout
+    status, printed = tool("faults.py", *(p for p in folders if f"{kind}/{p.name}" not in UNMENDED))
+    assert status == 0, printed
 
 
 @pytest.mark.parametrize(
     "case",
     [pytest.param(case, marks=pytest.mark.xfail(reason=why)) for case, why in UNMENDED.items()],
 )
-def test_a_fault_that_is_not_mended(case, shared):
-    done = tool(shared, "faults.py", shared / "faults" / case)
-    assert done.returncode == 0, done.stdout
+def test_a_fault_that_is_not_mended(case, tool, shared):
+    status, printed = tool("faults.py", shared / "faults" / case)
+    assert status == 0, printed
 
 
 @pytest.mark.parametrize("kind", ["antennas", "imu"])
-def test_several_antennas_and_an_imu(kind, shared):
-    done = tool(shared, "bodies.py", kind)
-    assert done.returncode == 0, done.stdout
+def test_several_antennas_and_an_imu(kind, tool):
+    status, printed = tool("bodies.py", kind)
+    assert status == 0, printed
 
 
 def test_the_trials(shared):
-    done = tool(shared, "trials.py")
+    words = [sys.executable, shared / "tools/trials.py", "--jobs", "1"]
+    done = subprocess.run(words, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from copies import share_cache_with
 from generated import environment_with
 from helpers import bursts, every_tenth, write_anchors, write_table
 from launch_files import Launch
@@ -52,9 +53,12 @@ CASES = [
 @pytest.fixture(scope="module")
 def prefix(ros, tmp_path_factory):
     workspace = tmp_path_factory.mktemp("colcon")
-    ignored = shutil.ignore_patterns(".*", "out", "build", "install", "*.egg-info", "__pycache__")
+    ignored = shutil.ignore_patterns(
+        ".*", "out", "build", "install", "*.egg-info", "__pycache__", "recordings"
+    )
     shutil.copytree(ROOT, workspace / "src/srcloc_ros", ignore=ignored)
     subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=workspace, check=True)
+    share_cache_with(next(workspace.glob("install/**/*-packages/srcloc_ros")))
     return workspace / "install/srcloc_ros"
 
 

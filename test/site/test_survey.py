@@ -1,6 +1,5 @@
 import dataclasses
 import itertools
-import json
 
 import numpy as np
 import pymap3d
@@ -8,6 +7,7 @@ import pytest
 from helpers import bursts, write_anchors, write_ranges, write_table
 from scipy.spatial.distance import pdist, squareform
 
+from bench.recordings.catalog import OF_RANGES, SOURCES
 from harness.surveys import shape_error, table_of
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.site.from_distances import survey_distances
@@ -152,14 +152,13 @@ def test_a_drive_improves_a_sketch(scale, with_odometry, survey, tmp_path):
     assert ("undetermined: the scale" in report) != with_odometry
 
 
-def test_the_real_sites(shared, survey):
-    goals, within = json.loads((shared / "recordings/goals.json").read_text())["recordings"], []
-    level = []
-    for name, goal in goals.items():
-        folder = shared / "recordings" / name
-        axes = "xyz"[: goal["settings"]["dimension"]]
+def test_the_real_sites(recording, survey):
+    within, level = [], []
+    for name in OF_RANGES:
+        folder, settings = recording(name), SOURCES[name].settings
+        axes = "xyz"[: settings["dimension"]]
         words = folder / "ranges.csv", "--truth", folder / "truth.csv"
-        found, deviations, _ = survey(*words, axes=axes, **goal["settings"])
+        found, deviations, _ = survey(*words, axes=axes, **settings)
         misses = found - table_of(folder / "anchors.csv", axes)
         within += (np.abs(misses) <= 4 * deviations)[np.isfinite(deviations)].tolist()
         level += np.isfinite(deviations[:, :2]).ravel().tolist()

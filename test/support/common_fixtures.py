@@ -7,9 +7,12 @@ import pytest
 from devices import Cable
 from hypothesis import HealthCheck, settings
 
+from bench.recordings.catalog import FOLDER
 from harness.process import keep_to_loopback
 from harness.ros_source import ros_source
 from srcloc_ros.cli.main import STOP_SIGNALS, main
+
+SHARED = Path(__file__).parents[3] / "shared"
 
 keep_to_loopback()
 settings.register_profile(
@@ -20,6 +23,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files first, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: item.path.parent.name not in ("project", "ros"))
 
 
 class Outcome(NamedTuple):
@@ -50,10 +58,21 @@ def srcloc(capsys):
 
 @pytest.fixture(scope="session")
 def shared():
-    folder = Path(__file__).parents[3] / "shared"
-    if not (folder / "recordings").is_dir():
-        pytest.skip("the real recordings (../shared) are not here")
-    return folder
+    if not (SHARED / "tools").is_dir():
+        pytest.skip("the maintainers' own test material (../shared) is not here")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def recording():
+    """Gives the folder of a real recording, by its name."""
+
+    def find(name):
+        folders = FOLDER / name, SHARED / "recordings" / name, SHARED / "differences" / name
+        found = next(filter(Path.is_dir, folders), None)
+        return found or pytest.skip(f"the recording {name} is not here: run `make recordings`")
+
+    return find
 
 
 @pytest.fixture(scope="session")

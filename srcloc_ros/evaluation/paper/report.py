@@ -25,8 +25,7 @@ def rmse_interval(errors: Array) -> tuple[float, float]:
     squares = errors[~np.isnan(errors)] ** 2
     if not len(squares):
         return np.nan, np.nan
-    random = np.random.default_rng(0)
-    means = [random.choice(squares, len(squares)).mean() for _ in range(RESAMPLES)]
+    means = np.random.default_rng(0).choice(squares, (RESAMPLES, len(squares))).mean(axis=1)
     low, high = np.sqrt(np.percentile(means, [2.5, 97.5]))
     return float(low), float(high)
 

@@ -1,4 +1,4 @@
-"""Every constant that shapes an estimate. docs/model.md has the equations that they enter.
+"""The filter's and the hypotheses' constants. docs/model.md has the equations that they enter.
 
 Lengths are in sigmas, the noise of a good range, unless they say otherwise. A cost is log odds
 against. A "correlation length" is the travel, or the time, over which multipath is renewed.

@@ -1,15 +1,14 @@
 """The compiled estimator against plain NumPy, finite differences, and numba's own bounds checks."""
 
 import dataclasses
-import functools
 import os
 import subprocess
 import sys
 
-import numba
 import numpy as np
 import pytest
 import reference_filter as reference
+from kernels import callable_
 from reference_filter import Gaussian, ReferenceFilter
 
 from srcloc_ros import Localizer
@@ -35,12 +34,6 @@ RUNS = {
     "3D in turn, with NLOS": Scenario(dimension=3, in_turn=True, blocked=0.1, anchors=5),
     "at rest": Scenario(anchors=4, parked=60, rate=0.5, duration=130, offset=0.3),
 }
-
-
-@functools.cache
-def callable_(kernel):
-    """Python cannot call a kernel, but it can call what calls one."""
-    return numba.njit(lambda *arguments: kernel(*arguments))
 
 
 def random_gaussian(seed):

@@ -1,12 +1,11 @@
 """Birth, merging, the mirror and the delay, each by itself on a belief that is set up by hand."""
 
-import functools
 import math
 
-import numba
 import numpy as np
 import pytest
 from helpers import ROOM, distances
+from kernels import callable_
 
 from srcloc_ros import Localizer, Settings
 from srcloc_ros.jit.records import record
@@ -25,11 +24,6 @@ from srcloc_ros.pipeline.types.results import Outcome
 LINE = {"a": (0, 0), "b": (4, 0), "c": (9, 0)}
 TAG = 3.0, 2.0
 KINDS = {"misplaced": 1, "unlisted": True, "late": True, "anchor_offset_std": 2.5}
-
-
-@functools.cache
-def callable_(kernel):
-    return numba.njit(lambda *arguments: kernel(*arguments))
 
 
 def settled(anchors=ROOM, **settings):
