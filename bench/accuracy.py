@@ -1,5 +1,6 @@
 """RMSE in metres on the real recordings, beside the peers on the same ranges."""
 
+import functools
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
@@ -56,19 +57,24 @@ def _errors_of_peers(run: Run) -> dict[str, float]:
     rounds = run.rounds(n + 1)
     some = rounds[:: 1 + len(rounds) // MOST_FITS]
 
-    def problem(item: Round) -> tuple[Array, Array, Array]:
-        """The start is on the side of the anchors where the tag is likely to be."""
+    def problem(item: Round, lift: float) -> tuple[Array, Array, Array]:
         anchors = np.array([places[name] for name in item.anchors])
-        lift = OFF_THE_PLANE if "z_min" in run.settings else -OFF_THE_PLANE
         return (anchors.mean(axis=0) + [0.0, 0.0, lift])[:n], anchors, item.ranges
 
     fits = {
-        "SciPy": lambda item: peers.scipy_from(*problem(item)),
-        "SciPy, robust": lambda item: peers.scipy_from(*problem(item), sigma),
-        "GTSAM": lambda item: peers.gtsam_gnc(*problem(item), sigma),
+        "SciPy": lambda item, lift: peers.scipy_from(*problem(item, lift)),
+        "SciPy, robust": lambda item, lift: peers.scipy_from(*problem(item, lift), sigma),
+        "GTSAM": lambda item, lift: peers.gtsam_gnc(*problem(item, lift), sigma),
     }
-    errors = {name: run.error(_times(some), [*map(fit, some)]) for name, fit in fits.items()}
-    tracks = (plain_ekf.track(run, rounds, fits["SciPy, robust"], q) for q in PROCESS_NOISES)
+    # In 3D each gets the better start: the centroid, or the side where the tag is likely to be.
+    likely = OFF_THE_PLANE if "z_min" in run.settings else -OFF_THE_PLANE
+    lifts = [likely, 0.0] if n == 3 else [0.0]
+    errors = {
+        name: min(run.error(_times(some), [fit(item, lift) for item in some]) for lift in lifts)
+        for name, fit in fits.items()
+    }
+    first_fix = functools.partial(fits["SciPy, robust"], lift=likely)
+    tracks = (plain_ekf.track(run, rounds, first_fix, noise) for noise in PROCESS_NOISES)
     errors["EKF"] = min(run.error(_times(rounds), track) for track in tracks)
     return errors | {"the paper": run.scores(**PAPER)[0].rmse}
 

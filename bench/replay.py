@@ -9,7 +9,7 @@ from srcloc_ros.evaluation.simulator import Scenario, simulate
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        rows = [_replay(count, Path(folder)) for count in (400_000, 4_000_000)]
+        rows = [_replay(count, Path(folder)) for count in (200_000, 2_000_000)]
     show(["ranges", "time (s)", "µs per range", "peak memory (MB)"], rows)
 
 

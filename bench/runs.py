@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.stats import chi2
 
 from bench.recordings.catalog import FOLDER, SOURCES
 from srcloc_ros import Localizer, Settings
@@ -28,7 +29,7 @@ class Score(NamedTuple):
     count: int
     misleading: float  # the share that is more than five of their own standard deviations off
     covered: float  # the share whose 95 % ellipsoid holds the truth
-    width: float  # the stated standard deviation over the actual error, as medians
+    width: float  # the stated standard deviation over the actual one, by the median error
     loss: float  # the log score as a length, which overconfidence and needless caution both raise
 
 
@@ -88,7 +89,6 @@ class Run(NamedTuple):
         covariances = np.array([item.covariance[:n, :n] for item in items])
         squares = np.einsum("ij,ijk,ik->i", misses, np.linalg.inv(covariances), misses)
         errors = np.linalg.norm(misses, axis=1)
-        stated = np.sqrt(np.trace(covariances, axis1=1, axis2=2))
         surprise = np.linalg.slogdet(covariances)[1]
         surprise += (FREEDOM + n) * np.log1p(squares / (FREEDOM - 2.0))
         return Score(
@@ -96,7 +96,7 @@ class Run(NamedTuple):
             len(items),
             float(np.mean(squares > MISLEADING)),
             float(np.mean(squares <= CHI2_95[n])),
-            float(np.median(stated) / np.median(errors)),
+            float(np.sqrt(chi2.median(n) / np.median(squares))),
             float(np.exp(0.5 * surprise.mean() / n)),
         )
 
