@@ -33,6 +33,7 @@ def write(recording: Recording, folder: Path) -> None:
     start = truth[0, 0]
     rows = sorted(recording.rows, key=lambda row: row[0])
     rows = [row for row in rows if _has_truth(row[0], truth[:, 0], recording.longest_gap)]
+    truth = truth[: np.searchsorted(truth[:, 0], rows[-1][0]) + 1]
     name, header = "ranges.csv", "t,anchor,range"
     if len(rows[0]) == 4:
         name, header = "differences.csv", "t,anchor,reference,difference"

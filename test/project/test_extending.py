@@ -28,7 +28,7 @@ PATH = np.column_stack([6 + 3 * np.cos(ANGLES), 4.5 + 3 * np.sin(ANGLES), 1 + 0.
 def extended(tmp_path_factory):
     folder = tmp_path_factory.mktemp("extended")
     shutil.copytree(ROOT / "srcloc_ros", folder / "srcloc_ros")
-    (example,) = re.findall(r"(?s)```diff\n(.*?)```", (ROOT / "docs/architecture.md").read_text())
+    (example,) = re.findall(r"(?s)```diff\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text())
     changes = [part.splitlines() for part in example.split("--- ")[1:]]
     assert len(changes) <= 4
     for name, *lines in changes:

@@ -17,7 +17,7 @@ from srcloc_ros import Settings
 from srcloc_ros.io.files.parameters import read_parameter_file
 from srcloc_ros.io.messages.mapping import built_in_mappings
 from srcloc_ros.jit import cache
-from srcloc_ros.settings import PARAMETERS
+from srcloc_ros.settings import _OF_ONE_TAG, PARAMETERS
 from srcloc_ros.solvers.methods import METHODS
 
 ROOT = Path(__file__).parents[2]
@@ -165,8 +165,18 @@ def test_every_algorithm_and_built_in_type_is_documented():
         assert [name for name in names if f"`{name}`" not in text] == []
 
 
+def test_the_page_on_tags_names_every_setting_that_they_refuse():
+    paragraph = (ROOT / "docs/tags.md").read_text().partition("is refused together with")[2]
+    assert set(re.findall(r"`(\w+)`", paragraph.partition("\n\n")[0])) == set(_OF_ONE_TAG)
+
+
+def test_the_citation_has_the_packages_version():
+    version = re.search("<version>(.*)<", (ROOT / "package.xml").read_text())[1]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
+
+
 def test_links_between_the_pages_lead_somewhere():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
         for name, section in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / (name or page.name)
             assert target.exists(), (page, name)
