@@ -1,5 +1,6 @@
 """The maintainers' own judges in ../shared: recordings, and faults that users report."""
 
+import re
 import runpy
 import subprocess
 import sys
@@ -71,3 +72,13 @@ def test_the_trials(shared):
     words = [sys.executable, shared / "tools/trials.py", "--jobs", "1"]
     done = subprocess.run(words, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.xfail(
+    reason="with no bound, the lap after a long rest ends on the mirror side of the anchors",
+    raises=AssertionError,
+)
+def test_a_long_rest_under_anchors_in_one_plane_does_not_double_the_error(shared):
+    words = [sys.executable, shared / "tools/shifts.py", "--only", "miluv_drone", "--jobs", "1"]
+    printed = subprocess.run(words, capture_output=True, text=True).stdout
+    assert float(re.findall(r"after error +(\S+)", printed)[0]) < 2.0
