@@ -209,6 +209,27 @@ def test_a_stated_bound_overrides_the_guessed_floor(seed):
     assert errors(poses, simulation.truth).max() < 2
 
 
+def parked_under_a_ceiling(seed):
+    """The anchors, the tag's place, and 35 minutes of rows with short bursts of blocked paths."""
+    random = np.random.default_rng(seed)
+    angles = np.linspace(0, 2 * np.pi, 6, endpoint=False) + random.normal(0, 0.3, 6)
+    sites = np.c_[4 * np.cos(angles), 4 * np.sin(angles), random.normal(2.5, 0.15, 6)]
+    place = np.r_[random.uniform(-2, 2, 2), random.uniform(0.5, 1.8)]
+    ranges = np.linalg.norm(sites - place, axis=1) + random.normal(0.1, 0.07, (3000, 6))
+    chance = np.where(np.arange(3000) % 200 < 3, 0.5, 0.02)[:, None]
+    ranges += (random.random(ranges.shape) < chance) * random.uniform(0.7, 1.5, ranges.shape)
+    rows = [(0.7 * i + 0.01 * k, f"A{k}", value) for (i, k), value in np.ndenumerate(ranges)]
+    return {f"A{k}": site for k, site in enumerate(sites)}, place, rows
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_bound_under_the_ceiling_does_not_let_a_parked_tag_sink_through_the_floor(seed):
+    anchors, place, rows = parked_under_a_ceiling(seed)
+    tracks = tracks_of(run(anchors, rows, dimension=3, range_sigma=0.1, z_max=2.3)[1])
+    gaps = np.array([track.position for track in tracks[len(tracks) // 2 :]]) - place
+    assert np.sqrt(np.mean(np.sum(gaps**2, axis=1))) < 1.0
+
+
 @SEEDS
 @pytest.mark.parametrize("pair", [("A0", "A1"), ("A0", "A2")], ids=["a wall", "a diagonal"])
 @pytest.mark.parametrize("checked_until", [0, 60])

@@ -71,8 +71,11 @@ def site_of(layout: Layout, settings: Settings) -> Any:
     if len(sites) < layout.unknowns:  # so few say nothing of the site's size; the start does
         radius = max(radius, math.dist((settings.initial_position or low)[:2], low[:2]))
     # Most users put z = 0 on the floor, and anchors that are all above head height on the ceiling.
-    has_floor = settings.z_min is None and settings.z_max is None and low[2] > LOWEST_ANCHOR
-    has_ceiling = settings.z_max is None and low[2] > max(lower[2], 0.0) + HEAD_HEIGHT
+    is_overhead = low[2] > max(lower[2], 0.0) + HEAD_HEIGHT
+    has_ceiling = settings.z_max is None and is_overhead
+    # Under lower anchors, a z_max may mean that z = 0 is the water's surface.
+    is_on_land = low[2] > LOWEST_ANCHOR if settings.z_max is None else is_overhead and upper[2] > 0
+    has_floor = settings.z_min is None and is_on_land
     return record(
         Site,
         n=layout.n,
