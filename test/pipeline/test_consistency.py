@@ -226,8 +226,7 @@ def parked_under_a_ceiling(seed):
 def test_a_bound_under_the_ceiling_does_not_let_a_parked_tag_sink_through_the_floor(seed):
     anchors, place, rows = parked_under_a_ceiling(seed)
     tracks = tracks_of(run(anchors, rows, dimension=3, range_sigma=0.1, z_max=2.3)[1])
-    gaps = np.array([track.position for track in tracks[len(tracks) // 2 :]]) - place
-    assert np.sqrt(np.mean(np.sum(gaps**2, axis=1))) < 1.0
+    assert rmse(errors(tracks[len(tracks) // 2 :], lambda _: place)) < 1.0
 
 
 @SEEDS
