@@ -13,7 +13,7 @@ from srcloc_ros.evaluation.alignment import Alignment, align, shift_hint
 from srcloc_ros.evaluation.report import Figures, Limit
 from srcloc_ros.evaluation.scoring import Placed, Scorer, Truth
 from srcloc_ros.pipeline.fleet import Fleet
-from srcloc_ros.pipeline.monitor.availability import Availability
+from srcloc_ros.pipeline.integrity.availability import Availability
 from srcloc_ros.pipeline.types.events import Tag
 
 NAMES = {"pose": "fix", "track": "track", "smooth": "smoothed"}  # in the report, and in the summary

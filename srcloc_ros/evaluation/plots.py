@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from srcloc_ros.errors import InputError
 from srcloc_ros.evaluation.scoring import Placed, Truth
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.monitor.availability import GAP_ROUNDS, SHORTEST_GAP
+from srcloc_ros.pipeline.integrity.availability import GAP_ROUNDS, SHORTEST_GAP
 from srcloc_ros.pipeline.types.journal import listed, one_line
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Pose

@@ -13,7 +13,7 @@ from srcloc_ros.antennas import MOST_ANTENNAS, Antenna
 from srcloc_ros.errors import SettingsError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.stream.inertial import GRAVITY
+from srcloc_ros.pipeline.sync.inertial import GRAVITY
 from srcloc_ros.pipeline.types.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
 from srcloc_ros.pipeline.types.events import Imu
 from srcloc_ros.values import LARGEST

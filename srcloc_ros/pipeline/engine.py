@@ -13,9 +13,9 @@ from srcloc_ros.pipeline.estimation.output.pace import Pace
 from srcloc_ros.pipeline.estimation.output.reporter import Reporter
 from srcloc_ros.pipeline.estimation.tracker import Located, Predicted, Tracker
 from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
-from srcloc_ros.pipeline.monitor.availability import Availability
-from srcloc_ros.pipeline.monitor.monitor import Monitor
-from srcloc_ros.pipeline.stream.stream import Stream
+from srcloc_ros.pipeline.integrity.availability import Availability
+from srcloc_ros.pipeline.integrity.monitor import Monitor
+from srcloc_ros.pipeline.sync.stream import Stream
 from srcloc_ros.pipeline.types.anchors import Anchors
 from srcloc_ros.pipeline.types.events import Event, Mounts, Range, YawHint
 from srcloc_ros.pipeline.types.hint import Hint, Memory

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 
 from srcloc_ros.pipeline.engine import Engine
-from srcloc_ros.pipeline.monitor.availability import Availability
+from srcloc_ros.pipeline.integrity.availability import Availability
 from srcloc_ros.pipeline.types.anchors import Anchors
 from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import Journal

@@ -8,7 +8,7 @@ from rclpy.clock import JumpThreshold
 from rclpy.duration import Duration
 from rclpy.node import Node
 
-from srcloc_ros.pipeline.stream.timeline import SKEWED_CLOCK
+from srcloc_ros.pipeline.sync.timeline import SKEWED_CLOCK
 from srcloc_ros.pipeline.types.journal import Journal
 
 STOPPED = 2.0  # s for which /clock must stand still to count as ended

@@ -30,7 +30,7 @@ from srcloc_ros.io.messages.filling import (
 from srcloc_ros.io.messages.sensors import SENSORS
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
 from srcloc_ros.io.played import odometry_topic
-from srcloc_ros.pipeline.stream.timeline import choose_time
+from srcloc_ros.pipeline.sync.timeline import choose_time
 from srcloc_ros.pipeline.types import events
 from srcloc_ros.ros.inbox import resolve_topic
 from srcloc_ros.ros.outputs import RELIABLE

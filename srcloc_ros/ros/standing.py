@@ -5,7 +5,7 @@ import math
 from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.estimation.output.heading import level_variance
 from srcloc_ros.pipeline.estimation.tuning import LOST_REACH
-from srcloc_ros.pipeline.monitor.limits import past_limits
+from srcloc_ros.pipeline.integrity.limits import past_limits
 from srcloc_ros.pipeline.types.results import Result, Track
 from srcloc_ros.pipeline.types.sets import patience
 

@@ -17,8 +17,8 @@ from srcloc_ros.io.messages.filling import IDENTITY, fill_quaternion, fill_stamp
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree, is_tf
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation.tracker import Predicted
-from srcloc_ros.pipeline.monitor.limits import past_limits
-from srcloc_ros.pipeline.stream.odometry import OdometryPath
+from srcloc_ros.pipeline.integrity.limits import past_limits
+from srcloc_ros.pipeline.sync.odometry import OdometryPath
 from srcloc_ros.pipeline.types.events import Odometry
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.results import Track

@@ -11,8 +11,8 @@ from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.engine import Engine
-from srcloc_ros.pipeline.monitor.diagnosis import Cause, Diagnosis
-from srcloc_ros.pipeline.monitor.evidence import Kept, Sets, at_once
+from srcloc_ros.pipeline.integrity.diagnosis import Cause, Diagnosis
+from srcloc_ros.pipeline.integrity.evidence import Kept, Sets, at_once
 from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.site.cells import Sightings, Ties
 from srcloc_ros.site.fit import SiteProblem

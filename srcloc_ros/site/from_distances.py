@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.monitor.diagnosis import CONVINCING
+from srcloc_ros.pipeline.integrity.diagnosis import CONVINCING
 from srcloc_ros.pipeline.types.journal import listed
 from srcloc_ros.site.calibrate import SIGNIFICANT
 from srcloc_ros.site.errors import Noise

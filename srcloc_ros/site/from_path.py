@@ -5,7 +5,7 @@ import numpy as np
 from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Array, Index
 from srcloc_ros.pipeline.estimation.tuning import HUGE_SCALE, TUNING
-from srcloc_ros.pipeline.monitor.diagnosis import CONVINCING
+from srcloc_ros.pipeline.integrity.diagnosis import CONVINCING
 from srcloc_ros.pipeline.types.journal import point
 from srcloc_ros.site.calibrate import FEWEST_RANGES, NOISY, SIGNIFICANT, judged_bias
 from srcloc_ros.site.cells import Sightings

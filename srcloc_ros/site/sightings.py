@@ -8,7 +8,7 @@ from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.recording import Recording
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.stream.timeline import choose_time
+from srcloc_ros.pipeline.sync.timeline import choose_time
 from srcloc_ros.pipeline.types.anchors import MAX_ID_LENGTH, IdMatcher
 from srcloc_ros.pipeline.types.events import Height
 from srcloc_ros.pipeline.types.journal import listed

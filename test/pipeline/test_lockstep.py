@@ -8,8 +8,8 @@ from helpers import errors, feed, poses_of
 
 from srcloc_ros import Localizer
 from srcloc_ros.evaluation.simulator import Scenario, simulate
-from srcloc_ros.pipeline.monitor import evidence
-from srcloc_ros.pipeline.stream.synchronizer import Synchronizer
+from srcloc_ros.pipeline.integrity import evidence
+from srcloc_ros.pipeline.sync.synchronizer import Synchronizer
 from srcloc_ros.pipeline.types.events import Range
 
 

@@ -40,13 +40,13 @@ LAYERS = {
 # Inside pipeline/, from the bottom up. A path has the level of its longest prefix here.
 STAGES = [
     "types",
-    "stream",
+    "sync",
     "estimation/tuning",
     "estimation/filter",
     "estimation/hypotheses",
     "estimation/output",
     "estimation",
-    "monitor",
+    "integrity",
     "engine",
     "",
 ]

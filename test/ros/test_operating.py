@@ -17,7 +17,7 @@ from srcloc_ros import Settings
 from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.files.parameters import read_parameter_file
 from srcloc_ros.io.messages.filling import RANGE_TYPE, fill_range, fill_stamp
-from srcloc_ros.pipeline.monitor.limits import past_limits
+from srcloc_ros.pipeline.integrity.limits import past_limits
 from srcloc_ros.ros.inbox import message_class
 
 CONFIG = Path(__file__).parents[2] / "config"

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from srcloc_ros.io.messages.filling import stamp_seconds
-from srcloc_ros.pipeline.stream.timeline import SHORTEST_JUMP
+from srcloc_ros.pipeline.sync.timeline import SHORTEST_JUMP
 
 CLOCK_TYPE = "rosgraph_msgs/msg/Clock"
 

@@ -19,7 +19,7 @@ from srcloc_ros.io.messages.sensors import (
     position_reader,
     true_yaw,
 )
-from srcloc_ros.pipeline.stream.timeline import choose_time
+from srcloc_ros.pipeline.sync.timeline import choose_time
 from srcloc_ros.pipeline.types.journal import Journal
 
 _POSITIONS = (

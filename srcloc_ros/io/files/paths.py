@@ -21,7 +21,7 @@ from srcloc_ros.io.tables.dialect import column_name
 from srcloc_ros.io.tables.order import has_parts_out_of_order, sorted_by_time
 from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.stream.odometry import JUMP_RATE
+from srcloc_ros.pipeline.sync.odometry import JUMP_RATE
 from srcloc_ros.pipeline.types.anchors import IdMatcher
 from srcloc_ros.pipeline.types.events import Imu, Odometry
 from srcloc_ros.pipeline.types.journal import Journal

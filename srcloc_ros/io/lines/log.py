@@ -12,7 +12,7 @@ from srcloc_ros.io.lines.formats import formats_for
 from srcloc_ros.io.lines.reader import LineReader
 from srcloc_ros.io.lines.splitter import Splitter
 from srcloc_ros.io.text import read_blocks
-from srcloc_ros.pipeline.stream.coarse_stamps import ONE_STAMP
+from srcloc_ros.pipeline.sync.coarse_stamps import ONE_STAMP
 from srcloc_ros.settings import Settings
 
 SHORTEST_ROUND = 0.001  # s

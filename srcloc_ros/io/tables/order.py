@@ -11,7 +11,7 @@ import numpy as np
 from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.tables.clock import FEWEST, rises
 from srcloc_ros.io.tables.table import Row, Table
-from srcloc_ros.pipeline.stream.timeline import SHORTEST_JUMP
+from srcloc_ros.pipeline.sync.timeline import SHORTEST_JUMP
 from srcloc_ros.pipeline.types.journal import Journal
 
 LONG_RUN = 17  # rows of one anchor on end, which no ranging round has

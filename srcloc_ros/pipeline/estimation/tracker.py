@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srcloc_ros.pipeline.stream.body import reference_at
-from srcloc_ros.pipeline.stream.history import OLDEST
-from srcloc_ros.pipeline.stream.mounting import Mounting
-from srcloc_ros.pipeline.stream.odometry import OdometryPath
+from srcloc_ros.pipeline.sync.body import reference_at
+from srcloc_ros.pipeline.sync.history import OLDEST
+from srcloc_ros.pipeline.sync.mounting import Mounting
+from srcloc_ros.pipeline.sync.odometry import OdometryPath
 from srcloc_ros.pipeline.types.events import Event, Odometry, Twist, YawHint
 from srcloc_ros.pipeline.types.hint import YAW_STD, Hint, Memory
 from srcloc_ros.pipeline.types.journal import Journal, point

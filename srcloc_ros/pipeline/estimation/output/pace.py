@@ -2,7 +2,7 @@
 
 import math
 
-from srcloc_ros.pipeline.stream.timeline import SHORTEST_JUMP
+from srcloc_ros.pipeline.sync.timeline import SHORTEST_JUMP
 from srcloc_ros.pipeline.types.sets import RangeSet
 
 STRAY = 0.75  # rounds after the last track, within which a set with no pose gives none

@@ -1,8 +1,8 @@
 """A short cut for the commonest stream: the same anchors in every round, with one stamp."""
 
-from srcloc_ros.pipeline.stream.coarse_stamps import CLOSE
-from srcloc_ros.pipeline.stream.synchronizer import Cadence, Synchronizer
-from srcloc_ros.pipeline.stream.timeline import JumpGuard
+from srcloc_ros.pipeline.sync.coarse_stamps import CLOSE
+from srcloc_ros.pipeline.sync.synchronizer import Cadence, Synchronizer
+from srcloc_ros.pipeline.sync.timeline import JumpGuard
 from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 
 

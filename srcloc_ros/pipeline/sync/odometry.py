@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.stream.history import History
+from srcloc_ros.pipeline.sync.history import History
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.motion import NO_STEP, Point, Step, Way
 from srcloc_ros.pipeline.types.rotations import (

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.stream.history import OLDEST, History
+from srcloc_ros.pipeline.sync.history import OLDEST, History
 from srcloc_ros.pipeline.types.anchors import Anchor
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout

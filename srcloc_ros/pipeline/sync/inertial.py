@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from vqf import VQF
 
-from srcloc_ros.pipeline.stream.history import RECENT, History
+from srcloc_ros.pipeline.sync.history import RECENT, History
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.motion import NO_STEP, Step, Way
 from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, rotated

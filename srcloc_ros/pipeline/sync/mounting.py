@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from srcloc_ros.antennas import Antenna
-from srcloc_ros.pipeline.stream.history import History
-from srcloc_ros.pipeline.stream.inertial import InertialPath
+from srcloc_ros.pipeline.sync.history import History
+from srcloc_ros.pipeline.sync.inertial import InertialPath
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, yaw_of
 from srcloc_ros.settings import Settings

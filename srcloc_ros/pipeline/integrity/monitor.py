@@ -2,11 +2,11 @@
 
 from srcloc_ros.pipeline.estimation.estimator import Estimator
 from srcloc_ros.pipeline.estimation.tracker import Located
-from srcloc_ros.pipeline.monitor.advice import Advice
-from srcloc_ros.pipeline.monitor.antennas import AntennaCheck
-from srcloc_ros.pipeline.monitor.climb import ClimbCheck
-from srcloc_ros.pipeline.monitor.suspects import Suspects
-from srcloc_ros.pipeline.monitor.watch import Watch
+from srcloc_ros.pipeline.integrity.advice import Advice
+from srcloc_ros.pipeline.integrity.antennas import AntennaCheck
+from srcloc_ros.pipeline.integrity.climb import ClimbCheck
+from srcloc_ros.pipeline.integrity.suspects import Suspects
+from srcloc_ros.pipeline.integrity.watch import Watch
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Result

@@ -5,8 +5,8 @@ Until a set is complete, each pair of an antenna and an anchor counts as an anch
 
 import numpy as np
 
-from srcloc_ros.pipeline.stream.mounting import Mounting
-from srcloc_ros.pipeline.stream.odometry import OdometryPath
+from srcloc_ros.pipeline.sync.mounting import Mounting
+from srcloc_ros.pipeline.sync.odometry import OdometryPath
 from srcloc_ros.pipeline.types.anchors import IdMatcher
 from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import Journal, listed

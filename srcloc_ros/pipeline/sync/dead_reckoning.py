@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.stream.history import OLDEST, History
-from srcloc_ros.pipeline.stream.mounting import Mounting
-from srcloc_ros.pipeline.stream.odometry import LONGEST_LAG, OdometryPath
+from srcloc_ros.pipeline.sync.history import OLDEST, History
+from srcloc_ros.pipeline.sync.mounting import Mounting
+from srcloc_ros.pipeline.sync.odometry import LONGEST_LAG, OdometryPath
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import (
     Quaternion,

@@ -9,8 +9,8 @@ import numpy as np
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.estimation.estimator import Estimator
 from srcloc_ros.pipeline.estimation.tuning import MOSTLY
-from srcloc_ros.pipeline.monitor.diagnosis import Diagnosis
-from srcloc_ros.pipeline.monitor.evidence import Account, Kept, Sets, Stepwise, at_once, weigh
+from srcloc_ros.pipeline.integrity.diagnosis import Diagnosis
+from srcloc_ros.pipeline.integrity.evidence import Account, Kept, Sets, Stepwise, at_once, weigh
 from srcloc_ros.pipeline.types.journal import Journal, Notice, listed
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Bias, Outcome

@@ -4,13 +4,13 @@ import math
 from typing import Any
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.pipeline.stream.body import Pairs
-from srcloc_ros.pipeline.stream.coarse_stamps import CLOSE, MOST_BUNCHED, Spreader
-from srcloc_ros.pipeline.stream.differences import Chain, Difference
-from srcloc_ros.pipeline.stream.lockstep import Lockstep
-from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
-from srcloc_ros.pipeline.stream.synchronizer import DELIVERY_ALLOWANCE, Synchronizer
-from srcloc_ros.pipeline.stream.timeline import FrozenStamps, JumpGuard, choose_time
+from srcloc_ros.pipeline.sync.body import Pairs
+from srcloc_ros.pipeline.sync.coarse_stamps import CLOSE, MOST_BUNCHED, Spreader
+from srcloc_ros.pipeline.sync.differences import Chain, Difference
+from srcloc_ros.pipeline.sync.lockstep import Lockstep
+from srcloc_ros.pipeline.sync.moving_anchors import MovingAnchors
+from srcloc_ros.pipeline.sync.synchronizer import DELIVERY_ALLOWANCE, Synchronizer
+from srcloc_ros.pipeline.sync.timeline import FrozenStamps, JumpGuard, choose_time
 from srcloc_ros.pipeline.types.anchors import Anchors, HeardId
 from srcloc_ros.pipeline.types.events import Pair, Range
 from srcloc_ros.pipeline.types.journal import Journal, listed

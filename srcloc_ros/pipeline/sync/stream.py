@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from srcloc_ros.errors import SolveError
-from srcloc_ros.pipeline.stream.body import with_arms
-from srcloc_ros.pipeline.stream.dead_reckoning import DeadReckoning
-from srcloc_ros.pipeline.stream.heights import HeightGate
-from srcloc_ros.pipeline.stream.history import KEPT, OLDEST
-from srcloc_ros.pipeline.stream.intake import Intake
-from srcloc_ros.pipeline.stream.mounting import Mounting
-from srcloc_ros.pipeline.stream.moving_anchors import MovingAnchors
-from srcloc_ros.pipeline.stream.odometry import OdometryPath
-from srcloc_ros.pipeline.stream.timeline import choose_time
+from srcloc_ros.pipeline.sync.body import with_arms
+from srcloc_ros.pipeline.sync.dead_reckoning import DeadReckoning
+from srcloc_ros.pipeline.sync.heights import HeightGate
+from srcloc_ros.pipeline.sync.history import KEPT, OLDEST
+from srcloc_ros.pipeline.sync.intake import Intake
+from srcloc_ros.pipeline.sync.mounting import Mounting
+from srcloc_ros.pipeline.sync.moving_anchors import MovingAnchors
+from srcloc_ros.pipeline.sync.odometry import OdometryPath
+from srcloc_ros.pipeline.sync.timeline import choose_time
 from srcloc_ros.pipeline.types.anchors import Anchors
 from srcloc_ros.pipeline.types.events import (
     AnchorPosition,
