@@ -43,7 +43,7 @@ def told(run: Run) -> list[str]:
     for row in run.rows:
         if localizer.add(*row):
             notices += localizer.journal.take()
-    localizer.engine.finish()
+    localizer.finish()
     notices += localizer.journal.take()
     return [*dict.fromkeys(text.partition(":")[0] for kind, text in notices if kind in DIAGNOSES)]
 

@@ -60,7 +60,7 @@ def feed(localizer, event):
     if type(event) is Range:
         return localizer.add(event.time, event.anchor, event.value)
     if type(event) is Attitude:
-        localizer.add_orientation(*event)
+        localizer.add_orientation(event.time, event.orientation)
     elif type(event) is Twist:
         localizer.add_twist(*event[:3])
     elif type(event) is Height:

@@ -15,7 +15,7 @@ from bench.measures import Job, clean, long_runs, trials, upsets
 from bench.recordings.catalog import OF_RANGES
 from bench.runs import are_here
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
+from srcloc_ros.pipeline.models.tuning import TUNING, Tuning
 
 NAMES = [field.name for field in dataclasses.fields(Tuning)]
 FITTED = [*filter(None, os.getenv("FIT_NAMES", "").split(","))] or NAMES[

@@ -8,7 +8,7 @@ from bench.measures import trials
 from bench.recordings.catalog import OF_RANGES
 from bench.runs import are_here, geometric_mean
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.tuning import TUNING
+from srcloc_ros.pipeline.models.tuning import TUNING
 
 NEVER = 1e9
 WITHOUT = {

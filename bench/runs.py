@@ -16,7 +16,7 @@ from srcloc_ros.evaluation.scoring import CHI2_95, MISLEADING, Truth, rmse
 from srcloc_ros.evaluation.simulator import Simulation
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
+from srcloc_ros.pipeline.models.tuning import TUNING, Tuning
 from srcloc_ros.pipeline.types.anchors import Anchor
 from srcloc_ros.pipeline.types.results import Result
 

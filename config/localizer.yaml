@@ -9,7 +9,6 @@
     # topics: ["/uwb/{id}/range"]
 
     # The noise of one range, m. The covariance follows from it.
-    range_sigma: 0.1
 
     # Anchors at about one height cannot tell above from below. Give one of these:
     # tag_height: 0.3

@@ -32,6 +32,7 @@ _OF_ONE_TAG = (
     *("initial_position", "state_file", "antennas", "antenna_frame", "imu_topic"),
 )
 MAX_TRACK_RATE = 1000.0  # Hz
+MAX_HEADING_STD = 0.35  # rad, for the transform to the odometry's frame, unless it is set
 HINT_STD = 0.5  # m, as RViz's initial pose has
 
 
@@ -74,7 +75,11 @@ class Settings:
     height_field: str | None = _setting(None, as_text, "Path of the height in it. Unset: by type")
     height_scale: float = _setting(1.0, as_number, "z = scale × value + offset. -1 for a depth")
     height_offset: float = _setting(0.0, as_number, "See `height_scale`, m")
-    range_sigma: float = _setting(DEFAULT_SIGMA, as_positive, "Standard deviation of a range, m")
+    range_sigma: float | None = _setting(
+        None,
+        as_positive,
+        "Standard deviation of a range, m, from which its learning starts. Unset: learnt from the ranges alone",
+    )
     window: float | None = _setting(
         None, as_positive, "Longest span of one set, s. Unset: learnt from how ranges arrive"
     )
@@ -145,7 +150,9 @@ class Settings:
     )
     log_rate: float = _setting(10.0, as_positive, "Rounds per second in a log that has no times")
     truth_topic: str | None = _setting(None, as_text, "The pose topic, when `--truth` is a bag")
-    tag_id: str | None = _setting(None, as_text, "The tag to follow. Unset: the first one heard")
+    tag_id: str | None = _setting(
+        None, as_text, "The tag to follow. Required if the input has several"
+    )
     tags: tuple[str, ...] | None = _setting(
         None, as_texts, "Tags to follow together, each with its own outputs; `*` for all"
     )
@@ -188,7 +195,10 @@ class Settings:
         "No transform is sent while the level position is less certain than this, m",
     )
     max_heading_std: float | None = _setting(
-        None, as_positive, "No transform is sent while the heading is less certain than this, rad"
+        None,
+        as_positive,
+        "No transform is sent while the heading is less certain than this, rad. Unset: 0.35 for "
+        "`map` → `odom`. Over π, a guess is sent",
     )
     ignored_anchors: tuple[str, ...] | None = _setting(
         None, as_texts, "Ids of anchors to leave out"
@@ -237,6 +247,11 @@ class Settings:
             advice = f"did you mean {guess}?" if guess else "see docs/parameters.md"
             raise SettingsError(f"unknown setting {name!r:.80}: {advice}")
         return cls(**values)
+
+    @property
+    def stated_sigma(self) -> float:
+        """The ranges' noise in metres, as far as it is known before any has come."""
+        return self.range_sigma or DEFAULT_SIGMA
 
     @property
     def knows_height(self) -> bool:

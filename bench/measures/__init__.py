@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.tuning import TUNING, Tuning
+from srcloc_ros.pipeline.models.tuning import TUNING, Tuning
 
 Figures = dict[str, float]
 Job = Callable[[Tuning], Figures]

@@ -10,7 +10,7 @@ from bench.runs import Run
 from srcloc_ros import solve
 from srcloc_ros.evaluation.simulator import simulate
 from srcloc_ros.evaluation.sites import LAYOUTS, ROUNDS, draw_layout
-from srcloc_ros.pipeline.estimation.tuning import Tuning
+from srcloc_ros.pipeline.models.tuning import Tuning
 
 SITES = 30 * len(LAYOUTS)
 MISJUDGED = 0.5, 1.0, 1.0, 2.0, 3.0  # `range_sigma` over the true noise

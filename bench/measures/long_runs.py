@@ -9,7 +9,7 @@ from bench.measures import Figures, Job
 from bench.measures.stretch import Stretch
 from bench.recordings.catalog import OF_RANGES
 from bench.runs import Score
-from srcloc_ros.pipeline.estimation.tuning import Tuning
+from srcloc_ros.pipeline.models.tuning import Tuning
 
 LAP, RETURNS = 2000, 10  # ranges in a lap, and times that the tag drives back and forth again
 REST, NEAR = 10_000, 20  # rounds at rest, and those before it whose errors they have

@@ -11,7 +11,7 @@ from bench.measures import Figures, Job
 from bench.measures.stretch import Stretch
 from bench.recordings.catalog import OF_RANGES
 from bench.runs import PAPER, Run
-from srcloc_ros.pipeline.estimation.tuning import Tuning
+from srcloc_ros.pipeline.models.tuning import Tuning
 
 RANGES, SPELLS = 3000, 20  # in one trial
 

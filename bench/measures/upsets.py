@@ -7,7 +7,7 @@ import numpy as np
 from bench.measures import Figures, Job
 from bench.runs import Run
 from srcloc_ros.evaluation.simulator import Scenario, simulate
-from srcloc_ros.pipeline.estimation.tuning import Tuning
+from srcloc_ros.pipeline.models.tuning import Tuning
 
 SITES, SETTLED, DURATION = 100, 60.0, 120.0
 

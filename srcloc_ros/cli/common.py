@@ -182,8 +182,7 @@ def require_poses(fleet: Fleet) -> None:
     )
     if causes and all(causes) and lasting:
         raise SolveError(f"no pose: {causes[0]}")
-    has_track = any(summary.was_hinted for summary in summaries)
-    if not (has_track or any(journal.poses for journal in fleet.journals().values())):
+    if not any(member.journal.poses or member.was_hinted for member in fleet.members.values()):
         raise no_pose_error(*fleet.journals().values())
 
 

@@ -59,7 +59,7 @@ class Judge:
 
     def conclude(self) -> None:
         """Call it once the run has ended."""
-        for tag, engine in self._fleet.members.items() if self._arguments.truth else ():
+        for tag, localizer in self._fleet.members.items() if self._arguments.truth else ():
             truth = common.truth_of(self._arguments, self._fleet, tag) if tag else self.truths[None]
             assert truth is not None
             track = self._scorers[tag, "track"]
@@ -68,14 +68,14 @@ class Judge:
                     self._alignments[tag] = align(truth, *track.path)
                     truth = self._alignments[tag].applied_to(truth)
                 except SolveError as error:
-                    engine.journal.warn("truth", f"{error}: the truth is taken as it is")
+                    localizer.journal.warn("truth", f"{error}: the truth is taken as it is")
             elif len(track.path[0]) and (hint := shift_hint(track, truth)):
-                engine.journal.warn("truth", hint)
+                localizer.journal.warn("truth", hint)
             self.truths[tag] = truth
 
     def figures(self, tag: Tag) -> Figures:
-        engine, truth = self._fleet.members.get(tag), self.truths.get(tag)
-        figures: Figures = report.of_engine(engine) if engine else {"poses": 0}
+        localizer, truth = self._fleet.members.get(tag), self.truths.get(tag)
+        figures: Figures = report.of_localizer(localizer) if localizer else {"poses": 0}
         figures |= dict(zip(report.TIMES, self._availability(tag), strict=True))
         for kind in self._kinds if truth else ():
             scores = self._scorers[tag, kind].scores(truth)  # type: ignore[arg-type]

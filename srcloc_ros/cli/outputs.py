@@ -7,8 +7,8 @@ from contextlib import ExitStack
 from srcloc_ros.cli import common
 from srcloc_ros.io.files.poses import Write, writing_poses
 from srcloc_ros.io.geodesy import Origin
-from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.fleet import Fleet
+from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import counted, one_line
 from srcloc_ros.pipeline.types.results import Bias, Pose, Result, Track
@@ -50,33 +50,34 @@ class Outputs:
 def summary(fleet: Fleet, more: Callable[[Tag], Iterable[str]] = lambda tag: ()) -> Iterator[str]:
     if fleet.settings.tags and fleet.journal.drops:
         yield f"ranges dropped: {fleet.journal.describe_drops()}"
-    for tag, engine in fleet.members.items():
-        for line in (*_counts(engine), *more(tag)):
+    for tag, localizer in fleet.members.items():
+        for line in (*_counts(localizer), *more(tag)):
             yield one_line(line if tag is None else f"tag {tag}: {line}")
 
 
-def _counts(engine: Engine) -> Iterator[str]:
-    journal, summary = engine.journal, engine.summary()
+def _counts(localizer: Localizer) -> Iterator[str]:
+    journal, summary = localizer.journal, localizer.summary()
     poses, bias = max(journal.poses, 1), summary.bias
     kind = "differences" if summary.has_differences else "ranges"
     yield (
         f"{journal.poses:,} poses from {summary.ranges:,} {kind}: "
+        f"{journal.localized / poses:.1%} localized, "
         f"{journal.tight / poses:.1%} tight, {journal.certified / poses:.1%} certified, "
         f"{journal.ambiguous / poses:.1%} ambiguous"
     )
     yield f"ranges dropped: {journal.describe_drops() or 'none'}"
     for count, reason in journal.misses:
         yield f"no pose from {counted(count, 'set')}: {reason}"
-    if engine.settings.auto_calibrate:
-        offset = f"offset {bias.mean_offset:+.3f} m, " * (not engine.layout.free_offset)
+    if localizer.settings.auto_calibrate:
+        offset = f"offset {bias.mean_offset:+.3f} m, " * (not localizer.layout.free_offset)
         yield f"learnt bias: {offset}scale {bias.scale:+.2%}"
-    if bias.antennas and engine.settings.auto_calibrate:
-        pairs = zip(engine.layout.antennas, bias.antennas, strict=True)
+    if bias.antennas and localizer.settings.auto_calibrate:
+        pairs = zip(localizer.layout.antennas, bias.antennas, strict=True)
         yield "and of each antenna: " + ", ".join(f"{a.id} {own:+.3f} m" for a, own in pairs)
     if bias.delay_std:
-        advice = _delay_advice(bias, engine.settings)
+        advice = _delay_advice(bias, localizer.settings)
         yield f"learnt delay: {bias.delay:+.3f} ± {bias.delay_std:.3f} s{advice}"
-    if summary.has_motion or engine.layout.has_body:
+    if summary.has_motion or localizer.layout.has_body:
         yield f"heading at the end: {summary.heading}"
 
 

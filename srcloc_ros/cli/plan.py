@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     layout = Layout(anchors, settings)
     if layout.has_body and any(antenna.place is None for antenna in layout.antennas):
         raise SettingsError("plan has no /tf_static: give each antenna its x, y and z")
-    sigmas = np.array([anchor.sigma or settings.range_sigma for anchor in anchors])
+    sigmas = np.array([anchor.sigma or settings.stated_sigma for anchor in anchors])
     plan = Planner(layout, sigmas, height, arguments.reach).plan()
     if arguments.plot:
         from srcloc_ros.evaluation.plots import check_format  # matplotlib is slow to import

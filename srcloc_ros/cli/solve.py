@@ -18,8 +18,8 @@ from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.tables.cells import parse_number
 from srcloc_ros.pipeline.compiling import compile_now
-from srcloc_ros.pipeline.engine import Engine
-from srcloc_ros.pipeline.types.events import Range, Silence
+from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.types.events import Range
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Pose, Result
@@ -48,32 +48,34 @@ def run(arguments: argparse.Namespace) -> None:
         )
     compile_now(Layout(anchors, settings).n, say_compiling)
     one_set = dataclasses.replace(settings, auto_calibrate=False)  # it cannot show a bias
-    engine, results = Engine(anchors, one_set, Journal()), list[Result]()
+    localizer, results = Localizer(anchors, one_set, journal=Journal()), list[Result]()
     for name, value in zip(anchors.ids, arguments.ranges, strict=True):
         if not math.isnan(value):
-            results += engine.push(Range(1.0, name, value * settings.range_scale))
-    results += engine.push(Silence(math.inf))
-    engine.finish(is_last=False)
+            results += localizer.push(Range(1.0, name, value * settings.range_scale))
+    results += localizer.flush()
     pose = results and (results[0].pose or results[0].unsettled)
     if not pose:
-        raise no_pose_error(engine.journal)
-    engine.monitor.diagnose_now()
-    engine.finish()
-    warnings = list(engine.journal.latest.values())
+        raise no_pose_error(localizer.journal)
+    localizer.monitor.diagnose_now()
+    warnings = list(localizer.journal.latest.values())
     warnings += [f"left out {name}'s range as {why}" for name, why in pose.rejected.items()]
-    if engine.layout.unknowns == len(pose.ranges) - len(pose.rejected):
+    if localizer.layout.unknowns == len(pose.ranges) - len(pose.rejected):
         warnings.append("there is no range to spare, so nothing checks this fix")
-    axes = engine.layout.positions.shape[1]
+    axes = localizer.layout.positions.shape[1]
     print(json.dumps(_described(pose, axes) | {"warnings": warnings}))
 
 
 def _described(pose: Pose, axes: int) -> dict[str, Any]:
     fix, position, alternative = pose.fix, pose.position[:axes], None
+    covariance, n = pose.covariance[:axes, :axes].copy(), len(fix.position)
+    if not fix.ambiguous:  # one set has no track, and shows nothing of how long its errors last
+        covariance[:n, :n] = fix.covariance
     if fix.alternative is not None:
         alternative = (position + np.append(fix.alternative - fix.position, 0.0)[:axes]).tolist()
     return {
         "position": position.tolist(),
-        "covariance": pose.covariance[:axes, :axes].tolist(),
+        "covariance": covariance.tolist(),
+        "status": pose.status,
         **{name: getattr(fix, name) for name in SCALARS},
         "alternative": alternative,
         "rejected": list(pose.rejected),

@@ -90,7 +90,7 @@ def _from_distances(
             raise InputError(f"{' and '.join(map(str, names))} are one anchor: correct an id")
         measured.append((first, second, value))
     given = np.vstack([given, np.full((len(others), 3), np.nan)])
-    options = settings.range_sigma, settings.dimension
+    options = settings.stated_sigma, settings.dimension
     return survey_distances([*ids, *others], given, measured, *options), origin
 
 

@@ -52,6 +52,7 @@ class Run(NamedTuple):
 def title(name: str, figures: Mapping[str, Any]) -> str:
     parts = [
         "{poses:,} poses",
+        "{localized:.1%} localized",
         "{certified:.1%} certified",
         "available {available:.1%} of the time",
     ]

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from srcloc_ros.evaluation.alignment import Alignment
 from srcloc_ros.evaluation.scoring import SCORES
-from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.fleet import topic_prefix
+from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import DROPS, Journal
 
@@ -21,7 +21,7 @@ def _key(*words: str) -> str:
 
 _OF_JOURNAL = ("dropped", *(_key("dropped", reason) for reason in DROPS), "warnings")
 COUNTS = ("ranges", "poses", "sets_without_pose", *_OF_JOURNAL)
-SHARES = ("tight", "certified", "ambiguous")
+SHARES = ("localized", "tight", "certified", "ambiguous")
 BIAS = ("offset", "scale", "noise_factor", "delay")
 TIMES = ("duration", "available", "longest_gap")
 ALIGNMENT = tuple(f"align_{name}" for name in ("x", "y", "z", "yaw", "tilt", "time"))
@@ -32,7 +32,7 @@ NEEDS = {
     ("--truth", "--smooth-out"): tuple(_key("smooth", name) for name in SCORES),
     ("--truth", "--align"): ALIGNMENT,
 }
-_LESS_IS_WORSE = ("tight", "certified", "available", "_covered")
+_LESS_IS_WORSE = ("localized", "tight", "certified", "available", "_covered")
 
 
 def of_journal(journal: Journal) -> Figures:
@@ -41,10 +41,10 @@ def of_journal(journal: Journal) -> Figures:
     return {"dropped": journal.drops.total(), **drops, "warnings": len(texts), **texts}
 
 
-def of_engine(engine: Engine) -> Figures:
-    journal, summary = engine.journal, engine.summary()
+def of_localizer(localizer: Localizer) -> Figures:
+    journal, summary = localizer.journal, localizer.summary()
     bias = summary.bias
-    offset = None if engine.layout.free_offset else bias.mean_offset
+    offset = None if localizer.layout.free_offset else bias.mean_offset
     return {
         "ranges": summary.ranges,
         "poses": journal.poses,

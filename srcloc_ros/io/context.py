@@ -1,6 +1,7 @@
 """What all the range sources of one run share, such as the tags that they follow."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from srcloc_ros.io.messages.arrivals import Arrivals
 from srcloc_ros.io.messages.frames import SensorFrames
 from srcloc_ros.pipeline.types.anchors import MAX_ANCHORS, Anchors, HeardId, IdMatcher
 from srcloc_ros.pipeline.types.events import Pair, Position, Tag
-from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.pipeline.types.journal import Journal, listed
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST
@@ -20,6 +21,7 @@ from srcloc_ros.values import LARGEST
 MOST_SPELLINGS = 10_000
 BEFORE_ANCHORS = "before the anchors were known"  # a reason for a drop
 SAME_PLACE = 0.001  # m
+ESTABLISHED = 20  # ranges of a tag, after which its id is no garbled one
 LONGEST_TAG = 40  # characters, so that a topic's name can hold it
 
 SEVERAL_TAGS = "set tag_id to choose, or tags; or antennas, if they are on one body"
@@ -27,7 +29,7 @@ HeardTag = tuple[HeardId, ...]  # its id, and then the antenna if the driver tel
 
 
 class TagFilter:
-    """Keeps to `tags`, or to one tag: `tag_id`, or else the first that is heard."""
+    """Keeps to `tags`, or to one tag: `tag_id`, or else the only one that is heard."""
 
     def __init__(self, settings: Settings, journal: Journal) -> None:
         self._journal, self._many = journal, bool(settings.tags)
@@ -35,16 +37,18 @@ class TagFilter:
         wanted = settings.tags or ([settings.tag_id] if settings.tag_id else [])
         self._wanted = [] if "*" in wanted else list(wanted)
         self._matcher = IdMatcher(self._wanted)
-        self._followed: dict[str, HeardTag] = {}
+        self._counts = defaultdict[str, Counter[HeardTag]](Counter)  # of tags, and of topics
+        self._established = defaultdict[str, list[HeardTag]](list)
+        self._has_heard_wanted = False
         self._spellings: dict[
             str, HeardTag
         ] = {}  # the first of each, as letter case does not count
 
     def name(self, tag: HeardTag) -> Tag | bool:
         """What the tag's ranges go by, or False if they are to be left out."""
-        if self._has_antennas:  # the engine tells them apart
+        if self._has_antennas:  # the localizer tells them apart
             return "/".join(map(str, tag)) or None
-        if not self._many and (not tag or self._followed.get("tag") == tag):
+        if not self._many and (not tag or self._established["tag"] == [tag]):
             return None
         if not tag:
             raise InputError("nothing says which of the tags a range is from: set tag_field")
@@ -57,12 +61,12 @@ class TagFilter:
             if index is None:
                 others = self._journal.recent_names("other tag", name)
                 unheard = f"nothing from tag {', '.join(self._wanted[:8])}, only from {others}"
-                self._journal.drop("other tag", None if "tag" in self._followed else unheard)
+                self._journal.drop("other tag", None if self._has_heard_wanted else unheard)
                 return False
             name = "/".join(map(str, (self._wanted[index], *tag[1:])))
+        self._has_heard_wanted = True
         if not self._many:
             return None if self._keeps_to("tag", tag, SEVERAL_TAGS) else False
-        self._followed["tag"] = tag
         if not 0 < len(name.encode(errors="replace")) <= LONGEST_TAG:
             self._journal.drop("bad tag", f"a tag's id is empty or over {LONGEST_TAG} characters")
             return False
@@ -77,15 +81,20 @@ class TagFilter:
         )
 
     def _keeps_to(self, kind: str, key: HeardTag, advice: str) -> bool:
-        followed = self._followed.setdefault(kind, key)
-        if followed != key:
-            name, other = ("/".join(map(str, item)) for item in (followed, key))
-            others = self._journal.recent_names("other tag", other)
-            self._journal.drop(
-                "other tag",
-                f"there is more than one tag: following {name} and not {others}; {advice}",
-            )
-        return followed == key
+        """Tell whether this is the one tag. Raises SettingsError once there are clearly two."""
+        counts, established = self._counts[kind], self._established[kind]
+        if len(counts) < MOST_SPELLINGS:
+            counts[key] += 1
+        if counts[key] == ESTABLISHED:
+            established.append(key)
+        if established == [key] or len(counts) == 1:
+            return True
+        names = listed("/".join(map(str, tag)) for tag, _ in counts.most_common())
+        text = f"there is more than one tag ({names}), and any may be another robot's: {advice}"
+        if len(established) > 1:
+            raise SettingsError(text)
+        self._journal.drop("other tag", text)
+        return False
 
 
 class PrintedAnchors:
@@ -148,7 +157,7 @@ class Context:
         if tag not in self._arrivals:
             if len(self._arrivals) > MOST_SPELLINGS:
                 self._arrivals.clear()
-            self._arrivals[tag] = Arrivals(self.settings.range_sigma, self.journal)
+            self._arrivals[tag] = Arrivals(self.settings.stated_sigma, self.journal)
         return self._arrivals[tag].in_metres(value, unit)
 
     def carried(self, heard: HeardId | Pair, position: Position | None) -> Position | None | bool:
@@ -172,9 +181,9 @@ class Context:
             return False
         if (index := self.anchors.matcher.find(name)) is None:
             return False
-        listed = self.anchors.items[index]
-        gaps = (abs(a - b) for a, b in zip(listed.position, position, strict=False))
-        return listed.moves or (bool(self.settings.position_field) and max(gaps) > SAME_PLACE)
+        anchor = self.anchors.items[index]
+        gaps = (abs(a - b) for a, b in zip(anchor.position, position, strict=False))
+        return anchor.moves or (bool(self.settings.position_field) and max(gaps) > SAME_PLACE)
 
     def in_map(self, latitude: float, longitude: float, altitude: float) -> Position | None:
         """With no z if the altitude is of no use. A receiver with no fix gives zeros or NaN."""

@@ -1,4 +1,4 @@
-"""What a recording delivers, and how it reaches the engines."""
+"""What a recording delivers, and how it reaches the localizers."""
 
 import math
 from collections.abc import Iterator
@@ -44,9 +44,9 @@ def results_of(fleet: Fleet, delivery: Delivery) -> Iterator[tuple[Tag, Result]]
     for tag, own in by_tag(ranges, fleet).items():
         if time > fleet.heard_at.get(tag, time):
             yield from timed_out(fleet, tag, time)
-        if engine := fleet.hear(tag, time):
+        if localizer := fleet.hear(tag, time):
             for item in own:
-                for result in engine.push(item, arrival):
+                for result in localizer.push(item, arrival):
                     yield tag, result
 
 
@@ -60,9 +60,9 @@ def predicted(fleet: Fleet, start: float, end: float, rate: float) -> Iterator[t
     if not 0.0 < end - start < LONGEST_OUTAGE:
         return
     for tick in range(math.ceil(start * rate), math.ceil(end * rate)):
-        for tag, engine in fleet.members.items():
+        for tag, localizer in fleet.members.items():
             yield from timed_out(fleet, tag, tick / rate)
-            if track := engine.track_if_due(tick / rate):
+            if track := localizer.track_if_due(tick / rate):
                 yield tag, Result(track=track)
 
 

@@ -13,7 +13,10 @@ from pathlib import Path
 
 from srcloc_ros.jit import Direct
 from srcloc_ros.jit.cache import cache_folder, on_compilation, remove_old_folders
-from srcloc_ros.pipeline.estimation.estimator import FILTER_ENTRIES, SEARCH_ENTRIES
+from srcloc_ros.pipeline.filter.gaussian_sum import IMM_CYCLE
+from srcloc_ros.pipeline.filter.moments import MIX_HYPOTHESES
+from srcloc_ros.pipeline.integrity.exclusion import SCREEN
+from srcloc_ros.pipeline.integrity.snapshot import FIT_SNAPSHOT
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.arrivals.fixes import solve_arrivals
 from srcloc_ros.solvers.bodies import solver as bodies
@@ -23,9 +26,8 @@ from srcloc_ros.solvers.kernels.fixes import solve_set
 UNUSED_FOR = 86_400.0  # s after which another version's cache is removed
 # The longest first. Kernels that two jobs call are compiled twice.
 JOBS = {
-    "filter": FILTER_ENTRIES,
+    "filter": (IMM_CYCLE, MIX_HYPOTHESES, SCREEN, FIT_SNAPSHOT),
     "solver": (Direct(solve_set), Direct(solve_sets)),
-    "search": SEARCH_ENTRIES,
     "arrivals": (Direct(solve_arrivals),),
     "bodies": bodies.ENTRIES,
 }

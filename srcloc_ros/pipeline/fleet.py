@@ -1,10 +1,10 @@
-"""An engine for each tag. They share nothing, so each works as it would alone."""
+"""A Localizer for each tag. They share nothing, so each works as it would alone."""
 
 import re
 from collections import defaultdict
 
-from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.integrity.availability import Availability
+from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.types.anchors import Anchors
 from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import Journal
@@ -20,9 +20,9 @@ class Fleet:
 
     def __init__(self, anchors: Anchors, settings: Settings, journal: Journal) -> None:
         self.anchors, self.settings, self.journal = anchors, settings, journal
-        first = Engine(anchors, settings, journal)
+        first = Localizer(anchors, settings, journal=journal)
         self.layout = first.layout
-        self.members: dict[Tag, Engine] = {} if settings.tags else {None: first}
+        self.members: dict[Tag, Localizer] = {} if settings.tags else {None: first}
         self.heard_at: dict[Tag, float] = {}
         self._reports_track = True
         self.availability: dict[Tag, Availability] | None = None
@@ -38,10 +38,10 @@ class Fleet:
         for member in self.members.values():
             member.reports_track = wanted
 
-    def hear(self, tag: Tag, now: float) -> Engine | None:
-        """The tag's Engine; None if it is new and there is no room for it."""
-        engine = self.members.get(tag)
-        if engine is None:
+    def hear(self, tag: Tag, now: float) -> Localizer | None:
+        """The tag's Localizer; None if it is new and there is no room for it."""
+        localizer = self.members.get(tag)
+        if localizer is None:
             if len(self.members) >= MOST_TAGS and not self.forget_silent(now):
                 names = self.journal.recent_names("too many tags", tag)
                 advice = "split them among several nodes with tags"
@@ -49,11 +49,13 @@ class Fleet:
                     "too many tags", f"over {MOST_TAGS} tags, so not {names}: {advice}"
                 )
                 return None
-            engine = self.members[tag] = Engine(self.anchors, self.settings, Journal())
-            engine.reports_track = self._reports_track
-            engine.availability = None if self.availability is None else self.availability[tag]
+            localizer = self.members[tag] = Localizer(
+                self.anchors, self.settings, journal=Journal()
+            )
+            localizer.reports_track = self._reports_track
+            localizer.availability = None if self.availability is None else self.availability[tag]
         self.heard_at[tag] = now
-        return engine
+        return localizer
 
     def use_settings(self, settings: Settings) -> None:
         self.settings = settings

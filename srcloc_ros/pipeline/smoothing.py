@@ -4,9 +4,9 @@ One backward run goes on from the forward one's last belief, with the bias that 
 Another starts afresh, in case that belief was wrong.
 """
 
+import cmath
 import dataclasses
 import math
-from array import array
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,195 +14,133 @@ import numpy as np
 
 from srcloc_ros.jit import Array
 from srcloc_ros.jit.records import Square, Triple, dtype_of
-from srcloc_ros.pipeline.engine import Engine
-from srcloc_ros.pipeline.estimation.estimator import Estimator
-from srcloc_ros.pipeline.estimation.output.heading import UNKNOWN, Orientation, told_yaw_variance
-from srcloc_ros.pipeline.estimation.tracker import Located
-from srcloc_ros.pipeline.estimation.tuning import DISAGREEMENT
-from srcloc_ros.pipeline.types.motion import NO_STEP, Step
-from srcloc_ros.pipeline.types.results import Outcome, Result, Track
-from srcloc_ros.pipeline.types.rotations import turned
-from srcloc_ros.pipeline.types.sets import Arms, RangeSet, Reading
+from srcloc_ros.pipeline.backward import EpochLog, filter_backwards
+from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.types.belief import Estimate
+from srcloc_ros.pipeline.types.results import DEGRADED, LOCALIZED, Cycle, Result, Track
 
 BLOCK = 4096  # sets that are fused at once
 RELAXATIONS = 4
-_NO_TURN = (math.nan,) * 4
+DISAGREEMENT = (
+    25.0  # squared standard deviations between two runs, beyond which one has gone astray
+)
 
 
 @dataclasses.dataclass
 class Motion:
-    """One run's part of an Outcome. `_packed` keeps to this order."""
+    """One run's estimate. `_packed` keeps to this order."""
 
     position: Triple  # NaN without a track
     covariance: Square
     velocity: Triple
     velocity_covariance: Square
-    yaw_offset: float
+    yaw: float
     yaw_variance: float
 
 
 _MOTION = dtype_of(Motion)
 _NO_MOTION = np.full(1, math.nan, _MOTION).tobytes()
 _SET = np.dtype(
-    [(name, float) for name in ("time", "height", "round_time", "end", "is_due", "turn_rate")]
-    + [("is_sensed", float), ("orientation", float, 4)]
+    [
+        ("time", float),
+        ("is_due", bool),
+        ("is_localized", bool),
+        ("yaw_rate", float),
+        ("tilt", float, 4),
+    ]
 )
 
 
 class Smoother:
-    """Of one tag. It keeps every set, as plain numbers."""
+    """Smooths one tag's track. It keeps every set, as plain numbers."""
 
     def __init__(self) -> None:
         self._runs: list[_Run] = []
-        self._latest: Located | None = None
+        self._latest: Cycle | None = None
 
-    def take(self, engine: Engine, result: Result) -> None:
-        """Call it with each of the engine's results."""
-        runs = self._runs
-        if (latest := engine.latest) is None or latest is self._latest:
+    def take(self, localizer: Localizer, result: Result) -> None:
+        """Call it with each of the localizer's results."""
+        if (cycle := localizer.latest) is None or cycle is self._latest:
             return
-        self._latest = latest
-        if (
-            not runs
-            or runs[-1].estimator is not engine.estimator
-            or latest.range_set.time <= runs[-1].time
-        ):
-            runs.append(_Run(engine))
+        self._latest = cycle
+        if not self._runs or self._runs[-1].model is not localizer.model:
+            self._runs.append(_Run(localizer))
         # The live track leaves stray sets out, and with `track_rate` most of the others too.
-        is_stray = latest.estimate.outcome.tracking and not (
-            result.track or engine.settings.track_rate
+        is_stray = cycle.estimate is not None and not (
+            result.track or localizer.settings.track_rate
         )
-        is_due = not (is_stray or (engine.monitor.watch.hopeless and not result.pose))
-        runs[-1].add(latest, is_due, engine.tracker.turn_rate(latest.range_set.time))
+        self._runs[-1].add(cycle, not (is_stray or localizer.monitor.withholds), result.status)
 
     def tracks(self) -> Iterator[Track]:
         for run in self._runs:
-            yield from run.smoothed(is_last=run is self._runs[-1])
+            yield from run.smoothed()
 
 
 class _Run:
     """Sets among the same anchors, between which time does not go back."""
 
-    def __init__(self, engine: Engine) -> None:
-        self.estimator, self.time = engine.estimator, -math.inf
-        self._layout, self._settings = engine.layout, engine.settings
-        self._reporter, self._count = engine.reporter, 0
-        self._sets, self._forward = array("d"), bytearray()
-        self._readings, self._steps, self._positions = array("d"), array("d"), array("d")
-        self._arms = array("d")
-        self._observations: list[Any] = []
+    def __init__(self, localizer: Localizer) -> None:
+        self.model, self._reporter = localizer.model, localizer.reporter
+        self._log, self._belief = EpochLog(), localizer.belief
+        self._sets, self._forward = bytearray(), bytearray()
 
-    def add(self, located: Located, is_due: bool, turn_rate: float) -> None:
-        self.time, readings, round_time, positions, height, steps, observations, arms, _ = (
-            located.range_set
-        )
-        self._observations += observations
-        for reading in readings:
-            self._readings.extend(reading)
-        if steps:
-            _append(self._steps, self._count, np.array(steps))
-        if positions is not None:
-            _append(self._positions, self._count, positions)
-        if arms is not None:
-            _append(self._arms, self._count, np.insert(arms.rows, 4, arms.source, axis=1))
-        self._count += len(readings)
-        turnable, sensed = arms or located.point, located.orientation.quaternion
-        self._sets.extend((self.time, height, round_time or 0.0, self._count, is_due))
-        self._sets.extend(
-            (turn_rate, not turnable, *(turnable.orientation if turnable else sensed or _NO_TURN))
-        )
-        self._forward += _packed(located.estimate.outcome)
+    def add(self, cycle: Cycle, is_due: bool, status: str) -> None:
+        self._belief, time = cycle.belief, cycle.epoch.time
+        self._log.add(cycle.epoch, cycle.estimate.position.item(2) if cycle.estimate else math.nan)
+        tilt, yaw_rate = self._reporter.attitude_at(time)
+        self._sets += np.array((time, is_due, status == LOCALIZED, yaw_rate, tilt), _SET).tobytes()
+        self._forward += _packed(cycle.estimate)
 
-    def smoothed(self, is_last: bool) -> Iterator[Track]:
-        """An earlier run's belief has been lost to the next."""
-        sets, n = np.frombuffer(self._sets, _SET), self._layout.n
-        estimators = [self.estimator.reversed()] if is_last else []
-        estimators.append(
-            Estimator(self._layout, self._settings, self.estimator.tuning, is_backwards=True)
-        )
-        packed = [bytearray() for _ in estimators]
-        for range_set in self._backwards(sets):
-            for estimator, own in zip(estimators, packed, strict=True):
-                own += _packed(estimator.step(range_set, solves=False).outcome)
-        forward = np.frombuffer(self._forward, _MOTION)
-        backwards = [np.frombuffer(own, _MOTION)[::-1] for own in packed]
+    def smoothed(self) -> Iterator[Track]:
+        sets, n = np.frombuffer(self._sets, _SET), self.model.layout.n
+        forward, backwards = np.frombuffer(self._forward, _MOTION), []
+        for belief in (self._belief, dataclasses.replace(self._belief, hypotheses=[])):
+            packed = b"".join(map(_packed, filter_backwards(belief, self._log, self.model)))
+            backwards.append(np.frombuffer(packed, _MOTION)[::-1])
         for start in range(0, len(sets), BLOCK):
             part = slice(start, start + BLOCK)
-            backward = _fused(backwards[0][part], backwards[-1][part], n)
+            backward = _fused(backwards[0][part], backwards[1][part], n)
             backward["velocity"] *= -1.0
             fused = _fused(forward[part], backward, n)
             _relax(fused, sets[part]["time"])
             yield from self._as_tracks(sets[part], fused)
 
-    def _backwards(self, sets: Any) -> Iterator[RangeSet]:
-        readings = np.frombuffer(self._readings).reshape(-1, len(Reading._fields))
-        steps = _table(self._steps, self._count + 1, len(Step._fields))
-        positions = _table(self._positions, self._count, 3)
-        arms = _table(self._arms, self._count, 5)
-        waiting = sorted(self._observations)
-        for k in range(len(sets) - 1, -1, -1):
-            time, height, round_time, end, *_ = sets[k].item()
-            own = slice(int(sets[k - 1]["end"]) if k else 0, int(end))
-            # Values of one time keep their order, so the reference of differences stays first.
-            order = np.argsort(-readings[own, 0], kind="stable")
-            rows = [Reading(-t, int(a), r, s) for t, a, r, s in readings[own][order].tolist()]
-            moved = None
-            if positions is not None and not np.isnan(positions[own]).any():
-                moved = positions[own][order]
-            back = None if steps is None else _steps_back(steps, readings[:, 0], own)
-            passed = []
-            while waiting and -waiting[-1].time <= rows[-1].time:
-                latest = waiting.pop()
-                passed.append(latest._replace(time=-latest.time))
-            body = None
-            if arms is not None:
-                body = Arms(arms[own][order, :4].copy(), _NO_TURN, int(arms[own.start, 4]))
-            yield RangeSet(-time, rows, round_time or None, moved, height, back, passed, body)
-
     def _as_tracks(self, sets: Any, fused: Any) -> Iterator[Track]:
-        outcome = Outcome(*np.zeros(1, dtype_of(Outcome))[0].item())
-        is_told = (sets["is_due"] > 0.0) & ~np.isnan(fused["position"][:, 0])
-        for own, motion in zip(sets[is_told].tolist(), fused[is_told].tolist(), strict=True):
-            outcome.time, *_, turn_rate, is_sensed, turn = own
-            outcome.position, outcome.covariance, outcome.velocity = motion[:3]
-            outcome.velocity_covariance, yaw_offset, yaw_variance = motion[3:]
-            orientation, quaternion = UNKNOWN, tuple(turn.tolist())
-            if is_sensed and not math.isnan(quaternion[0]):
-                orientation = Orientation(quaternion)
-            elif not is_sensed and yaw_variance < told_yaw_variance(self._layout.has_body):
-                orientation = Orientation(turned(yaw_offset, quaternion), yaw_variance)
-            yield self._reporter.track(outcome, orientation, turn_rate)
+        is_reported = sets["is_due"] & ~np.isnan(fused["position"][:, 0])
+        for own, motion in zip(
+            sets[is_reported].tolist(), fused[is_reported].tolist(), strict=True
+        ):
+            time, _, is_localized, yaw_rate, tilt = own
+            *moments, yaw, yaw_variance = motion
+            position, covariance, velocity, velocity_covariance = moments
+            heading = cmath.rect(1.0, yaw)
+            estimate = Estimate(
+                time,
+                position,
+                covariance,
+                velocity,
+                velocity_covariance,
+                heading,
+                yaw_variance,
+                0.0,
+                0.0,
+            )
+            status = LOCALIZED if is_localized else DEGRADED
+            yield self._reporter.track(estimate, status, (tuple(tilt.tolist()), yaw_rate))
 
 
-def _packed(outcome: Outcome) -> bytes:
-    if not outcome.tracking:
+def _packed(estimate: Estimate | None) -> bytes:
+    if estimate is None:
         return _NO_MOTION
-    parts = outcome.position, outcome.covariance, outcome.velocity, outcome.velocity_covariance
-    yaw = array("d", (outcome.yaw_offset, outcome.yaw_variance))
-    return b"".join([part.tobytes() for part in parts]) + yaw.tobytes()
-
-
-def _append(values: "array[float]", first: int, rows: Array) -> None:
-    """As the rows from `first` on. Any that are missing before it are NaN."""
-    values.extend([math.nan] * (first * rows.shape[1] - len(values)))
-    values.frombytes(rows.tobytes())
-
-
-def _table(values: "array[float]", count: int, width: int) -> Array | None:
-    if not values:
-        return None
-    _append(values, count, np.zeros((0, width)))
-    return np.frombuffer(values).reshape(count, width)
-
-
-def _steps_back(steps: Array, times: Array, own: slice) -> list[Step]:
-    """Row k is the step to range k. The way back to a range is the step that left its time."""
-    back = []
-    for k in range(own.stop - 1, own.start - 1, -1):
-        is_last_of_its_time = k + 1 == len(times) or times[k + 1] > times[k]
-        step = Step(*steps[k + 1].tolist()) if is_last_of_its_time else NO_STEP
-        back.append(step.reversed())
-    return back
+    yaw = np.array([estimate.yaw, estimate.yaw_variance])
+    parts = (
+        estimate.position,
+        estimate.covariance,
+        estimate.velocity,
+        estimate.velocity_covariance,
+        yaw,
+    )
+    return b"".join([part.tobytes() for part in parts])
 
 
 def _fused(forward: Any, backward: Any, n: int) -> Any:
@@ -215,8 +153,8 @@ def _fused(forward: Any, backward: Any, n: int) -> Any:
         own[mean][:, :n], own[spread][:, :n, :n] = _intersect(*pairs)
     variances = [np.minimum(run["yaw_variance"], 1e6) for run in (first, second)]
     share = variances[0] / (variances[0] + variances[1])
-    turn = np.angle(np.exp(1j * (second["yaw_offset"] - first["yaw_offset"])))
-    own["yaw_offset"] += share * turn
+    turn = np.angle(np.exp(1j * (second["yaw"] - first["yaw"])))
+    own["yaw"] += share * turn
     own["yaw_variance"] = 2.0 * share * variances[1] + share * (1.0 - share) * turn**2
     fused[both] = own
     return fused

@@ -7,16 +7,16 @@ from rclpy.node import Node
 
 from srcloc_ros.io.context import BEFORE_ANCHORS
 from srcloc_ros.io.events import by_tag
-from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.fleet import Fleet, topic_prefix
+from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.types.events import Range, Tag
+from srcloc_ros.pipeline.types.results import STARTING
 from srcloc_ros.ros.clocks import Clocks, Silence
 from srcloc_ros.ros.diagnostics import Status, Warnings
 from srcloc_ros.ros.follower import Follower
 from srcloc_ros.ros.health import Health
 from srcloc_ros.ros.inputs import Inputs
 from srcloc_ros.ros.outputs import Outputs
-from srcloc_ros.ros.standing import STARTING
 from srcloc_ros.settings import Settings
 
 
@@ -41,14 +41,14 @@ class Followers:
         self.fleet: Fleet | None = None
 
     @property
-    def lone(self) -> Engine | None:
+    def lone(self) -> Localizer | None:
         """The one tag's, unless there are many or the anchors are not known yet."""
-        return self.by_tag[None].engine if None in self.by_tag else None
+        return self.by_tag[None].localizer if None in self.by_tag else None
 
     def start(self, fleet: Fleet) -> None:
         self.fleet, self.by_tag, self.busy = fleet, {}, {}
-        for tag, engine in fleet.members.items():
-            self._add(tag, engine, fleet)
+        for tag, localizer in fleet.members.items():
+            self._add(tag, localizer, fleet)
 
     def stop(self) -> None:
         self.fleet, self.by_tag, self.busy = None, {}, {}
@@ -66,12 +66,12 @@ class Followers:
             self._journal.drops[BEFORE_ANCHORS] += len(ranges)
             return
         for tag, own in by_tag(ranges, fleet).items():
-            if engine := fleet.hear(tag, now):
+            if localizer := fleet.hear(tag, now):
                 follower = self.by_tag.get(tag)
-                if follower is None or follower.engine is not engine:
-                    follower = self._add(tag, engine, fleet)
+                if follower is None or follower.localizer is not localizer:
+                    follower = self._add(tag, localizer, fleet)
                 follower.take(own, arrival, now)
-                if follower.engine.pending:
+                if follower.localizer.pending:
                     self.busy[follower] = None
 
     def tick(self, now: float) -> None:
@@ -85,7 +85,7 @@ class Followers:
                 self._outputs.pop(tag).close()
         for follower in self.by_tag.values():
             follower.tick(now)
-            if follower.engine.pending:
+            if follower.localizer.pending:
                 self.busy[follower] = None
 
     def statuses(self, now: float) -> list[Status]:
@@ -97,11 +97,11 @@ class Followers:
             for tag, follower in self.by_tag.items()
         ]
 
-    def _add(self, tag: Tag, engine: Engine, fleet: Fleet) -> Follower:
+    def _add(self, tag: Tag, localizer: Localizer, fleet: Fleet) -> Follower:
         if tag not in self._outputs:
             self._outputs[tag] = Outputs(self._node, fleet.settings, topic_prefix(tag))
         outputs, now = self._outputs[tag], time.monotonic()
-        outputs.use_site(engine.layout, fleet.anchors.origin)
+        outputs.use_site(localizer.layout, fleet.anchors.origin)
 
         def silence(now: float, patience: float) -> str | None:
             if tag is None:
@@ -110,8 +110,10 @@ class Followers:
             return f"the tag has been silent for {quiet:.0f} s" if quiet > patience else None
 
         warnings = (
-            self._warnings if tag is None else Warnings(self._node, engine.journal, f"tag {tag}: ")
+            self._warnings
+            if tag is None
+            else Warnings(self._node, localizer.journal, f"tag {tag}: ")
         )
-        health = Health(engine, warnings, silence, now)
-        self.by_tag[tag] = Follower(engine, outputs, health, Silence(self._clocks), self._on_set)
+        health = Health(localizer, warnings, silence, now)
+        self.by_tag[tag] = Follower(localizer, outputs, health, Silence(self._clocks), self._on_set)
         return self.by_tag[tag]

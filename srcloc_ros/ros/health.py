@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 
-from srcloc_ros.pipeline.engine import Engine
+from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.types.journal import listed
-from srcloc_ros.pipeline.types.results import Pose, Result, Summary
+from srcloc_ros.pipeline.types.results import DEGRADED, LOST, Pose, Result, Summary
 from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Status, Warnings
-from srcloc_ros.ros.standing import DEGRADED, LOST, Standing
+from srcloc_ros.ros.standing import Standing
 
 SHORTEST_SILENCE, SILENT_ROUNDS = 2.0, 4.0
 
@@ -17,27 +17,27 @@ class Health:
 
     def __init__(
         self,
-        engine: Engine,
+        localizer: Localizer,
         warnings: Warnings,
         silence: Callable[[float, float], str | None],
         now: float,
     ) -> None:
-        self._engine, self._warnings, self._silence = engine, warnings, silence
+        self._localizer, self._warnings, self._silence = localizer, warnings, silence
         self._reason, self._reason_at = "", -math.inf
         self._pose_at = self._reported_at = now
-        self._poses_reported = engine.journal.poses
-        self._heard = [0] * len(engine.anchors)
-        self._heard_at = [now] * len(engine.anchors)
+        self._poses_reported = localizer.journal.poses
+        self._heard = [0] * len(localizer.anchors)
+        self._heard_at = [now] * len(localizer.anchors)
         self._silent: list[str] = []
         self._pose: Pose | None = None
-        self.standing = Standing(engine)
+        self.standing = Standing(localizer)
 
     def start_afresh(self, now: float) -> None:
         self._pose, self._pose_at, self._heard_at = None, now, [now] * len(self._heard_at)
         self.standing.start_afresh()
 
     def note(self, result: Result, now: float) -> None:
-        self.standing.note(result, now)
+        self.standing.note(result)
         if result.pose is None:
             self._reason, self._reason_at = result.reason or "", now
             return
@@ -49,24 +49,24 @@ class Health:
     def statuses(self, now: float) -> list[Status]:
         """The overall one, and then each anchor's."""
         elapsed, self._reported_at = max(now - self._reported_at, 1e-3), now
-        summary = self._engine.summary()
+        summary = self._localizer.summary()
         anchors = [self._anchor_status(i, now, elapsed, summary) for i in range(len(self._heard))]
         self._watch_anchors(now, summary)
         self._warnings.log(now)
         return [self._overall_status(now, elapsed, summary), *anchors]
 
     def _overall_status(self, now: float, elapsed: float, summary: Summary) -> Status:
-        engine, journal = self._engine, self._engine.journal
+        localizer, journal = self._localizer, self._localizer.journal
         poses, bias = journal.poses, summary.bias
         values = {
             "status": self.standing.word,
-            "algorithm": engine.settings.algorithm,
-            "backend": engine.settings.backend,
-            "pose_of": engine.settings.pose_of,
+            "algorithm": localizer.settings.algorithm,
+            "backend": localizer.settings.backend,
+            "pose_of": localizer.settings.pose_of,
             "ranges": summary.ranges,
             "poses": poses,
             "pose_rate": f"{(poses - self._poses_reported) / elapsed:.1f}",
-            "round_time": f"{engine.round_time or math.nan:.3f}",
+            "round_time": f"{localizer.round_time or math.nan:.3f}",
             "tight_share": f"{journal.tight / max(poses, 1):.3f}",
             "certified_share": f"{journal.certified / max(poses, 1):.3f}",
             "range_offset": f"{bias.mean_offset:.4f}",
@@ -97,20 +97,22 @@ class Health:
         return ERROR, f"no pose: {cause}"
 
     def _why_quiet(self, now: float, fresh: list[str]) -> tuple[str, str]:
-        patience, journal = self._patience(), self._engine.journal
+        patience, journal = self._patience(), self._localizer.journal
         if silence := self._silence(now, patience):
             return "no input", "; ".join(dict.fromkeys([silence, *fresh]))
         if now - self._reason_at <= patience:
             return "no fix", "; ".join([self._reason, *fresh])
         ids = [
-            name for name, count in zip(self._engine.anchors.ids, self._heard, strict=True) if count
+            name
+            for name, count in zip(self._localizer.anchors.ids, self._heard, strict=True)
+            if count
         ]
         dropped = f"ranges dropped: {journal.describe_drops() or 'none'}"
         waiting = f"waiting for a full set; anchors heard: {listed(ids) or 'none'}; {dropped}"
         return "no set", "; ".join(fresh) or waiting
 
     def _anchor_status(self, i: int, now: float, elapsed: float, summary: Summary) -> Status:
-        engine, bias = self._engine, summary.bias
+        localizer, bias = self._localizer, summary.bias
         heard = summary.heard[i] - self._heard[i]
         self._heard[i] += heard
         if heard:
@@ -123,7 +125,7 @@ class Health:
             text = (
                 f"silent for {now - self._heard_at[i]:.0f} s" if self._heard[i] else "never heard"
             )
-        if i in engine.layout.ignored:
+        if i in localizer.layout.ignored:
             level, text = OK, "ignored"
         values = {
             "ranges": self._heard[i],
@@ -131,10 +133,10 @@ class Health:
             "rejected": summary.rejections[i],
             "offset": f"{bias.offset + bias.own.get(i, 0.0):.4f}",
         }
-        return (f"anchor {engine.anchors.ids[i]}", level, text, values)
+        return (f"anchor {localizer.anchors.ids[i]}", level, text, values)
 
     def _watch_anchors(self, now: float, summary: Summary) -> None:
-        ids, warn = self._engine.anchors.ids, self._engine.journal.warn
+        ids, warn = self._localizer.anchors.ids, self._localizer.journal.warn
         silent = [
             name
             for i, name in enumerate(ids)
@@ -147,10 +149,10 @@ class Health:
         self._silent = silent
 
     def _is_silent(self, anchor: int, now: float, summary: Summary) -> bool:
-        if anchor in self._engine.layout.ignored:
+        if anchor in self._localizer.layout.ignored:
             return False
         period = summary.periods[anchor] or 0.0
         return now - self._heard_at[anchor] > max(self._patience(), SILENT_ROUNDS * period)
 
     def _patience(self) -> float:
-        return max(SHORTEST_SILENCE, SILENT_ROUNDS * (self._engine.round_time or 0.0))
+        return max(SHORTEST_SILENCE, SILENT_ROUNDS * (self._localizer.round_time or 0.0))

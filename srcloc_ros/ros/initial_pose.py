@@ -8,7 +8,7 @@ import numpy as np
 from srcloc_ros.io.messages.filling import fill_xyz, frame_of, xyz, xyzw
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree
 from srcloc_ros.io.messages.sensors import as_hint
-from srcloc_ros.pipeline.engine import Engine
+from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import normalized, product, rotation_matrix, yaw_of
 from srcloc_ros.ros.inbox import Inbox
@@ -19,9 +19,9 @@ POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 class InitialPose:
     def __init__(
-        self, inbox: Inbox, frame: str, journal: Journal, engine: Callable[[], Engine | None]
+        self, inbox: Inbox, frame: str, journal: Journal, localizer: Callable[[], Localizer | None]
     ) -> None:
-        self._frame, self._journal, self._engine = frame, journal, engine
+        self._frame, self._journal, self._localizer = frame, journal, localizer
         self._tree = FrameTree("", frame)  # with the map in the base's place, and no link left out
         inbox.listen("hint", "initialpose", lambda _: self._take, POSE_TYPE)
         if has_tf2_msgs():
@@ -40,10 +40,10 @@ class InitialPose:
                 f"initialpose is in {frame}, and no static transform links that to {self._frame}"
             )
             self._journal.warn("hint", f"{cause}: give it in {self._frame}, as RViz's Fixed Frame")
-        elif engine := self._engine():
+        elif localizer := self._localizer():
             origin, (x, y, z, w) = map_in_frame
             back = -x, -y, -z, w
             fill_xyz(pose.position, rotation_matrix(back) @ (np.array(xyz(pose.position)) - origin))
-            engine.push(
-                as_hint(message, yaw_of(product(back, turn)), engine.stream.mounting.offset)
+            localizer.push(
+                as_hint(message, yaw_of(product(back, turn)), localizer.layout.antenna_offset)
             )

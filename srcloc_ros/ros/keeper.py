@@ -8,7 +8,7 @@ from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.atomic import refuse_overwriting
 from srcloc_ros.io.files.anchors import anchor_path
 from srcloc_ros.io.files.state import read_state, write_state
-from srcloc_ros.pipeline.engine import Engine
+from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.settings import Settings
 
@@ -39,30 +39,30 @@ class Keeper:
         self._writing: Future[None] | None = None
         self._due = 0.0
 
-    def restore(self, engine: Engine) -> None:
+    def restore(self, localizer: Localizer) -> None:
         try:
-            if memory := read_state(self._path, engine.anchors):
-                engine.push(memory)
+            if memory := read_state(self._path, localizer.anchors):
+                localizer.push(memory)
         except InputError as error:
             self._journal.warn("state file", f"{error}: starting without it")
 
-    def tick(self, engine: Engine, now: float) -> None:
+    def tick(self, localizer: Localizer, now: float) -> None:
         if now >= self._due and (self._writing is None or self._writing.done()):
             self._due = now + SAVE_INTERVAL
             self._wait()
-            self._save(engine)
+            self._save(localizer)
 
-    def save_now(self, engine: Engine) -> None:
-        self._save(engine)
+    def save_now(self, localizer: Localizer) -> None:
+        self._save(localizer)
         self._wait()
 
-    def close(self, engine: Engine) -> None:
-        self.save_now(engine)
+    def close(self, localizer: Localizer) -> None:
+        self.save_now(localizer)
         self._writer.shutdown()
 
-    def _save(self, engine: Engine) -> None:
-        if memory := engine.memory():
-            self._writing = self._writer.submit(write_state, self._path, memory, engine.anchors)
+    def _save(self, localizer: Localizer) -> None:
+        if memory := localizer.memory():
+            self._writing = self._writer.submit(write_state, self._path, memory, localizer.anchors)
 
     def _wait(self) -> None:
         writing, self._writing = self._writing, None

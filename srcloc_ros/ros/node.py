@@ -1,4 +1,4 @@
-"""The `localizer` node: messages to the engines, and their results to topics."""
+"""The `localizer` node: messages to the localizers, and their results to topics."""
 
 import time
 from collections import deque
@@ -19,6 +19,7 @@ from srcloc_ros.pipeline.types.anchors import Anchors
 from srcloc_ros.pipeline.types.events import Mounts, Odometry, Range, Sensed
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.pipeline.types.results import STARTING
 from srcloc_ros.ros.clocks import Clocks, Metronome
 from srcloc_ros.ros.diagnostics import ERROR, OK, WARN, Diagnostics, Status, Warnings
 from srcloc_ros.ros.followers import Followers
@@ -30,7 +31,6 @@ from srcloc_ros.ros.keeper import Keeper, refuse_state_file
 from srcloc_ros.ros.lifecycle import ManageableNode
 from srcloc_ros.ros.parameters import Parameters
 from srcloc_ros.ros.requests import Requests
-from srcloc_ros.ros.standing import STARTING
 from srcloc_ros.ros.transforms import Transforms, require_tf2_msgs
 from srcloc_ros.settings import PARAMETERS, Settings
 
@@ -121,8 +121,8 @@ class LocalizerNode:
 
     def clean_up(self) -> None:
         self.deactivate()
-        if self._keeper and (engine := self._followers.lone):
-            self._keeper.save_now(engine)
+        if self._keeper and (localizer := self._followers.lone):
+            self._keeper.save_now(localizer)
         self._followers.stop()
         self._is_configured, self._anchors = False, None
 
@@ -138,8 +138,8 @@ class LocalizerNode:
         self._change(settings, self._context.anchors)
 
     def close(self) -> None:
-        if self._keeper and (engine := self._followers.lone):
-            self._guarded(self._keeper.close, engine)
+        if self._keeper and (localizer := self._followers.lone):
+            self._guarded(self._keeper.close, localizer)
             self._warnings.log(time.monotonic())
 
     def _ask_for_reset(self, _: Any, response: Any) -> Any:
@@ -149,14 +149,14 @@ class LocalizerNode:
 
     def _reset(self) -> None:
         for follower in self._followers.by_tag.values():
-            follower.engine.reset()
+            follower.localizer.reset()
         self._followers.start_afresh()
         self._log.info("reset: the track, the heading and the learnt bias are forgotten")
 
     def _solve_pending(self) -> None:
         busy, self._followers.busy = self._followers.busy, {}
         for follower in busy:
-            while follower.engine.pending:
+            while follower.localizer.pending:
                 self._guarded(follower.solve_next, len(busy))
 
     def _change_parameters(self, settings: Settings, reload: bool) -> None:
@@ -218,7 +218,7 @@ class LocalizerNode:
             site = f"in {fleet.layout.n}D with {len(anchors)} anchors"
             if self._tf is not None:
                 self._tf.has_z = fleet.layout.positions.shape[1] == 3
-                self._tf.follow(fleet.members[None].predict)
+                self._tf.follow(fleet.members[None].track_at)
         self._log.info(
             f"ready: {settings.algorithm} {site}, listening on {self._inputs.names()}; "
             f"poses are of {settings.pose_of}"
@@ -251,7 +251,7 @@ class LocalizerNode:
     def _take_sensor(self, event: Sensed | Mounts, arrival: float | None) -> None:
         self._mounts = event if isinstance(event, Mounts) else self._mounts
         for follower in self._followers.by_tag.values():
-            follower.engine.push(event, arrival)
+            follower.localizer.push(event, arrival)
 
     def _take_tf_odometry(self, event: Odometry, received: float) -> None:
         if not self._inputs.has_odometry:
@@ -261,8 +261,8 @@ class LocalizerNode:
         now = time.monotonic()
         if self._is_active:
             self._followers.tick(now)
-        if self._is_active and self._keeper and (engine := self._followers.lone):
-            self._keeper.tick(engine, now)
+        if self._is_active and self._keeper and (localizer := self._followers.lone):
+            self._keeper.tick(localizer, now)
         self._warnings.log(now)
         if self._report_is_due(now):
             self._diagnostics.publish(self._statuses(now))
@@ -285,8 +285,8 @@ class LocalizerNode:
         """With many tags, or while the anchors are unknown."""
         tags, fresh = self._followers.by_tag, self._warnings.fresh(now)
         values = {"tags": len(tags), **self._warnings.values(now)}
-        values["poses"] = sum(follower.engine.journal.poses for follower in tags.values())
-        values["ranges"] = sum(follower.engine.summary().ranges for follower in tags.values())
+        values["poses"] = sum(follower.localizer.journal.poses for follower in tags.values())
+        values["ranges"] = sum(follower.localizer.summary().ranges for follower in tags.values())
         if tags:
             return "health", WARN if fresh else OK, "; ".join(fresh) or "OK", values
         waiting = (

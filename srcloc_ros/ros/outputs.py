@@ -1,5 +1,6 @@
 """The topics of results. All but `pose` and `status` are built only while someone listens."""
 
+import math
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -13,10 +14,10 @@ from visualization_msgs.msg import MarkerArray
 
 from srcloc_ros.io.geodesy import Origin, to_geodetic
 from srcloc_ros.io.messages.filling import fill_odometry, fill_pose
+from srcloc_ros.pipeline.integrity.status import horizontal_variance
 from srcloc_ros.pipeline.types.layout import Layout
-from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE, Pose, Track
+from srcloc_ros.pipeline.types.results import LOCALIZED, STARTING, UNMEASURED_VARIANCE, Pose, Track
 from srcloc_ros.ros.markers import Markers
-from srcloc_ros.ros.standing import STARTING
 from srcloc_ros.settings import Settings
 
 RELIABLE = QoSProfile(depth=1000)
@@ -97,6 +98,9 @@ class Outputs:
     def _describe(self, pose: Pose, algorithm: str) -> None:
         fix, status = pose.fix, self._status
         values: dict[str, Any] = {
+            "status": pose.status,
+            "horizontal_std": f"{math.sqrt(horizontal_variance(pose.covariance)):.4g}",
+            "vertical_std": f"{math.sqrt(pose.covariance.item(2, 2)):.4g}",
             "tight": fix.tight,
             "eigenvalue_ratio": f"{fix.eigenvalue_ratio:.6g}",
             "gap": f"{fix.gap:.3g}",
@@ -110,7 +114,7 @@ class Outputs:
         status.values = status.values or [KeyValue(key=key) for key in values]
         for pair, value in zip(status.values, values.values(), strict=True):
             pair.value = str(value)
-        status.level = DiagnosticStatus.WARN if fix.ambiguous else DiagnosticStatus.OK
-        status.message = (
-            "ambiguous" if fix.ambiguous else "certified" if fix.certified else "unproven"
-        )
+        is_ok = pose.status == LOCALIZED and not fix.ambiguous
+        status.level = DiagnosticStatus.OK if is_ok else DiagnosticStatus.WARN
+        proof = "ambiguous" if fix.ambiguous else "certified" if fix.certified else "unproven"
+        status.message = f"{pose.status}, {proof}"

@@ -185,9 +185,8 @@ class Player:
             case events.Attitude():
                 message, publisher = QuaternionStamped(), self._sensors["orientation_topic"]
                 fill_quaternion(message.quaternion, event.orientation)
-            case events.Height() | events.Observation():
-                name = event.model if isinstance(event, events.Observation) else "height"
-                message, publisher = PointStamped(), self._sensors[f"{name}_topic"]
+            case events.Height():
+                message, publisher = PointStamped(), self._sensors["height_topic"]
                 message.point.z = event.value
         stamp = choose_time(event.time, arrival, self._context.journal)
         fill_stamp(message.header.stamp, stamp or 0.0)

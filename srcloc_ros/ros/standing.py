@@ -1,54 +1,40 @@
-"""Where a tag stands, in the one word of the topic `status`. All times here are steady."""
+"""The word on the topic `status`: the pipeline's verdict, also while no range comes."""
 
 import math
 
-from srcloc_ros.pipeline.engine import Engine
-from srcloc_ros.pipeline.estimation.output.heading import level_variance
-from srcloc_ros.pipeline.estimation.tuning import LOST_REACH
-from srcloc_ros.pipeline.integrity.limits import past_limits
-from srcloc_ros.pipeline.types.results import Result, Track
+from srcloc_ros.pipeline.integrity.status import exceeded_limit
+from srcloc_ros.pipeline.localizer import Localizer
+from srcloc_ros.pipeline.types.results import LOCALIZED, LOST, STARTING, Result, Track
 from srcloc_ros.pipeline.types.sets import patience
-
-STARTING, LOCALIZED, DEGRADED, LOST = "starting", "localized", "degraded", "lost"
 
 
 class Standing:
     """`track` is the one that `word` was last judged by, and `cause` says why it is lost."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, localizer: Localizer) -> None:
+        self._localizer = localizer
         self.start_afresh()
 
     def start_afresh(self) -> None:
         self.word, self.cause = STARTING, ""
         self.track: Track | None = None
-        self._checked_at = -math.inf
 
-    def note(self, result: Result, now: float) -> None:
-        latest = self._engine.latest
-        if result.pose and latest and latest.estimate.outcome.kept > self._engine.layout.unknowns:
-            self._checked_at = now
+    def note(self, result: Result) -> None:
+        if self.word != STARTING or result.status != LOST:
+            self.word = result.status
 
-    def review(self, now: float, silence: float) -> None:
-        """`silence` is the time on the ROS clock since the last range."""
-        engine, settings = self._engine, self._engine.settings
-        is_checked = now - self._checked_at <= 2.0 * patience(engine.round_time)
-        if is_checked and not (settings.max_position_std or settings.max_heading_std):
-            self.word, self.track = LOCALIZED, None  # with many tags, predicting each would tell
+    def review(self, silence: float) -> None:
+        """Judge the track as it is `silence` seconds after the last range."""
+        localizer, settings = self._localizer, self._localizer.settings
+        limits = settings.max_position_std, settings.max_heading_std
+        if self.word == LOCALIZED and silence < patience(localizer.round_time) and not any(limits):
+            self.track = None  # with many tags, predicting each would take long
             return
-        self.track = track = self._present_track(silence)
-        self.cause = (track and past_limits(track, settings)) or ""
+        time = localizer.latest.epoch.time + silence if localizer.latest else -math.inf
+        time = max(time, localizer.sensors.odometry.newest_time)
+        self.track = track = localizer.track_at(time) if math.isfinite(time) else None
         if track is None:
-            self.word = STARTING if self.word == STARTING else LOST
+            self.word, self.cause = STARTING if self.word == STARTING else LOST, ""
         else:
-            self.word = LOST if self.cause else LOCALIZED if is_checked else DEGRADED
-
-    def _present_track(self, silence: float) -> Track | None:
-        """None once it is as vague as the site is large. The stamps may be on any clock."""
-        engine = self._engine
-        time = engine.latest.range_set.time + silence if engine.latest else -math.inf
-        time = max(time, engine.stream.odometry.newest_time)
-        track = engine.track_at(time) if math.isfinite(time) else None
-        widest = LOST_REACH * max(engine.layout.radius, engine.settings.initial_position_std)
-        widest = max(widest, engine.settings.max_position_std or 0.0)
-        return track if track and level_variance(track.covariance) < widest**2 else None
+            self.word = track.status
+            self.cause = exceeded_limit(track.covariance, track.yaw_variance, *limits) or ""

@@ -13,18 +13,23 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from srcloc_ros.errors import SettingsError
-from srcloc_ros.io.messages.filling import IDENTITY, fill_quaternion, fill_stamp, fill_xyz
+from srcloc_ros.io.messages.filling import fill_quaternion, fill_stamp, fill_xyz
 from srcloc_ros.io.messages.frames import TF_TYPE, FrameTree, is_tf
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.tracker import Predicted
-from srcloc_ros.pipeline.integrity.limits import past_limits
+from srcloc_ros.pipeline.integrity.status import exceeded_limit
 from srcloc_ros.pipeline.sync.odometry import OdometryPath
 from srcloc_ros.pipeline.types.events import Odometry
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.results import Track
-from srcloc_ros.pipeline.types.rotations import Quaternion, product, rotation_matrix, turned
+from srcloc_ros.pipeline.types.rotations import (
+    IDENTITY,
+    Quaternion,
+    product,
+    rotation_matrix,
+    turned,
+)
 from srcloc_ros.ros.inbox import Inbox
-from srcloc_ros.settings import Settings
+from srcloc_ros.settings import MAX_HEADING_STD, Settings
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LISTEN_FIRST, RIVAL_GONE = 1.0, 3.0  # s
@@ -64,21 +69,21 @@ class Transforms:
         )
         self._ours = deque[tuple[float, ...]](maxlen=500)  # to know them when they come back
         self._quiet_until, self._rivals = time.monotonic() + LISTEN_FIRST, dict[str, float]()
-        self._predict: Callable[[float], Predicted | None] = lambda _: None
+        self._predict: Callable[[float], Track | None] = lambda _: None
         self._turn = self._odometry_at = self._sent_at = 0.0
         self.has_z, self.is_active = False, True
         inbox.listen("tf", str(topic), lambda _: self._hear, TF_TYPE)
         inbox.listen("tf", f"{topic}_static", lambda _: self._hear_static, TF_TYPE, LATCHED)
 
-    def follow(self, predict: Callable[[float], Predicted | None]) -> None:
+    def follow(self, predict: Callable[[float], Track | None]) -> None:
         self._predict = predict
 
     def renew(self, time: float) -> None:
         """After a set of that time."""
         if not self._tree.moves:
-            predicted = self._predict(time)
-            if predicted and self._is_certain(predicted.track):
-                self._send_base(predicted.track)
+            track = self._predict(time)
+            if track and self._is_certain(track, self.settings.max_heading_std):
+                self._send_base(track)
         elif self._odometry.at(time) is None:
             base = self.settings.base_frame_id
             top = self._tree.chain(base)[-1]
@@ -110,20 +115,23 @@ class Transforms:
         """From the track as it is predicted for the newest odometry."""
         self._sent_at = self._odometry_at
         may_send = self._publisher and self.is_active and self._odometry.heard
-        predicted = may_send and self._predict(self._odometry_at)
-        if not (predicted and self._is_certain(predicted.track)):
+        track = may_send and self._predict(self._odometry_at)
+        if not (
+            track and self._is_certain(track, self.settings.max_heading_std or MAX_HEADING_STD)
+        ):
             return
         point = self._odometry.newest
         level, yaw = self._odometry.as_given(point)
-        self._turn = self._turn if predicted.yaw is None else predicted.yaw - point.yaw
+        self._turn = self._turn if track.yaw is None else track.yaw - point.yaw
         turn = self._turn + point.yaw - yaw
         level *= cmath.rect(1.0, turn)
         stamp = self._odometry_at + self.settings.transform_tolerance
-        shift = predicted.track.position - [level.real, level.imag, point.z]
+        shift = track.position - [level.real, level.imag, point.z]
         self._send(stamp, shift, turned(turn))
 
-    def _is_certain(self, track: Track) -> bool:
-        cause = past_limits(track, self.settings)
+    def _is_certain(self, track: Track, max_heading_std: float | None) -> bool:
+        limits = self.settings.max_position_std, max_heading_std
+        cause = exceeded_limit(track.covariance, track.yaw_variance, *limits)
         if cause and self._publisher:
             self._warn("tf", f"not sending /tf: {cause}")
         return cause is None

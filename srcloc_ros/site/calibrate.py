@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.tuning import TUNING
+from srcloc_ros.pipeline.models.tuning import TUNING
+from srcloc_ros.site.errors import UNMATCHED_STD
 from srcloc_ros.site.fit import OFFSET, SCALE, SiteFit, SiteProblem
 
 # A survey's figure is determined if it is this certain, or else clearly not zero.
@@ -55,9 +56,7 @@ def calibrate(site: SiteProblem) -> Calibration:
         if "own" in choice and site.layout:  # a fitted path would bend to suit small offsets
             continue
         own = (
-            TUNING.unmatched_std
-            if "unmatched" in choice
-            else TUNING.anchor_offset_std * ("own" in choice)
+            UNMATCHED_STD if "unmatched" in choice else TUNING.anchor_offset_std * ("own" in choice)
         )
         fit = site.fit(site.widths(own) if "scale" in choice else site.widths(own, scale=0.0))
         after = _left_out(site, fit)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.tuning import TUNING
+from srcloc_ros.pipeline.models.tuning import TUNING
 
 MOST_CELLS = 8000
 

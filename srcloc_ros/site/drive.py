@@ -10,10 +10,9 @@ from srcloc_ros.errors import InputError, SolveError
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.evaluation.thinning import Thinned
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.engine import Engine
 from srcloc_ros.pipeline.integrity.diagnosis import Cause, Diagnosis
 from srcloc_ros.pipeline.integrity.evidence import Kept, Sets, at_once
-from srcloc_ros.pipeline.types.sets import RangeSet, Reading
+from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.site.cells import Sightings, Ties
 from srcloc_ros.site.fit import SiteProblem
 
@@ -31,27 +30,32 @@ class Sample(NamedTuple):
 
 
 class Drive:
-    def __init__(self, engine: Engine, truth: Truth | None) -> None:
-        self._engine, self._layout, self._truth = engine, engine.layout, truth
+    def __init__(self, localizer: Localizer, truth: Truth | None) -> None:
+        self._localizer, self._layout, self._truth = localizer, localizer.layout, truth
         self._samples = Thinned[Sample](MOST_SETS)
         if truth is not None and truth.positions.shape[1] < self._layout.n:
             raise InputError("the truth has no z: set tag_height, or dimension=2")
 
     def take_latest(self) -> None:
         """Call it after each set."""
-        if self._engine.latest is None:
+        localizer, cycle = self._localizer, self._localizer.latest
+        if cycle is None or not cycle.epoch.heard:
             return
-        range_set, (measurements, outcome, *_), orientation, _ = self._engine.latest
-        time, height = range_set.time, range_set.height
-        position, point = outcome.position, self._engine.stream.odometry.at(time)
-        if self._truth is not None:
-            position = self._engine.reporter.lever_arm(orientation)[0]
-        elif not outcome.tracking or outcome.heard <= self._layout.n:
-            return
-        odometry = point.antenna if point else complex(math.nan)
-        self._samples.add(
-            Sample(time, height, measurements.copy(), position, outcome.velocity, odometry)
+        epoch, estimate = cycle.epoch, cycle.estimate
+        height, point = (
+            localizer.sensors.height_at(epoch.time) or 0.0,
+            localizer.sensors.odometry.at(epoch.time),
         )
+        if self._truth is not None:
+            turn = localizer.reporter.track(estimate, "").orientation if estimate else None
+            position = localizer.reporter.lever_arm(turn)
+        elif estimate is not None and epoch.heard > self._layout.n:
+            position = estimate.position
+        else:
+            return
+        velocity = estimate.velocity if estimate else np.zeros(3)
+        odometry = point.position if point else complex(math.nan)
+        self._samples.add(Sample(epoch.time, height, epoch.ranges, position, velocity, odometry))
 
     def problem(self, sites: Array, without: Collection[int] = ()) -> SiteProblem:
         """`sites` are where the priors have the anchors."""
@@ -73,17 +77,21 @@ class Drive:
         samples, layout = self._samples.items, self._layout
         seen, sets = self._sightings(samples[:: 1 + len(samples) // INSPECTED_SETS])
         now, then = (np.linalg.norm(p - layout.sites[seen.anchors], axis=1) for p in seen[1::3])
-        table = zip(0.0 * sets, seen.anchors, seen.ranges + then - now, seen.sigmas, strict=True)
-        readings, first = [*map(Reading._make, table)], np.unique(sets, return_index=True)[1]
-        spans = zip(first, [*first[1:], len(sets)], strict=True)
-        evidence = Sets.of(
-            [Kept(RangeSet(0.0, readings[a:b], None, height=seen.origins[a, 2])) for a, b in spans],
-            layout.sites,
-            layout.n,
-        )
+        values, first = seen.ranges + then - now, np.unique(sets, return_index=True)[1]
+        kept = [
+            Kept(
+                seen.anchors[a:b],
+                values[a:b],
+                seen.sigmas[a:b],
+                layout.sites[seen.anchors[a:b]],
+                seen.origins[a, 2],
+            )
+            for a, b in zip(first, [*first[1:], len(sets)], strict=True)
+        ]
+        evidence = Sets.of(kept, layout.sites, layout.n)
         if self._truth is not None:
             evidence = evidence._replace(known=seen.origins[first])
-        settings, learnt = self._engine.settings, self._engine.summary().bias.offset
+        settings, learnt = self._localizer.settings, self._localizer.summary().bias.offset
         cause = at_once(Diagnosis(evidence, layout, settings, learnt).likeliest())
         # An anchor that only reads long or short is what a calibration is for.
         return cause if cause and (cause.anchors or cause.kind != "misfit") else None
@@ -106,9 +114,9 @@ class Drive:
             origins[:, :n] += self._truth.at(times_of_sets)[:, :n]
         if n == 2:
             points[:, 2] = origins[:, 2] = np.array(heights)[sets]
-        good = np.isfinite(rows["range"] + points[:, 0] + origins[:, 0])
+        good = np.isfinite(rows["value"] + points[:, 0] + origins[:, 0])
         good &= ~np.isin(rows["anchor"], list(without))
         if not good.any():
             raise SolveError("the truth covers none of the ranges' times: put both on one clock")
-        seen = rows["anchor"], points, rows["range"], rows["sigma"], origins
+        seen = rows["anchor"], points, rows["value"], rows["sigma"], origins
         return Sightings._make(column[good] for column in seen), sets[good]

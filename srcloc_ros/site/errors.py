@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.filter import nlos
-from srcloc_ros.pipeline.estimation.tuning import (
-    FIRST_PROBABILITIES,
-    FIRST_WILD_DENSITY,
-    QUIETEST,
-    TUNING,
-)
+from srcloc_ros.pipeline.models.nlos import BLOCKED, REFLECTED, SHORT, WILD_WIDTH
+from srcloc_ros.pipeline.models.tuning import TUNING
 
-MEANS = TUNING.excess_range * np.array(nlos.MEANS)
-VARIANCES = TUNING.excess_range**2 * np.array(nlos.VARIANCES)
-FIRST_SHARES = np.array(FIRST_PROBABILITIES)
+# The kinds of error: clear, noisy, blocked, reflected, short and wild.
+_EXCESSES = np.array([(0.0, 0.0), (0.0, 0.0), BLOCKED, REFLECTED, SHORT])
+MEANS = TUNING.excess_range * _EXCESSES[:, 0]
+VARIANCES = TUNING.excess_range**2 * _EXCESSES[:, 1]
+NOISE_FACTORS = 1.0, 9.0, 1.0, 1.0, 1.0
+FIRST_SHARES = np.array([0.86, 0.036, 0.05, 0.025, 0.005, 0.015])
+WILD_DENSITY, QUIETEST = 0.05, 0.1
+UNMATCHED_STD = 2.5  # sigmas between the offsets of radios that were never matched
 SHARES_WORTH, NOISE_WORTH = 20.0, 3.0  # errors that the first guess of each counts as
 
 
@@ -42,10 +42,10 @@ class Weighed(NamedTuple):
 def weigh_errors(errors: Array, sigmas: Array, usual: Array | float, noise: Noise) -> Weighed:
     """`usual` is the variance on a clear path, in sigmas."""
     scale = noise.level * sigmas
-    sizes, variances = (errors / scale)[:, None], np.multiply.outer(usual, nlos.NOISE_FACTORS)
+    sizes, variances = (errors / scale)[:, None], np.multiply.outer(usual, NOISE_FACTORS)
     variances = variances + VARIANCES
-    bells = nlos.normal_density(sizes - MEANS, variances)
-    kinds = noise.shares * np.hstack([bells, FIRST_WILD_DENSITY * nlos.wild_density(sizes)])
+    bells = np.exp(-0.5 * (sizes - MEANS) ** 2 / variances) / np.sqrt(math.tau * variances)
+    kinds = noise.shares * np.hstack([bells, WILD_DENSITY / (np.abs(sizes) + WILD_WIDTH)])
     density = kinds.sum(axis=1)
     kinds /= density[:, None]
     precisions = kinds[:, :-1] / variances

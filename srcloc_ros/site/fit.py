@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.filter.measurement.range import biased
-from srcloc_ros.pipeline.estimation.tuning import HUGE_SCALE, TUNING
+from srcloc_ros.pipeline.models.measurement import biased
+from srcloc_ros.pipeline.models.prior import HUGE_SCALE
+from srcloc_ros.pipeline.models.tuning import TUNING
 from srcloc_ros.pipeline.types.anchors import MAX_SCALE
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.site.cells import Sightings, Ties, cells_of, places_of

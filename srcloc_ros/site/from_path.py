@@ -4,11 +4,13 @@ import numpy as np
 
 from srcloc_ros.errors import SolveError
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.tuning import HUGE_SCALE, TUNING
 from srcloc_ros.pipeline.integrity.diagnosis import CONVINCING
+from srcloc_ros.pipeline.models.prior import HUGE_SCALE
+from srcloc_ros.pipeline.models.tuning import TUNING
 from srcloc_ros.pipeline.types.journal import point
 from srcloc_ros.site.calibrate import FEWEST_RANGES, NOISY, SIGNIFICANT, judged_bias
 from srcloc_ros.site.cells import Sightings
+from srcloc_ros.site.errors import UNMATCHED_STD
 from srcloc_ros.site.fit import OFFSET, REGIONS, SCALE, SiteProblem
 from srcloc_ros.site.survey import Survey, named, residuals_of
 from srcloc_ros.solvers.api import solve
@@ -55,7 +57,7 @@ class _Fitted:
             self._free = np.isnan(kept) * self._reach[:, None]
             fits = [
                 site.fit(site.widths(own, self._free))
-                for own in (TUNING.anchor_offset_std, TUNING.unmatched_std)
+                for own in (TUNING.anchor_offset_std, UNMATCHED_STD)
             ]
             if fits[0].noise.level > NOISY:  # or much is blocked, and far ranges read long
                 widths = site.widths(TUNING.anchor_offset_std, self._free, HUGE_SCALE)

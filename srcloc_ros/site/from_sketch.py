@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.tuning import TUNING
 from srcloc_ros.pipeline.integrity.diagnosis import CONVINCING
+from srcloc_ros.pipeline.models.tuning import TUNING
 from srcloc_ros.site.calibrate import CERTAIN_SCALE, Figure, judged_bias
 from srcloc_ros.site.drive import Drive
 from srcloc_ros.site.fit import SCALE, SiteFit, SiteProblem

@@ -39,7 +39,7 @@ def sightings(
                 heard[name] = Thinned(MOST_PER_ANCHOR)
             if time is not None and 0.0 < distance < LARGEST and name in heard:
                 if sigma is None or not 1e-9 < sigma < LARGEST:
-                    sigma = settings.range_sigma
+                    sigma = settings.stated_sigma
                 heard[name].add((time + settings.time_offset, distance, sigma))
     ids, parts, rare = list[str](), list[Array](), list[str]()
     for name, own in heard.items():

@@ -8,9 +8,10 @@ import numpy as np
 
 from srcloc_ros.jit import Array
 from srcloc_ros.solvers.kernels.fixes import COST, NEAR, POSITION
-from srcloc_ros.solvers.solver import FarSource, Solver
+from srcloc_ros.solvers.solver import FarSource, Solver, shared_solver
 
 MOST_PARTS = 8  # of a set, of each size
+QUICK_BUDGET = 200  # boxes of the solver's search
 MISFIT = 3.0  # cost per range at which a set is taken apart
 
 
@@ -30,6 +31,13 @@ def candidates(solver: Solver, anchors: Array, ranges: Array, sigma: float, heig
         if point[0] == point[0] and all(math.dist(point, old) > 2.0 * sigma for old in distinct):
             distinct.append(point)
     return np.array(distinct).reshape(-1, n)
+
+
+def quick_position(n: int, anchors: Array, ranges: Array, sigma: float, height: float) -> Array:
+    """Return the least-squares position with little effort spent on its proof, or else NaN."""
+    solver = shared_solver("slnn", "auto", True, n)
+    sets = anchors[None].copy(), ranges[None].copy(), np.full((1, 1), sigma)
+    return solver.records(*sets, height, solver.no_hints, budget=QUICK_BUDGET)[0, POSITION:][:n]
 
 
 @functools.cache

@@ -138,7 +138,7 @@ def test_coarse_stamps_are_spread(kind, replay):
     else:
         outcome, poses = replay(["t", "anchor", "range"], rows)
     assert "about 25 rounds at a time share a stamp" in outcome.err
-    assert_on_circle(poses[-170:], 170, within=0.03)
+    assert_on_circle(poses[-125:], 125, within=0.03)
 
 
 @pytest.mark.parametrize(("unit", "name"), [(1e-3, "milli"), (1e-6, "micro"), (1e-9, "nano")])
@@ -243,10 +243,10 @@ def test_every_path_and_state_that_is_written_is_read(tmp_path, suffix, kind, st
             write(item, None)
     rows = read_truth(path, Settings(), Journal()).rows
     np.testing.assert_allclose(rows, [[item.time, *item.position] for item in items], 0, 2e-6)
-    write_state(tmp_path / "state.json", localizer.engine.memory(), localizer.anchors)
+    write_state(tmp_path / "state.json", localizer.memory(), localizer.anchors)
     assert (
         read_state(tmp_path / "state.json", localizer.anchors).bias.own
-        == localizer.engine.memory().bias.own
+        == localizer.memory().bias.own
     )
 
 

@@ -76,7 +76,7 @@ def test_self_calibration_costs_little_where_there_is_no_bias(name, seed):
 
 def test_offset_and_scale_are_learnt():
     simulation, localizer, results = run_scenario(Scenario(offset=0.4, scale=0.05))
-    calibration = localizer.engine.estimator.bias
+    calibration = localizer.bias()
     assert calibration.mean_offset == pytest.approx(0.4, abs=0.06)
     assert calibration.scale == pytest.approx(0.05, abs=0.01)
     assert rmse(errors(poses_of(results)[100:], simulation.truth)) < 0.06

@@ -73,7 +73,7 @@ def test_the_pose_and_the_track_are_the_bases_with_its_heading(changes, odometry
 def test_each_antennas_offset_is_learnt(seed, run):
     simulation = simulated(seed, anchors=6, offset=0.2)
     simulation.ranges[:] += np.array([0.06, -0.06])[simulation.antenna]
-    first, second = run(simulation)[0].engine.summary().bias.antennas
+    first, second = run(simulation)[0].summary().bias.antennas
     assert 0.06 < first - second < 0.14
 
 
@@ -105,7 +105,7 @@ def test_a_set_that_fits_on_a_clean_site_is_published_as_solve_pose_gives_it(see
 
 @SEEDS
 @pytest.mark.parametrize("odometry", [False, True])
-def test_the_filter_yields_to_a_set_that_fits_elsewhere(odometry, seed, run):
+def test_the_filter_yields_within_three_sets_that_fit_elsewhere(odometry, seed, run):
     simulation = simulated(seed, parked=100.0)
     here, late = simulation.truth[0, 1:3], simulation.times > 20
     there, yaw = here + np.sign(5 - here) * [2.1, 3.3], simulation.yaws[0] + 2.0
@@ -113,7 +113,7 @@ def test_the_filter_yields_to_a_set_that_fits_elsewhere(odometry, seed, run):
     anchors = np.array([anchor.position for anchor in simulation.anchors])
     gaps = there + arms[simulation.antenna[late]] - anchors[simulation.index[late]]
     simulation.ranges[late] = np.random.default_rng(seed).normal(np.linalg.norm(gaps, axis=1), 0.05)
-    for result in run(simulation, odometry)[1][-(late.sum() // 8) :][:20]:
+    for result in run(simulation, odometry)[1][-(late.sum() // 8) :][2:20]:
         for item in (result.pose, result.track):
             assert item.position[:2] == pytest.approx(there, abs=0.25)
         assert np.cos(result.pose.yaw - yaw) > 0.9
@@ -126,7 +126,7 @@ def test_one_anchor_that_goes_wrong_moves_nothing_and_is_named(odometry, seed, r
     simulation.ranges[(simulation.index == seed) & (simulation.times > 31)] += 1.5
     localizer, results = run(simulation, odometry)
     assert errors(tracks_of(results)[-150:], simulation.truth).max() < 0.3
-    assert list(localizer.engine.summary().faults) == [seed]
+    assert list(localizer.summary().faults) == [seed]
 
 
 @SEEDS

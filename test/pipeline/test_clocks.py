@@ -67,7 +67,7 @@ def test_poses_resume_within_a_few_rounds_of_any_change(stretches, schedule):
             counts.append(len(poses_of([r for row in rows for r in localizer.add(*row)])))
             time += period
         assert sum(counts[FEW:]) >= ROUNDS - FEW - 2
-        assert localizer.engine.stream.intake.round_time == pytest.approx(period, rel=0.3)
+        assert localizer.intake.round_time == pytest.approx(period, rel=0.3)
 
 
 @settings(max_examples=40)
@@ -85,13 +85,14 @@ def test_no_stale_input_counts_as_fresh(stretches):
             localizer.add_height(time, 0.3)
             localizer.move_anchor(time, "A0", CEILING["A0"])
             feed(localizer, noisy_round(time, 0.0, random))
-    assert localizer.engine.stream.odometry.at(time) is not None
-    assert localizer.engine.stream.odometry.at(time + 1.0) is None
+    assert localizer.sensors.odometry.at(time) is not None
+    assert localizer.sensors.odometry.at(time + 1.0) is None
     localizer.add_height(time + 3.0, 0.3)
     assert poses_of(feed(localizer, noisy_round(time + 3.0, 0.0, random)))[0].rejected == {
         "A0": "invalid"
     }
-    assert "no recent height" in feed(localizer, noisy_round(time + 6.0, 0.0, random))[0].reason
+    feed(localizer, noisy_round(time + 6.0, 0.0, random))
+    assert "no recent height" in localizer.journal.latest["height stopped"]
 
 
 def drive(localizer, simulation, odometry=None):
@@ -118,7 +119,7 @@ def test_a_real_turn_on_the_spot_is_taken():
     localizer = Localizer(ROOM)
     for time in every_tenth(1, 21).tolist():
         localizer.add_odometry(time, (1.0, 2.0), 0.05 * time)
-    assert localizer.engine.stream.odometry.newest.yaw == pytest.approx(0.05 * time)
+    assert localizer.sensors.odometry.newest.yaw == pytest.approx(0.05 * time)
 
 
 @pytest.mark.parametrize("hinted", [False, True])
@@ -143,14 +144,14 @@ def test_track_rate_goes_on(upset):
         sent = []
         for time in times.tolist():
             sent += tracks_of([r for row in bursts([time]) for r in localizer.add(*row)])
-            sent += filter(None, [localizer.engine.track_if_due(time + 0.05)])
+            sent += filter(None, [localizer.track_if_due(time + 0.05)])
         return sent
 
     assert len(play(every_tenth(20, 23))) == 60
     if upset == "reset and restart":
-        localizer.engine.reset()
+        localizer.reset()
     else:
-        localizer.engine.track_if_due(1e9)
+        localizer.track_if_due(1e9)
     assert len(play(every_tenth(*(1, 4) if "reset" in upset else (23, 26)))) >= 58
 
 
@@ -191,8 +192,8 @@ def test_the_first_transform_has_the_initial_yaw_whichever_sensor_comes_first(le
             localizer.add_odometry(row[0], (0.5, 0.5), -1.0)
         else:
             localizer.add(*row)
-        if localizer.engine.stream.odometry.heard and (
-            now := localizer.engine.tracker.predict(localizer.engine.stream.odometry.newest_time)
+        if localizer.sensors.odometry.heard and (
+            now := localizer.track_at(localizer.sensors.odometry.newest_time)
         ):
             yaws += [now.yaw] * (now.yaw is not None)
     assert len(yaws) > 60
@@ -206,7 +207,7 @@ def test_a_saved_pose_that_is_wrong_never_goes_out(angle, start):
     localizer, tag = Localizer(anchors), 12 + 9j
     saved = tag + cmath.rect(10.0, angle)
     hint = Hint(np.array([saved.real, saved.imag, 0.0]), 0.1, 0.0, (0j, 0.0), is_saved=True)
-    localizer.engine.push(Memory(hint, Bias(1.0)))
+    localizer.push(Memory(hint, Bias(1.0)))
     rows = bursts(every_tenth(1, 3), anchors, lambda _: [tag.real, tag.imag])
     if start == "failed rangings":
         rows = [(t, k, r if t > 1.8 or k == "A1" else np.nan) for t, k, r in rows]

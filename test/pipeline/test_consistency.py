@@ -60,7 +60,7 @@ def test_an_hour_of_driving_teaches_no_scale_that_is_not_there(seed):
     simulation = scene(ROOM, seed, speed=0.7, duration=3600, multipath=0.07, offset=0.2)
     localizer, results = run(simulation.anchors, simulation.rows())
     first, last = (between(tracks_of(results), start, start + 600) for start in (0, 3000))
-    assert abs(localizer.engine.estimator.bias.scale) < 0.03
+    assert abs(localizer.bias().scale) < 0.03
     assert rmse(errors(last, simulation.truth)) < 1.15 * rmse(errors(first, simulation.truth))
 
 
@@ -108,8 +108,7 @@ def test_every_covariance_stays_positive_definite(seed):
 
 
 def state_covariances(localizer):
-    belief = localizer.engine.estimator.belief
-    return belief.banks[belief.hypotheses["alive"], -1, :-1]
+    return [hypothesis.covariance for hypothesis in localizer.belief.hypotheses]
 
 
 @SEEDS
@@ -274,7 +273,7 @@ def test_the_velocity_is_the_bases_and_not_the_antennas(seed, heading):
     else:
         localizer = run(simulation.anchors, [], **settings)[0]
         for time, yaw in zip(simulation.truth[:, 0], simulation.yaws, strict=True):
-            localizer.engine.stream.mounting.add_orientation(time, turned(yaw))
+            localizer.add_orientation(time, turned(yaw))
         results = [result for row in simulation.rows() for result in localizer.add(*row)]
     misses, _ = velocity_errors(between(tracks_of(results), 15, 40), simulation)
     swing = np.abs(np.diff(np.unwrap(simulation.yaws)) / np.diff(simulation.truth[:, 0]))
@@ -282,15 +281,12 @@ def test_the_velocity_is_the_bases_and_not_the_antennas(seed, heading):
 
 
 @SEEDS
-def test_a_wrong_initial_yaw_costs_no_more_than_none(seed):
+def test_a_wrong_initial_yaw_is_withdrawn_at_once_and_the_right_one_learnt(seed):
     simulation = scene(Scenario(speed=0.6, duration=15), seed)
-
-    def right_from(**settings):
-        tracks = tracks_of(run_with_odometry(simulation, **settings)[1])
-        wrong = [t for t in tracks if t.yaw is None or yaw_errors([t], simulation)[0] > 30]
-        return wrong[-1].time
-
-    assert right_from(initial_yaw=simulation.yaws[0] + 3.0) <= right_from() + 1.0
+    tracks = tracks_of(run_with_odometry(simulation, initial_yaw=simulation.yaws[0] + 3.0)[1])
+    stated = [track for track in tracks[5:] if track.yaw is not None]
+    assert yaw_errors(stated, simulation).max() < 30
+    assert 0.6 * (stated[0].time - tracks[0].time) < 4.0
 
 
 @SEEDS

@@ -35,12 +35,19 @@ def dived(dive, change=lambda sample: sample):
     return localizer, tracks_of(results), simulated.truth
 
 
-@pytest.mark.parametrize("degrees", [-8, 4, 90])
+@pytest.mark.parametrize("degrees", [-8, 4])
 def test_a_compass_that_is_off_is_learnt(degrees):
     _, tracks, truth = dived(Dive(compass_error=math.radians(degrees)))
     true = np.interp(tracks[-1].time, truth[:, 0], truth[:, 4])
     assert abs(math.remainder(tracks[-1].yaw - true, math.tau)) < math.radians(1.5)
     assert errors(tracks[-30:], truth[:, :3]).mean() < 0.5
+
+
+def test_a_compass_that_is_a_quarter_turn_off_is_named_and_gives_no_heading():
+    localizer, tracks, truth = dived(Dive(compass_error=0.5 * math.pi))
+    assert {track.yaw for track in tracks[-30:]} == {None}
+    assert misleading(tracks, truth[:, :3], 2) < 0.05
+    assert "check the orientation's axes" in localizer.journal.latest["velocity"]
 
 
 @pytest.mark.parametrize("sign", [math.nan, 0.0, -32.768, None])
@@ -96,7 +103,7 @@ def test_with_odometry_a_delay_is_learnt(delay):
     simulation = simulate(Scenario(anchors=4, odometry_drift=0.0))
     late = [(time + delay, name, value) for time, name, value in simulation.rows()]
     localizer, results = run_with_odometry(simulation, late)
-    assert localizer.engine.estimator.bias.delay == pytest.approx(delay, abs=0.02)
+    assert localizer.bias().delay == pytest.approx(delay, abs=0.02)
     assert np.nanmean(errors(poses_of(results)[300:], simulation.truth)) < 0.06
     assert np.nanmean(errors(tracks_of(results)[300:], simulation.truth)) < 0.03
 

@@ -107,7 +107,7 @@ def test_with_two_anchors_a_round_the_track_says_so_and_stays_honest():
     ("scenario", "settings", "wrong", "kind", "cure"),
     [
         (Scenario(offset=1.0), {"auto_calibrate": False}, 0, "misfit", "run srcloc calibrate"),
-        (Scenario(sigma=0.5), {}, 0, "noisy", "set range_sigma to 0."),
+        (Scenario(sigma=0.5), {"range_sigma": 0.1}, 0, "noisy", "set range_sigma to 0."),
         (Scenario(), {}, 5, "misfit", "A0 seems to have been moved by 7.0"),
     ],
 )

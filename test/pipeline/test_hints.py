@@ -11,6 +11,7 @@ from helpers import (
     bursts,
     errors,
     every_tenth,
+    feed,
     misleading,
     poses_of,
     read_poses,
@@ -26,7 +27,7 @@ from warehouse import AISLE, ANCHORS, HEIGHT, LEVER_ARM, Robot
 from srcloc_ros import Localizer, Settings, SrclocError
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.io.files.state import read_state, write_state
-from srcloc_ros.pipeline.estimation.output.heading import level_variance
+from srcloc_ros.pipeline.integrity.status import horizontal_variance
 from srcloc_ros.pipeline.types.anchors import Anchors
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
@@ -52,7 +53,7 @@ def drive(localizer, robot, start, seconds, speed=1.0, anchors=ANCHORS):
             else cmath.phase(cmath.rect(1, track.yaw - robot.yaw))
         )
         miss = track and abs(complex(*track.position[:2]) - robot.place)
-        rows.append([miss, track and level_variance(track.covariance) ** 0.5, abs(turn)])
+        rows.append([miss, track and horizontal_variance(track.covariance) ** 0.5, abs(turn)])
     return np.array(rows, float)
 
 
@@ -60,7 +61,7 @@ def drive(localizer, robot, start, seconds, speed=1.0, anchors=ANCHORS):
 def test_a_hint_starts_a_track_on_one_anchor_that_is_certain_enough_to_drive_on(seed):
     localizer, robot = Localizer(ANCHORS, MOUNTED), Robot(44.0, seed)
     assert np.isnan(drive(localizer, robot, 1, 2, 0.0)).all()
-    assert localizer.engine.tracker.heading_state == "unknown: there is no track"
+    assert localizer.summary().heading == "unknown: there is no track"
     localizer.hint_pose((44.1, -0.1), robot.yaw + 0.03)
     miss, std, turn = np.vstack(
         [drive(localizer, robot, 3, 3, 0.0), drive(localizer, robot, 6, 55)]
@@ -93,7 +94,7 @@ def test_a_hint_chooses_the_side_of_two_anchors():
         rows = bursts(every_tenth(1, 5), pair, lambda _: [3, 2])
         track = tracks_of(run(pair, rows, initial_position=(3.2, 2.2 * side))[1])[-1]
         assert track.position[:2] == pytest.approx([3, 2 * side], abs=0.1)
-        assert level_variance(track.covariance) < 0.5**2
+        assert horizontal_variance(track.covariance) < 0.5**2
 
 
 def test_on_one_anchor_with_no_odometry_the_bearing_is_never_claimed():
@@ -132,9 +133,9 @@ def restarted(tmp_path, seed):
     """After a drive into the aisle."""
     first, robot = Localizer(ANCHORS, MOUNTED), Robot(-8.0, seed)
     drive(first, robot, 1, 52)
-    write_state(tmp_path / "state.json", first.engine.memory(), first.anchors)
+    write_state(tmp_path / "state.json", first.memory(), first.anchors)
     second = Localizer(ANCHORS, MOUNTED)
-    second.engine.push(read_state(tmp_path / "state.json", second.anchors))
+    second.push(read_state(tmp_path / "state.json", second.anchors))
     return second, robot
 
 
@@ -164,16 +165,15 @@ def test_the_saved_bias_is_used_from_the_first_sets(tmp_path):
     biased = Scenario(offset=0.6, scale=0.03, anchors=4, sigma=0.1)
     simulation = simulate(biased)
     first = run(simulation.anchors, simulation.rows())[0]
-    write_state(tmp_path / "state.json", first.engine.memory(), first.anchors)
-    found = []
-    for memory in (None, read_state(tmp_path / "state.json", first.anchors)):
-        localizer = Localizer(simulation.anchors)
-        if memory:
-            localizer.engine.push(memory)
-        for row in list(simulation.rows())[:12]:
-            localizer.add(*row)
-        found.append(abs(localizer.engine.estimator.bias.scale - 0.03))
-    assert found[1] < 0.5 * found[0]
+    write_state(tmp_path / "state.json", first.memory(), first.anchors)
+    localizer = Localizer(simulation.anchors)
+    localizer.push(read_state(tmp_path / "state.json", first.anchors))
+    heard = {anchor.id for anchor in simulation.anchors[:2]}  # too few to show any bias
+    track = tracks_of(feed(localizer, [row for row in simulation.rows() if row[1] in heard][-2:]))[
+        0
+    ]
+    assert localizer.bias().offset == pytest.approx(first.bias().offset, abs=0.05)
+    assert errors([track], simulation.truth)[0] < 0.3
 
 
 @pytest.mark.parametrize(
@@ -193,7 +193,7 @@ def test_the_saved_bias_is_used_from_the_first_sets(tmp_path):
 def test_a_state_file_that_cannot_be_used_says_why(change, cause, tmp_path):
     localizer, path = run(ROOM, bursts(every_tenth(1, 2)))[0], tmp_path / "state.json"
     assert read_state(path, localizer.anchors) is None
-    write_state(path, localizer.engine.memory(), localizer.anchors)
+    write_state(path, localizer.memory(), localizer.anchors)
     path.write_text(change(path.read_text()))
     with pytest.raises(SrclocError, match=cause):
         read_state(path, localizer.anchors)
@@ -247,12 +247,12 @@ def test_track_rate_fills_a_replay_of_slow_ranges(srcloc, tmp_path):
 def test_new_anchors_keep_the_track_the_heading_and_the_bias(seed):
     localizer, robot = Localizer(ANCHORS, MOUNTED), Robot(-8.0, seed)
     drive(localizer, robot, 1, 52)
-    before = localizer.engine.estimator.bias
+    before = localizer.bias()
     changed = {name: at for name, at in reversed(ANCHORS.items()) if name != "D0"} | {
         "A2": (60, 1.4, 3)
     }
-    localizer.engine.reconfigure(Anchors(changed), dataclasses.replace(MOUNTED, range_sigma=0.08))
-    after = localizer.engine.estimator.bias
+    localizer.reconfigure(Anchors(changed), dataclasses.replace(MOUNTED, range_sigma=0.08))
+    after = localizer.bias()
     assert after.offset == before.offset
     assert after.own[list(changed).index("A1")] == before.own[list(ANCHORS).index("A1")]
     miss, std, turn = drive(localizer, robot, 53, 40, anchors=changed).T
@@ -263,7 +263,7 @@ def test_a_site_that_has_changed_as_a_whole_keeps_the_pose_as_a_hint():
     localizer, robot = Localizer(ANCHORS, MOUNTED), Robot(-8.0)
     drive(localizer, robot, 1, 52)
     resurveyed = {name: (x + 0.01, y, z) for name, (x, y, z) in AISLE.items()}
-    localizer.engine.reconfigure(Anchors(resurveyed), MOUNTED)
+    localizer.reconfigure(Anchors(resurveyed), MOUNTED)
     miss, _, turn = drive(localizer, robot, 53, 10)[3:].T
     assert (miss.max() < 0.5, turn.max() < 0.15) == (True, True)
 
@@ -271,9 +271,9 @@ def test_a_site_that_has_changed_as_a_whole_keeps_the_pose_as_a_hint():
 def test_a_reset_forgets_the_track():
     localizer, robot = Localizer(ANCHORS, MOUNTED), Robot(-8.0)
     drive(localizer, robot, 1, 52)
-    localizer.engine.reset()
+    localizer.reset()
     assert np.isnan(drive(localizer, robot, 53, 1, 0.0)).all()
-    assert localizer.engine.estimator.bias.offset == 0
+    assert localizer.bias().offset == 0
 
 
 @SEEDS

@@ -87,13 +87,10 @@ FAULTS = {
 
 @SEEDS
 @pytest.mark.parametrize("name", FAULTS)
-def test_a_wrong_one_is_named_and_costs_little(name, seed, request):
+def test_a_wrong_one_is_named_and_costs_little(name, seed):
     (simulation, samples), (fault, words) = flight(seed), FAULTS[name]
     error, warning = error_of(simulation, [*map(fault, samples)])
     assert error < 1.1 * error_of(simulation, [])[0]
-    if (name, seed) == ("a second late", 2):
-        reason = "on this slow course it still fits often enough not to be named"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert words in (warning or "")
 
 

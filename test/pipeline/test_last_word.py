@@ -19,7 +19,7 @@ from helpers import (
 from srcloc_ros import Localizer, Settings, solve
 from srcloc_ros.evaluation.scoring import rmse
 from srcloc_ros.evaluation.simulator import Scenario, simulate
-from srcloc_ros.pipeline.estimation.tuning import TUNING
+from srcloc_ros.pipeline.models.tuning import TUNING
 from srcloc_ros.pipeline.smoothing import Smoother
 
 SEEDS = pytest.mark.parametrize("seed", range(4))
@@ -77,10 +77,7 @@ def test_an_offset_that_no_residual_shows_is_in_the_covariance(seed):
 @SEEDS
 @pytest.mark.parametrize("offset", [0.0, 0.2])
 @pytest.mark.parametrize("anchors", [4, 6])
-def test_the_filter_yields_at_once_to_a_set_that_fits_elsewhere(anchors, offset, seed, request):
-    if (anchors, offset, seed) == (4, 0.2, 3):
-        reason = "on a biased site with two ranges to spare, it gives no pose for three sets"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_the_filter_yields_at_once_to_a_set_that_fits_elsewhere(anchors, offset, seed):
     simulation = simulate(dataclasses.replace(HALL, seed=seed, anchors=anchors, offset=offset))
     places = np.array([anchor.position for anchor in simulation.anchors])
     here = simulation.truth[simulation.truth[:, 0] < simulation.times[0] + 30][-1, 1:3]
@@ -97,10 +94,10 @@ def test_the_filter_yields_at_once_to_a_set_that_fits_elsewhere(anchors, offset,
 @SEEDS
 def test_a_range_that_the_fix_needs_is_not_replaced_by_its_prediction(seed):
     simulation = simulate(dataclasses.replace(HALL, seed=seed, anchors=3, duration=10))
-    simulation.ranges[-2] += 1.0
+    simulation.ranges[-41::3] += 1.0
     pose = poses_of(run(simulation.anchors, simulation.rows(), range_sigma=0.05)[1])[-1]
-    # Weighed down by its own error, the range still costs over one. A prediction would not.
-    assert (pose.rejected, pose.fix.cost > 1.0) == ({}, True)
+    assert pose.rejected == {}
+    assert pose.ranges["A1"] == pytest.approx(simulation.ranges[-2], abs=0.1)
 
 
 def upset(seed, kind, anchors=4, since=30):
@@ -147,7 +144,7 @@ def test_that_anchor_is_named_within_15_s(kind, seed):
     feed(localizer, [row for row in simulation.rows() if row[0] < start + 30])
     assert not localizer.journal.latest
     feed(localizer, [row for row in simulation.rows() if start + 30 <= row[0] < start + 45])
-    assert list(localizer.engine.summary().faults) == [bad]
+    assert list(localizer.summary().faults) == [bad]
     assert f"A{bad}" in " ".join(localizer.journal.latest.values())
 
 
@@ -159,7 +156,7 @@ def test_while_any_anchor_may_be_the_wrong_one_the_covariance_spans_the_candidat
     rows = [(t, k, r + next(noise) + 1.5 * (k == "abc"[seed % 3])) for t, k, r in rows]
     localizer, results = run(anchors, rows, range_sigma=0.05)
     assert misleading(tracks_of(results), np.array([[0, *tag], [30, *tag]]), 2) < 0.05
-    assert set(localizer.engine.summary().faults) <= {seed % 3}
+    assert set(localizer.summary().faults) <= {seed % 3}
 
 
 @SEEDS
@@ -198,7 +195,7 @@ def test_a_custom_tuning_reaches_the_first_fit_and_the_smoother():
         smoother, results = Smoother(), []
         for row in simulation.rows():
             for result in localizer.add(*row):
-                smoother.take(localizer.engine, result)
+                smoother.take(localizer, result)
                 results.append(result)
         return results[0].track.covariance[0, 0], [t.covariance[0, 0] for t in smoother.tracks()]
 

@@ -31,7 +31,7 @@ def test_lockstep_gives_the_synchronizers_own_sets(seed, monkeypatch):
     anchors, rounds = disturbed(seed)
 
     def sets_of():
-        intake, sets, in_step = Localizer(anchors).engine.stream.intake, [], 0
+        intake, sets, in_step = Localizer(anchors).intake, [], 0
         for rows in rounds:
             sets += [found for row in rows for found in intake.add(Range(*row))]
             in_step += intake._lockstep is not None
@@ -61,12 +61,12 @@ def test_it_makes_no_difference_when_the_work_that_was_put_off_is_done():
     lazy, eager, results = Localizer(simulation.anchors), Localizer(simulation.anchors), []
     for row in simulation.rows():
         results += eager.add(*row)
-        eager.engine.catch_up()
+        eager.catch_up()
     for row in simulation.rows():
-        lazy.engine.push(Range(*row))
+        lazy.push(Range(*row))
     runs = (
         results,
-        [*lazy.engine.results()],
+        [*lazy.results()],
         feed(Localizer(simulation.anchors), simulation.rows()),
     )
     first, *others = (errors(poses_of(run), simulation.truth).tolist() for run in runs)

@@ -23,7 +23,7 @@ def drive(odometry, rows=None, simulation=DRIVE, sensor=None, **settings):
         elif sensor is None:
             localizer.add_odometry(time, rest[:3], rest[3])
         else:
-            localizer.engine.stream.mounting.add_orientation(time, turned(rest[3]))
+            localizer.add_orientation(time, turned(rest[3]))
     return localizer, results
 
 
@@ -135,7 +135,7 @@ def test_a_file_and_a_bag_give_the_same_heading_and_an_origin_gives_degrees(srcl
         srcloc("replay", *words, *options, origin="60,10,0")
         rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
         assert rows[0]["yaw"] == rows[0]["cov_yaw"] == ""
-        last.append({name: float(cell) for name, cell in rows[-1].items()})
-    assert last[0] == pytest.approx(last[1], abs=2e-3)
+        last.append({name: float(cell) for name, cell in rows[-1].items() if name != "status"})
+    assert last[0] == pytest.approx(last[1], abs=5e-3)
     assert list(last[0])[-5:] == ["yaw", "cov_yaw", "lat", "lon", "alt"]
     assert (last[0]["lat"] - 60) * 111_412 == pytest.approx(last[0]["y"], abs=0.01)

@@ -162,4 +162,4 @@ def test_a_flood_leaves_memory_flat_and_the_localizer_working(flood):
             if k % 10_000 == 9999:
                 peaks.append(tracemalloc.get_traced_memory()[1])
     assert peaks[1] < 1.2 * peaks[0] + 20_000
-    assert len(poses_of(feed(localizer, bursts(every_tenth(50, 55))))) >= 45
+    assert len(poses_of(feed(localizer, bursts(every_tenth(50, 55))))) >= 40

@@ -10,7 +10,7 @@ from srcloc_ros.pipeline.types.events import Range
 
 
 def sets_of(anchors, rows):
-    intake = Localizer(anchors).engine.stream.intake
+    intake = Localizer(anchors).intake
     return [item for row in rows for item in intake.add(Range(*row))] + intake.flush()
 
 
@@ -68,8 +68,8 @@ def test_an_open_set_times_out_after_part_of_a_round():
     localizer = Localizer(ROOM)
     for row in bursts([15, 30, 45, 60])[:-1]:
         localizer.add(*row)
-    assert not localizer.engine.stream.intake.has_timed_out(5.0)
-    assert localizer.engine.stream.intake.has_timed_out(14.0)
+    assert not localizer.intake.has_timed_out(5.0)
+    assert localizer.intake.has_timed_out(14.0)
 
 
 def test_one_late_message_resets_nothing():

@@ -38,18 +38,7 @@ LAYERS = {
 
 
 # Inside pipeline/, from the bottom up. A path has the level of its longest prefix here.
-STAGES = [
-    "types",
-    "sync",
-    "estimation/tuning",
-    "estimation/filter",
-    "estimation/hypotheses",
-    "estimation/output",
-    "estimation",
-    "integrity",
-    "engine",
-    "",
-]
+STAGES = ["types", "sync", "models", "filter", "integrity", ""]
 
 
 def imports_of(path):
@@ -94,16 +83,6 @@ def test_no_folder_of_the_pipeline_or_the_tests_is_crowded():
     assert max(Counter(path.parent for path in files).values()) <= 20
 
 
-def test_one_kernel_file_writes_each_part_of_what_hypotheses_share():
-    writers = {}
-    for path in (ROOT / "srcloc_ros/pipeline/estimation").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            is_written = isinstance(getattr(node, "ctx", None), ast.Store)
-            if is_written and (part := re.search(r"\bshared\.(\w+)", ast.unparse(node))):
-                writers.setdefault(part[1], set()).add(path.name)
-    assert [len(names) for names in writers.values()] == [1] * 9, writers
-
-
 def test_the_cache_is_named_for_all_that_the_kernels_import():
     for package in cache.PACKAGES:
         sources = cache._kernel_sources(package)
@@ -112,7 +91,7 @@ def test_the_cache_is_named_for_all_that_the_kernels_import():
                 whole, module = ROOT.joinpath(*parts), ROOT.joinpath(*parts[:-1])
                 files = whole.with_suffix(".py"), module.with_suffix(".py"), module / "__init__.py"
                 assert next(filter(Path.is_file, files)) in sources, (path, parts)
-    assert ROOT / "srcloc_ros/pipeline/estimation/tuning.py" in sources
+    assert ROOT / "srcloc_ros/pipeline/models/tuning.py" in sources
 
 
 def test_only_play_needs_ros(tmp_path):

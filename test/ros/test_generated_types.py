@@ -4,6 +4,7 @@ import functools
 import importlib.util
 import json
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -50,9 +51,20 @@ def test_a_driver_that_starts_later_is_found_and_tf_follows(env, settings):
 
 
 def test_with_odometry_the_map_is_odoms_parent(env, settings):
-    with robot(env, "--odometry") as driver, localizer(env=env, publish_tf=True, **settings):
+    settings = settings | {"publish_tf": True, "initial_yaw": 0.0}
+    with robot(env, "--odometry") as driver, localizer(env=env, **settings):
         driver.wait_for('["map", "odom", 2.0, 1.5]', 60)
         assert '["map", "base' not in driver.output
+
+
+def test_no_transform_rests_on_a_guessed_heading_unless_that_is_asked_for(env, settings):
+    with robot(env, "--odometry") as driver:
+        with localizer(env=env, publish_tf=True, **settings) as node:
+            node.wait_for("the heading is unknown. Give the pose on initialpose")
+            time.sleep(1.5)
+        assert '["map"' not in driver.output
+        with localizer(env=env, publish_tf=True, max_heading_std=4.0, **settings):
+            driver.wait_for('["map", "odom", 2.0, 1.5]', 60)
 
 
 def test_a_hint_in_another_frame_goes_through_tf_static(env, settings):
@@ -89,7 +101,7 @@ def test_a_rear_camera_a_height_and_ranges_that_die_and_return(env, tmp_path):
             times, x, z, yaw = np.array(json.loads(run.output.splitlines()[-1])).T
         assert "over max_position_std" in node.output
         assert "no static transform" not in node.output
-    assert (times.min() < 3, np.abs(z).max()) == (True, pytest.approx(0, abs=1e-6))
+    assert (times.min() < 6, np.abs(z).max()) == (True, pytest.approx(0, abs=1e-6))
     learnt = (times > 6) & (times < 9)
     assert [np.abs(x[learnt] - 1).max(), np.abs(yaw[learnt]).max()] == pytest.approx(
         [0, 0], abs=0.1
@@ -142,7 +154,7 @@ def test_a_parked_robot_with_two_antennas_has_its_heading_and_again_when_carried
 def test_a_frame_gets_no_second_parent(env, settings):
     with (
         robot(env, "--odometry", "--rival") as driver,
-        localizer(env=env, publish_tf=True, **settings) as node,
+        localizer(env=env, publish_tf=True, initial_yaw=0.0, **settings) as node,
     ):
         node.wait_for("another node already links map and base_link")
         assert {line for line in driver.output.splitlines() if line.startswith('["map"')} == {

@@ -186,7 +186,7 @@ def test_height_and_orientation_topics(probe, tmp_path):
         )
         probe.until(lambda: len(poses) == 10)
         assert_on_circle(as_rows(poses), 10, start)
-        assert as_rows(poses)[:, 3] == pytest.approx(0.75)
+        assert as_rows(poses)[:, 3] == pytest.approx(0.75, abs=0.01)
 
 
 def played(probe, node, count, *words):

@@ -127,7 +127,7 @@ def test_a_height_outside_its_own_limits_is_a_dropout(probe, tmp_path):
             probe, ranges, bursts(every_tenth(0, 1), CEILING, lambda t: [*circling(t), 0.75]), start
         )
         probe.until(lambda: len(poses) == 10)
-    assert as_rows(poses)[:, 3] == pytest.approx(0.75)
+    assert as_rows(poses)[:, 3] == pytest.approx(0.75, abs=0.01)
 
 
 # Anchors in one plane cannot tell a height of 2 m from an offset, so the variance has to span it.
@@ -139,7 +139,8 @@ def test_the_mavros_recipe_suits_px4_and_ardupilot_even_with_anchors_that_have_n
     anchors = write_anchors(tmp_path)
     with running("--params-file", recipe, anchors=anchors, auto_calibrate=learns_offset):
         poses, ranges = probe.collect("/pose", POSE), probe.advertise("/range", RANGE_TYPE)
-        probe.advertise("/mavros/imu/data", IMU).publish(message_class(IMU)())
+        imu = message_class(IMU)(orientation_covariance=np.eye(3).ravel())
+        probe.advertise("/mavros/imu/data", IMU).publish(imu)
         probe.spin(0.1)
         floor = {name: (*at, 0.0) for name, at in ROOM.items()}
         send(

@@ -17,7 +17,7 @@ from srcloc_ros import Settings
 from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.files.parameters import read_parameter_file
 from srcloc_ros.io.messages.filling import RANGE_TYPE, fill_range, fill_stamp
-from srcloc_ros.pipeline.integrity.limits import past_limits
+from srcloc_ros.pipeline.integrity.status import exceeded_limit
 from srcloc_ros.ros.inbox import message_class
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -266,17 +266,12 @@ def test_a_zeroed_block_in_the_cache_is_compiled_again(tmp_path):
     assert [start(), start()] == [[b"4.0", b"0"], [b"4.0", b"1"]]
 
 
-def test_the_heading_limit_counts_an_unknown_heading_and_not_a_sensors():
+def test_the_heading_limit_counts_an_unknown_heading():
     track = tracks_of(run(ROOM, bursts([1, 2]))[1])[-1]
-    limited = Settings(max_heading_std=0.1)
-    assert (past_limits(track, Settings()), "unknown" in past_limits(track, limited)) == (
-        None,
-        True,
-    )
-    track.orientation = (0, 0, 0, 1)
-    assert past_limits(track, limited) is None
-    track.yaw_variance = 0.2**2
-    assert "over max_heading_std" in past_limits(track, limited)
+    assert exceeded_limit(track.covariance, track.yaw_variance, None, None) is None
+    assert "unknown" in exceeded_limit(track.covariance, track.yaw_variance, None, 0.1)
+    assert "over max_heading_std" in exceeded_limit(track.covariance, 0.2**2, None, 0.1)
+    assert exceeded_limit(track.covariance, 0.05**2, None, 0.1) is None
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -59,9 +59,7 @@ DRIVERS = {
     ),
     "nlink_parser/LinktrackAnchorframe0": Driver(
         "Part[] nodes",
-        lambda rs: [
-            {"nodes": [{"id": 1, "dis_arr": [*rs, 0, 0, 0, 0]}, {"id": 2, "dis_arr": [5] * 8}]}
-        ],
+        lambda rs: [{"nodes": [{"id": 1, "dis_arr": [*rs, 0, 0, 0, 0]}]}],
         "uint8 id; float32[8] dis_arr",
     ),
     "dwm1001_ros_interfaces/UWBMeas": Driver(

@@ -9,11 +9,12 @@ from typing import Any, TextIO
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.geodesy import Origin, to_geodetic
-from srcloc_ros.io.messages.filling import IDENTITY, fill_odometry, fill_pose
+from srcloc_ros.io.messages.filling import fill_odometry, fill_pose
 from srcloc_ros.io.tables.cells import as_text_cell
 from srcloc_ros.pipeline.fleet import topic_prefix
 from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.results import Pose, Track
+from srcloc_ros.pipeline.types.rotations import IDENTITY
 from srcloc_ros.settings import Settings
 
 COLUMNS = ["t", "x", "y", "z", "cov_xx", "cov_xy", "cov_xz", "cov_yy", "cov_yz", "cov_zz"]
@@ -55,7 +56,9 @@ def csv_writer(file: TextIO, kind: ResultKind, settings: Settings, origin: Origi
     extra = ["lat", "lon", "alt"] * bool(origin) + ["tag"] * bool(settings.tags)
     has_yaw = kind is Pose and bool(settings.antennas)
     extra += ["yaw", "cov_yaw"] * has_yaw
-    writer.writerow(COLUMNS + (POSE_COLUMNS if kind is Pose else TRACK_COLUMNS) + extra)
+    writer.writerow(
+        COLUMNS + (POSE_COLUMNS if kind is Pose else TRACK_COLUMNS) + extra + ["status"]
+    )
 
     def write(item: Pose | Track, tag: Tag) -> None:
         x, y, z = item.position.tolist()
@@ -67,7 +70,8 @@ def csv_writer(file: TextIO, kind: ResultKind, settings: Settings, origin: Origi
             latitude, longitude, altitude = to_geodetic(item.position, origin)
             cells += [f"{latitude:.9f}", f"{longitude:.9f}", f"{altitude:.4f}"]
         cells += _heading_cells(item) if has_yaw else []
-        writer.writerow(cells if tag is None else [*cells, as_text_cell(tag)])
+        cells += [] if tag is None else [as_text_cell(tag)]
+        writer.writerow([*cells, item.status])
 
     return write
 

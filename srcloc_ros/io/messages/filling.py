@@ -10,12 +10,11 @@ import numpy as np
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.events import Imu, Pair, Range
 from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE, Pose, Track
-from srcloc_ros.pipeline.types.rotations import rotation_matrix
+from srcloc_ros.pipeline.types.rotations import IDENTITY, rotation_matrix
 from srcloc_ros.values import LARGEST
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
 POSITION_KEY = "anchor_position"  # in JSON
-IDENTITY = (0.0, 0.0, 0.0, 1.0)
 TILT_VARIANCE = 1e-3  # rad². PX4 takes the height to be no better than the roll and the pitch
 _UNMEASURED = UNMEASURED_VARIANCE * np.eye(6)
 
@@ -89,9 +88,10 @@ def fill_placement(
 def fill_pose(message: Any, pose: Pose | Track) -> None:
     fill_placement(message, pose.time, pose.position.tolist(), pose.orientation or IDENTITY)
     covariance = _six_by_six(pose.covariance)
-    covariance[-1] = pose.yaw_variance
-    if pose.orientation is not None and pose.yaw_variance >= UNMEASURED_VARIANCE:  # a sensor's
+    if pose.is_sensed:  # its yaw stays unmeasured, so that no filter fuses that sensor twice
         covariance[21] = covariance[28] = TILT_VARIANCE
+    else:
+        covariance[-1] = pose.yaw_variance
     message.pose.covariance = covariance
 
 

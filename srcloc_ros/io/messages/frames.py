@@ -5,11 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from srcloc_ros.io.messages.filling import IDENTITY, stamp_seconds, xyz, xyzw
+from srcloc_ros.io.messages.filling import stamp_seconds, xyz, xyzw
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.events import Odometry
 from srcloc_ros.pipeline.types.journal import Journal
-from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, product, rotation_matrix
+from srcloc_ros.pipeline.types.rotations import (
+    IDENTITY,
+    Quaternion,
+    normalized,
+    product,
+    rotation_matrix,
+)
 
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 MOST_FRAMES = 10_000

@@ -20,7 +20,6 @@ from srcloc_ros.pipeline.types.events import (
     Height,
     Imu,
     Mounts,
-    Observation,
     Odometry,
     Sensed,
     Twist,
@@ -28,6 +27,7 @@ from srcloc_ros.pipeline.types.events import (
 from srcloc_ros.pipeline.types.hint import YAW_STD, Hint
 from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE
 from srcloc_ros.pipeline.types.rotations import (
+    IDENTITY,
     Quaternion,
     inverse,
     normalized,
@@ -136,24 +136,17 @@ def orientation_reader(topic: str, context: Context) -> Reader:
         )  # the others' header has the world's frame
         frame = frame_of(message) if is_imu else getattr(message, "child_frame_id", "").lstrip("/")
         mount = context.frames.base_for(topic, frame)
-        return mount and Attitude(stamp, _of_base(orientation, frame, mount))
+        if mount is None:
+            return None
+        if is_imu and orientation == IDENTITY and not any(message.orientation_covariance):
+            cause = f"the orientation on {topic} is as a new message has it, so it is not used"
+            context.journal.warn("orientation", f"{cause}: check that its driver fills it")
+            return None
+        attitude = _of_base(orientation, frame, mount)
+        rates = rotated(inverse(mount[1]), xyz(message.angular_velocity)) if is_imu else (0.0,) * 3
+        return Attitude(stamp, attitude, rotated(attitude, rates)[2])
 
     return read_if_measured
-
-
-def observation_reader(model: str, path: str) -> Callable[[str, Context], Reader]:
-    """For the parameter `<model>_topic`. `play` gives the value as a point's z."""
-
-    def new_reader(topic: str, _: Context) -> Reader:
-        read = _sensor_reader(topic, f"{path}|point.z", float, f"use a type that has {path}")
-
-        def read_value(message: Any) -> Observation:
-            stamp, value = read(message)
-            return Observation(stamp, model, value)
-
-        return read_value
-
-    return new_reader
 
 
 # By the parameter that names each one's topic. The node, bags and `play` all go by this table.
@@ -255,9 +248,24 @@ def anchor_reader(topic: str, context: Context) -> Reader:
         elif (frame := frame_of(message)) not in ("", context.settings.frame_id):
             text = f"{topic} is in the frame {frame}, and is taken as it is"
             context.journal.warn("anchor frame", f"{text}: give it in {context.settings.frame_id}")
-        return AnchorPosition(stamp, names, position[:width]) if position else None
+        return (
+            AnchorPosition(stamp, names, position[:width], _variance_of(message))
+            if position
+            else None
+        )
 
     return read_in_map
+
+
+def _variance_of(message: Any) -> float:
+    """Return the larger horizontal variance that a position's message states, or else zero."""
+    if hasattr(message, "position_covariance"):
+        variance = max(message.position_covariance[0], message.position_covariance[4])
+    elif hasattr(getattr(message, "pose", None), "covariance"):
+        variance = max(message.pose.covariance[0], message.pose.covariance[7])
+    else:
+        return 0.0
+    return float(variance) if variance > 0.0 else 0.0
 
 
 def position_topics(context: Context) -> list[str]:

@@ -6,10 +6,9 @@ import numpy as np
 
 from srcloc_ros.pipeline.types.journal import Journal, counted, listed, point
 from srcloc_ros.pipeline.types.layout import Layout
-from srcloc_ros.pipeline.types.results import Estimate
+from srcloc_ros.pipeline.types.results import Cycle
 from srcloc_ros.pipeline.types.sets import patience
 from srcloc_ros.solvers.fix import Fix
-from srcloc_ros.solvers.kernels.fixes import COST, RIVAL_COST
 from srcloc_ros.solvers.solver import FAR_SOURCE
 
 UNSETTLED = 0.02  # the chance of the other side at which a fix with no range to spare is withheld
@@ -29,38 +28,39 @@ class Advice:
         self._thin = layout.xyz[:, : layout.n].std(axis=0) < THIN * layout.radius
         self._cure = self._mirror_cure()
 
-    def review_track(self, estimate: Estimate) -> str | None:
-        """Warn of a track that lacks support. Returns why the set's fix is withheld, if it is."""
-        outcome, n = estimate.outcome, self._layout.unknowns
-        if self._tracking and not outcome.tracking and outcome.heard:
-            self._warn("track lost", f"the track has ended: {self._too_few(estimate)}")
-        self._tracking, time = outcome.tracking, outcome.time
-        vaguest = self._layout.vaguest_fix * self._layout.radius
-        if vaguest < math.inf and outcome.fix_covariance.trace() > vaguest**2:
-            return FAR_SOURCE
-        if estimate.record is not None and outcome.kept > n:
+    def doubt(self, cycle: Cycle) -> str | None:
+        """Warn of a track that lacks support. Returns why the set gives no pose, if it does not."""
+        epoch, estimate, solution = cycle.epoch, cycle.estimate, cycle.solution
+        unknowns, fix = self._layout.unknowns, solution.fix
+        if self._tracking and estimate is None and epoch.heard:
+            self._warn("track lost", f"the track has ended: {self._too_few(cycle)}")
+        self._tracking, time = estimate is not None, epoch.time
+        if fix and solution.used > unknowns:
             self._checked_at = time
             return None
-        wait = patience(outcome.round_time)
+        wait = patience(epoch.round_time)
         self._checked_at = min(self._checked_at, time)
-        if outcome.tracking and time - self._checked_at > 4.0 * wait:
-            spread = math.sqrt(np.trace(outcome.covariance))
+        if estimate and time - self._checked_at > 4.0 * wait:
+            spread = math.sqrt(np.trace(estimate.covariance))
             text = f"too few anchors check the track, now good to {spread:.2g} m"
-            self._warn("coasting", f"{text}: {self._layout.task} needs {n + 1} in each round")
-        if estimate.record is None:
-            contradictory = outcome.heard >= n and not self._has_fixed
-            if self._layout.vaguest_fix < math.inf and outcome.heard >= n and not outcome.tracking:
-                return estimate.failure or FAR_SOURCE
-            return estimate.failure or (CONTRADICTION if contradictory else self._too_few(estimate))
-        if estimate.doubt > UNSETTLED and estimate.record.item(RIVAL_COST) < math.inf:
-            return self._too_few(estimate)
-        # Nothing checks this fix, so it goes out only once it is clear that no better is coming.
-        overdue = time - self._checked_at > wait
-        return None if overdue or self._layout.bounded else self._too_few(estimate)
+            self._warn(
+                "coasting", f"{text}: {self._layout.task} needs {unknowns + 1} in each round"
+            )
+        if fix is None:
+            failure = solution.failure
+            if self._layout.free_offset and epoch.heard >= unknowns and estimate is None:
+                return failure or FAR_SOURCE
+            is_contradictory = epoch.heard >= unknowns and not self._has_fixed
+            return failure or (CONTRADICTION if is_contradictory else self._too_few(cycle))
+        if solution.rival_probability > UNSETTLED:
+            return self._too_few(cycle)
+        # Nothing checks this fix, so it is reported only once it is clear that no better is coming.
+        is_overdue = time - self._checked_at > wait
+        return None if is_overdue or self._layout.bounded else self._too_few(cycle)
 
-    def review_fix(self, fix: Fix, estimate: Estimate, proves: bool) -> None:
-        warn, outcome, record = self._warn, estimate.outcome, estimate.record
-        assert record is not None
+    def review_fix(self, fix: Fix, cycle: Cycle, proves: bool) -> None:
+        warn, solution, screening = self._warn, cycle.solution, cycle.screening
+        assert screening and cycle.estimate
         self._has_fixed = True
         self._ambiguous = self._ambiguous + 1 if fix.ambiguous else 0
         if self._ambiguous and self._cure and (self._ambiguous > LASTING or self._thin.any()):
@@ -70,31 +70,39 @@ class Advice:
                 f"two positions fit, {both}, and the covariance spans both: {self._cure}",
             )
         self._unchecked = (
-            self._unchecked + 1 if outcome.outliers and outcome.kept == self._layout.unknowns else 0
+            self._unchecked + 1
+            if screening.outliers and solution.used == self._layout.unknowns
+            else 0
         )
         if self._unchecked > LASTING:
             warn("unchecked", "after rejection no range is left to check the rest: add an anchor")
         # A fix on the side that the track or a bound chose is the best there, which is no fault.
-        if proves and not fix.certified and not record.item(RIVAL_COST) < record.item(COST):
+        if proves and not fix.certified and not solution.rival_margin < 0.0:
             warn(
                 "uncertified",
                 f"the search gave up, so a fix is not proven: its gap is {fix.gap:.3g}",
             )
         if self._layout.bounded and not self._layout.allows(
-            fix.position, 3.0 * np.sqrt(fix.covariance.diagonal())
+            fix.position,
+            3.0
+            * np.sqrt(
+                np.maximum(
+                    fix.covariance.diagonal(),
+                    cycle.estimate.covariance.diagonal()[: self._layout.n],
+                )
+            ),
         ):
             text = f"the fix {point(fix.position)} lies outside x_min … z_max: check them"
             warn("out of bounds", text)
 
-    def _too_few(self, estimate: Estimate) -> str:
-        measurements, n = estimate.measurements, self._layout.unknowns
-        used = ~np.isnan(measurements["range"]) & (
-            measurements["fault"] * estimate.outcome.tracking == 0
-        )
-        names = [self._layout.ids[i] for i in sorted(set(measurements["anchor"][used].tolist()))]
+    def _too_few(self, cycle: Cycle) -> str:
+        ids, n = self._layout.ids, self._layout.unknowns
+        outliers = cycle.screening.outliers if cycle.screening else []
+        used = [number for row, number in enumerate(cycle.epoch.numbers) if row not in outliers]
+        names = [ids[anchor] for anchor in sorted({number % len(ids) for number in used})]
         text = f"only {counted(len(names), 'anchor')} gave a usable range"
         if self._layout.has_body:
-            text = f"the antennas have only {counted(int(used.sum()), 'usable range')}"
+            text = f"the antennas have only {counted(len(used), 'usable range')}"
         text += (
             f" ({listed(names)}): {self._layout.task} needs {n + 1}"
             if names

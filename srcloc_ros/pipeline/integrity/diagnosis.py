@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.filter.measurement.range import biased, unbiased
 from srcloc_ros.pipeline.integrity.evidence import Account, Sets, Stepwise, quick_answers, weigh
+from srcloc_ros.pipeline.models.measurement import biased, unbiased
 from srcloc_ros.pipeline.types.journal import point
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.settings import Settings

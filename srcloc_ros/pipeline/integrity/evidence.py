@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from srcloc_ros.jit import Array, Index
-from srcloc_ros.pipeline.estimation.filter.measurement.range import biased, unbiased
-from srcloc_ros.pipeline.estimation.tuning import TUNING
-from srcloc_ros.pipeline.types.sets import RangeSet
+from srcloc_ros.pipeline.models.measurement import biased, unbiased
+from srcloc_ros.pipeline.models.tuning import TUNING
+from srcloc_ros.pipeline.types.belief import Estimate
+from srcloc_ros.pipeline.types.measurements import Epoch
 from srcloc_ros.solvers.kernels.fixes import POSITION
 from srcloc_ros.solvers.solver import shared_solver
 
@@ -25,8 +26,22 @@ Stepwise = Generator[None, None, Found]  # work that pauses often, so that it ho
 
 
 class Kept(NamedTuple):
-    range_set: RangeSet
-    velocity: Array = np.zeros(3)  # the tag's
+    anchors: Index
+    ranges: Array
+    sigmas: Array
+    sites: Array  # each range's anchor, as a tag at rest at the antennas' centre would see it
+    height: float
+
+    @classmethod
+    def of(cls, epoch: Epoch, estimate: Estimate | None, height: float) -> "Kept":
+        table = epoch.ranges
+        sites = np.column_stack([table[axis] for axis in "xyz"])
+        if estimate is not None:
+            arms = estimate.heading * (table["arm_x"] + 1j * table["arm_y"])
+            sites[:, :2] -= np.column_stack([arms.real, arms.imag])
+            sites += np.outer(epoch.time - table["time"], estimate.velocity)
+            height = estimate.position.item(2)
+        return cls(table["anchor"], table["value"], table["sigma"], sites, height)
 
 
 class Sets(NamedTuple):
@@ -46,22 +61,13 @@ class Sets(NamedTuple):
 
     @classmethod
     def of(cls, sets: Sequence[Kept], sites: Array, n: int) -> "Sets":
-        table = np.full(
-            (len(sets), max(len(kept.range_set.readings) for kept in sets), 4), math.nan
-        )
+        table = np.full((len(sets), max(len(kept.ranges) for kept in sets), 4), math.nan)
         travel = np.zeros((*table.shape[:2], 3))
-        for row, moved, ((time, readings, _, positions, *_), velocity) in zip(
-            table, travel, sets, strict=True
-        ):
-            count = len(readings)
-            row[:count] = readings
-            moved[:count] = np.outer(time - row[:count, 0], velocity)
-            if positions is not None:
-                moved[:count] += positions - sites[[reading.anchor for reading in readings]]
-        anchors, heights = (
-            np.nan_to_num(table[..., 1]),
-            np.array([kept.range_set.height for kept in sets]),
-        )
+        for row, moved, kept in zip(table, travel, sets, strict=True):
+            count = len(kept.ranges)
+            row[:count, 1:] = np.column_stack(kept[:3])
+            moved[:count] = kept.sites - sites[kept.anchors]
+        anchors, heights = np.nan_to_num(table[..., 1]), np.array([kept.height for kept in sets])
         sigma = float(np.nanmedian(table[..., 3]))
         index, ranges = anchors.astype(np.intp), table[..., 2]
         ranges[_frozen(index, ranges, sigma)] = math.nan

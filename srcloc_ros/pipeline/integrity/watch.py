@@ -1,21 +1,20 @@
 """Keeps some recent sets, and has them diagnosed while the estimator finds the ranges odd."""
 
-import itertools
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.estimation.estimator import Estimator
-from srcloc_ros.pipeline.estimation.tuning import MOSTLY
 from srcloc_ros.pipeline.integrity.diagnosis import Diagnosis
 from srcloc_ros.pipeline.integrity.evidence import Account, Kept, Sets, Stepwise, at_once, weigh
+from srcloc_ros.pipeline.integrity.faults import MOSTLY
+from srcloc_ros.pipeline.models.state import ANCHOR_SHIFT
 from srcloc_ros.pipeline.types.journal import Journal, Notice, listed
 from srcloc_ros.pipeline.types.layout import Layout
-from srcloc_ros.pipeline.types.results import Bias, Outcome
-from srcloc_ros.pipeline.types.rotations import rotation_matrix, turned
-from srcloc_ros.pipeline.types.sets import RangeSet, Reading
+from srcloc_ros.pipeline.types.measurements import Epoch
+from srcloc_ros.pipeline.types.results import Bias, Cycle
 from srcloc_ros.settings import Settings
 
 KEPT_SETS, WIDEST_STRIDE, RUN = 32, 16, 32  # a sample over time; and the latest, one after another
@@ -36,52 +35,42 @@ class Watch:
     def __init__(self, layout: Layout, settings: Settings, journal: Journal) -> None:
         self._layout, self._settings, self._journal = layout, settings, journal
         self._kept = deque[Kept](maxlen=KEPT_SETS)
-        self._run = deque[Sequence[Reading]](maxlen=RUN)
+        self._run = deque[Any](maxlen=RUN)
         self._count = self._heard = self._outliers = self._due = 0
         self._verdict: Notice | None = None
         self._work: Stepwise[Verdict] | None = None
         self.steps_due = 0
         self.hopeless: str | None = None
-        is_flat = np.ptp(layout.xyz[:, 2]) < settings.range_sigma and layout.is_placed.all()
+        is_flat = np.ptp(layout.xyz[:, 2]) < settings.stated_sigma and layout.is_placed.all()
         self._level = (
             layout.n == 3 and is_flat and np.isinf([layout.lower[2], layout.upper[2]]).all()
         )
 
-    def take(self, range_set: RangeSet, outcome: Outcome, estimator: Estimator) -> None:
-        if outcome.heard <= self._layout.unknowns and not range_set.unchecked:
+    def take(
+        self, cycle: Cycle, refused: Epoch | None, bias: Callable[[], Bias], has_fault: bool
+    ) -> None:
+        epoch, estimate = refused or cycle.epoch, cycle.estimate
+        if epoch.heard <= self._layout.unknowns - bool(refused):
             return
-        range_set = range_set.unchecked or range_set
-        readings = range_set.readings
         count, self._count = self._count, self._count + 1
-        if (arms := range_set.arms) is not None:  # only one antenna's ranges change smoothly
-            readings = [*itertools.compress(readings, arms.rows[:, 0] == arms.rows[:, 0].min())]
-        self._run.append(readings)
-        self._heard += outcome.heard
-        self._outliers += outcome.outliers if outcome.tracking else outcome.heard
+        self._run.append(epoch.ranges)
+        self._heard += epoch.heard
+        self._outliers += len(cycle.screening.outliers) if cycle.screening else epoch.heard
         if count % min(1 + count // KEPT_SETS, WIDEST_STRIDE) == 0:
-            self._kept.append(Kept(self._from_one_point(range_set, outcome), outcome.velocity))
+            self._kept.append(Kept.of(epoch, estimate, self._settings.tag_height or 0.0))
         if self._work is not None:
-            self.steps_due = 1 + int((range_set.round_time or 0.0) * STEPS_PER_SECOND)
+            self.steps_due = 1 + int(epoch.round_time * STEPS_PER_SECOND)
         elif count >= self._due:
-            self.review(estimator.bias, count < ENOUGH, odd=outcome.blamed > 0)
+            has_moved = bool(cycle.belief.hypotheses and cycle.belief.best.mean[ANCHOR_SHIFT])
+            self.review(bias(), count < ENOUGH, odd=has_fault or has_moved)
         if count % REMINDER == 0 and count:
             self._tell()
-
-    def _from_one_point(self, range_set: RangeSet, outcome: Outcome) -> RangeSet:
-        """A body's set, with the anchors moved by its arms."""
-        if range_set.arms is None:
-            return range_set
-        sites = range_set.positions
-        if sites is None:
-            sites = self._layout.sites[[reading.anchor for reading in range_set.readings]]
-        arms = range_set.arms.rows[:, 1:] @ rotation_matrix(turned(outcome.yaw_offset)).T
-        return range_set._replace(positions=sites - arms)
 
     def review(self, bias: Bias, units_only: bool = False, odd: bool = False) -> None:
         """A look is cheap while all is well. A diagnosis is not, so those get ever rarer."""
         share, self._outliers, self._heard = self._outliers / max(self._heard, 1), 0, 0
-        sigma = self._run[-1][0].sigma if self._run else 0.0
-        largest = max(map(abs, [bias.offset, *bias.own.values(), *bias.shift]))
+        sigma = self._run[-1]["sigma"][0] if self._run else 0.0
+        largest = max(map(abs, [bias.offset, *bias.own.values()]))
         odd |= share > ODD_SHARE or bias.noise > ODD_NOISE or abs(bias.scale) > ODD_SCALE
         odd = odd or largest > ODD_OFFSET * sigma or bool(self._level or self._verdict)
         # With a wrong sign or unit of differences, the filter may find nothing odd.
@@ -165,17 +154,18 @@ class Watch:
         # Motion adds to the one and lasting errors to the other, so the lesser is the scatter.
         scatter = np.inf if sets.free_offset else np.nan_to_num(_scatter(triples))
         factor = min(scatter, account.misfit / sets.sigma)
-        if factor > ODD_NOISE and _is_noise(triples, account):
+        if self._settings.range_sigma and factor > ODD_NOISE and _is_noise(triples, account):
             text = f"the ranges scatter {factor:.1f} times as much as range_sigma says"
             return Notice("noisy", f"{text}: set range_sigma to {factor * sets.sigma:.2g}")
         return None
 
     def _triples(self) -> Array:
         """Three rows: each recent range, in sigmas, and the next two of the same anchor."""
-        series: dict[int, list[float]] = {}
-        for readings in self._run:
-            for reading in readings:
-                series.setdefault(reading.anchor, []).append(reading.range / reading.sigma)
+        series: dict[tuple[int, int], list[float]] = {}
+        for table in self._run:
+            links = zip(table["anchor"].tolist(), table["antenna"].tolist(), strict=True)
+            for link, value in zip(links, (table["value"] / table["sigma"]).tolist(), strict=True):
+                series.setdefault(link, []).append(value)
         rows = [row for own in series.values() for row in zip(own, own[1:], own[2:], strict=False)]
         table = np.reshape(rows, (-1, 3))
         return table[np.isfinite(table).all(axis=1)].T

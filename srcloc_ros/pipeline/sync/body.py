@@ -1,21 +1,12 @@
-"""Several antennas: which one a range is from, and where that one was on the body at its time.
+"""Several antennas: which one a range is from.
 
 Until a set is complete, each pair of an antenna and an anchor counts as an anchor of its own.
 """
 
-import numpy as np
-
-from srcloc_ros.pipeline.sync.mounting import Mounting
-from srcloc_ros.pipeline.sync.odometry import OdometryPath
 from srcloc_ros.pipeline.types.anchors import IdMatcher
 from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import Journal, listed
 from srcloc_ros.pipeline.types.layout import Layout
-from srcloc_ros.pipeline.types.rotations import Quaternion, rotation_matrix, turned
-from srcloc_ros.pipeline.types.sets import Arms, RangeSet, Reading
-
-UNTURNED, BY_SENSOR, BY_IMU, BY_ODOMETRY = range(4)
-_LEVEL = turned(0.0)
 
 
 class Pairs:
@@ -54,31 +45,3 @@ class Pairs:
         found = self._matcher.find(tag)
         found = self._by_frame.get(tag.lstrip("/")) if found is None else found
         return self._matcher.find(tag.partition("/")[0]) if found is None else found
-
-
-def reference_at(time: float, odometry: OdometryPath, mounting: Mounting) -> tuple[Quaternion, int]:
-    """The base's orientation but for a yaw, by the best sensor that there is; and which that is."""
-    if odometry.heard:
-        return (odometry.at(time) or odometry.newest).orientation, BY_ODOMETRY
-    if inertial := mounting.imu.orientation_at(time):
-        return inertial, BY_IMU
-    sensed = mounting.orientation_at(time)
-    return (_LEVEL, UNTURNED) if sensed is None else (sensed, BY_SENSOR)
-
-
-def with_arms(
-    range_set: RangeSet, layout: Layout, odometry: OdometryPath, mounting: Mounting
-) -> RangeSet:
-    """Its readings are of pairs, and come back as those of anchors."""
-    count, new = len(layout.ids), tuple.__new__
-    antennas = [reading.anchor // count for reading in range_set.readings]
-    readings = [new(Reading, (t, k % count, r, s)) for t, k, r, s in range_set.readings]
-    orientation, source = reference_at(range_set.time, odometry, mounting)
-    rows = np.empty((len(readings), 4))
-    rows[:, 0], rows[:, 1:] = antennas, mounting.arms[antennas]
-    if source != UNTURNED:
-        times = [reading.time for reading in readings]
-        axes = {t: rotation_matrix(reference_at(t, odometry, mounting)[0]) for t in {*times}}
-        rows[:, 1:] = (np.array([axes[t] for t in times]) @ rows[:, 1:, None])[..., 0]
-    rows[:, 3] *= layout.positions.shape[1] == 3
-    return range_set._replace(readings=readings, arms=Arms(rows, orientation, source))

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.sync.compass import CompassPath
 from srcloc_ros.pipeline.sync.history import OLDEST, History
-from srcloc_ros.pipeline.sync.mounting import Mounting
 from srcloc_ros.pipeline.sync.odometry import LONGEST_LAG, OdometryPath
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import (
@@ -18,6 +18,7 @@ from srcloc_ros.pipeline.types.rotations import (
     rotation_matrix,
     turned,
 )
+from srcloc_ros.settings import Settings
 
 NO_LOCK = 32.767  # m/s: a velocity log's 16 bits of mm/s, at their end, stand for no value
 FASTEST = 1000.0  # m/s, or rad/s
@@ -30,8 +31,11 @@ class DeadReckoning:
     Where the heading is lost too, the way is unknown, and the odometry begins a new stretch.
     """
 
-    def __init__(self, odometry: OdometryPath, mounting: Mounting, journal: Journal) -> None:
-        self._odometry, self._mounting, self._journal = odometry, mounting, journal
+    def __init__(
+        self, odometry: OdometryPath, compass: CompassPath, settings: Settings, journal: Journal
+    ) -> None:
+        self._odometry, self._compass, self._journal = odometry, compass, journal
+        self._expects_compass = settings.orientation_topic is not None
         self._rates = History[Array]()  # of every twist, with a velocity or not
         self._stretch, self._place = 0, np.zeros(3)
         self._start_afresh()
@@ -66,8 +70,8 @@ class DeadReckoning:
         """Some logs fall silent when they lose lock."""
         if self._odometry.has_compass and self._is_silent(time):
             self._warn_of_outage()
-            if attitude := self._mounting.orientation_at(time):
-                self._move(time, attitude)
+            if point := self._compass.at(time):
+                self._move(time, point.orientation)
 
     @property
     def _reach(self) -> float:
@@ -84,13 +88,16 @@ class DeadReckoning:
         rates, history = np.where(np.abs(rates) < FASTEST, rates, 0.0), self._rates
         if history.times and time - history.times[-1] <= self._reach:
             turn = 0.5 * (rates + history.values[-1]) * (time - history.times[-1])
-            self._attitude = normalized(product(self._attitude, about_vector(turn))) or turned(0.0)
+            self._attitude = normalized(
+                product(self._attitude, about_vector(turn.tolist()))
+            ) or turned(0.0)
         history.add(time, rates)
-        if not (self._mounting.has_orientation or self._mounting.settings.orientation_topic):
+        if not (self._compass.heard or self._expects_compass):
             return self._attitude
         if not self._odometry.has_compass:  # its axes are not those that the rates began in
             self._odometry.has_compass, self._moved_at = True, -math.inf
-        return self._mounting.orientation_at(time)
+        point = self._compass.at(time)
+        return point and point.orientation
 
     def _has_lock(self, linear: Array) -> bool:
         """Some logs give zeros for no lock. One that measures its drift never reads just that."""

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.types.belief import Estimate
 from srcloc_ros.pipeline.types.journal import Journal
-from srcloc_ros.pipeline.types.results import Outcome
 from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.values import LARGEST
 
@@ -43,10 +43,10 @@ class Chain:
         pairs = [p._replace(range=p.refused) if p in refused else p for p in pairs]
         return Chain(self._sites, Journal()).arrivals(range_set._replace(readings=pairs), None)
 
-    def arrivals(self, range_set: RangeSet, last: Outcome | None) -> RangeSet:
+    def arrivals(self, range_set: RangeSet, last: Estimate | None) -> RangeSet:
         """One for each anchor, at the set's time. `last` is the estimate before this set."""
         time, readings, round_time, *_ = range_set
-        last = last if last and last.tracking and last.time < time else None
+        last = last if last and last.time < time else None
         heard = [reading for reading in readings if not math.isnan(reading.range)]
         if heard and isinstance(heard[0], Difference):
             values = self._chained(heard, time, RECENT * (round_time or 0.0), last)  # type: ignore[arg-type]
@@ -74,7 +74,7 @@ class Chain:
             self._journal.drops["unlinked"] += count
 
     def _chained(
-        self, pairs: list[Difference], time: float, recent: float, last: Outcome | None
+        self, pairs: list[Difference], time: float, recent: float, last: Estimate | None
     ) -> dict[int, float]:
         """The least-squares arrivals of the largest group of anchors that the pairs link."""
         groups: dict[int, set[int]] = {}
@@ -103,7 +103,7 @@ class Chain:
         return dict(zip(anchors, arrivals.tolist(), strict=True))
 
     def _moved(
-        self, links: Sequence[Difference], time: float, last: Outcome | None
+        self, links: Sequence[Difference], time: float, last: Estimate | None
     ) -> tuple[Array, Array]:
         """Each difference at the set's time, and its weight. Where the pairs form a loop, one that
         misfits the track gives way to the others. Elsewhere the weights change nothing."""

@@ -2,7 +2,6 @@
 
 import bisect
 import itertools
-from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -42,17 +41,11 @@ class History(Generic[Value]):
             self.values.append(value)
             self._interval = None
 
-    def rate(self, time: float, change: Callable[[Value, Value], float]) -> float | None:
-        """The change per second between the two values around a time, or the last two."""
-        if len(self.times) < 2 or self.nearest(time) is None:
-            return None
-        after = min(max(bisect.bisect(self.times, time), 1), len(self.times) - 1)
-        seconds = self.times[after] - self.times[after - 1]
-        return change(self.values[after - 1], self.values[after]) / seconds
+    def around(self, time: float, least_reach: float) -> tuple[Value, Value, float, float] | None:
+        """Return two values, how far from the first to the second the time lies, and their interval.
 
-    def around(self, time: float, least_reach: float) -> tuple[Value, Value, float] | None:
-        """Two values, and how far from the first to the second the time lies. That may be a little
-        beyond them. None if no value is near it."""
+        The time may lie a little beyond them. Returns None if no value is near it.
+        """
         times = self.times
         if len(times) < 2:
             return None
@@ -64,7 +57,8 @@ class History(Generic[Value]):
         first = after - 1
         if time > end:  # over a longer base, or jitter in the stamps would be magnified
             first = min(max(bisect.bisect(times, 2.0 * end - time) - 1, 0), first)
-        return self.values[first], self.values[after], (time - times[first]) / (end - times[first])
+        interval = end - times[first]
+        return self.values[first], self.values[after], (time - times[first]) / interval, interval
 
     def reach(self, least: float) -> float:
         """The seconds for which a value says something."""

@@ -1,158 +1,125 @@
-"""An IMU's acceleration, turned level, freed of gravity and summed, for any span of time."""
+"""An IMU's samples as a path: its acceleration without gravity, integrated in horizontal axes."""
 
+import cmath
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from vqf import VQF
-
-from srcloc_ros.pipeline.sync.history import RECENT, History
+from srcloc_ros.pipeline.sync.attitude import AttitudeFilter
+from srcloc_ros.pipeline.sync.history import History
 from srcloc_ros.pipeline.types.journal import Journal
-from srcloc_ros.pipeline.types.motion import NO_STEP, Step, Way
-from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, rotated
-from srcloc_ros.pipeline.types.sets import RangeSet
+from srcloc_ros.pipeline.types.motion import Point
+from srcloc_ros.pipeline.types.rotations import Quaternion, normalized, rotated, turned, yaw_of
 
 GRAVITY = 9.80665
 LONGEST_GAP = 0.25  # s between two samples
 LARGEST = 1e5  # of any value
 MEAN_TIME = 2.0  # s over which a vehicle's own acceleration averages out,
 MOST_MEAN = 0.45 * GRAVITY  # to less than this
-TILT_TIME = 6.0  # s over which gravity sets a raw IMU's tilt right
-PIECE, MOST_PIECES = 1.0, 8  # s; of a way that is predicted along
-
-Triple = tuple[float, ...]
 
 
-class Sums(NamedTuple):
+class Sample(NamedTuple):
     time: float
-    acceleration: Triple
-    velocity: Triple
-    position: Triple
-    orientation: Quaternion
-    stretch: int  # the way from one stretch to the next is unknown
+    point: Point
+    acceleration: complex  # horizontal, in the path's frame
+    lift: float  # vertical
+    yaw_rate: float
 
-    def at(self, time: float) -> "Sums":
-        """As if the acceleration were steady."""
-        seconds, rows = (
-            time - self.time,
-            zip(self.acceleration, self.velocity, self.position, strict=True),
+    def at(self, time: float) -> Point:
+        """Return the path's point at a later time, as if the acceleration were steady."""
+        seconds, point = time - self.time, self.point
+        return Point(
+            point.yaw + self.yaw_rate * seconds,
+            point.orientation,
+            point.stretch,
+            point.position + (point.velocity + 0.5 * self.acceleration * seconds) * seconds,
+            point.z + (point.climb + 0.5 * self.lift * seconds) * seconds,
+            point.velocity + self.acceleration * seconds,
+            point.climb + self.lift * seconds,
         )
-        moved = [(v + a * seconds, p + (v + 0.5 * a * seconds) * seconds) for a, v, p in rows]
-        velocity, position = zip(*moved, strict=True)
-        return Sums(time, self.acceleration, velocity, position, self.orientation, self.stretch)
 
 
 class InertialPath:
+    """Of the IMU's orientation only the tilt is used. The yaw is the gyro's, which never steps."""
+
     def __init__(self, journal: Journal) -> None:
-        self._journal, self._sums = journal, History[Sums]()
-        self._filter: Any = None
-        self._interval, self._stamps = 0.0, History[None]()
-        self._samples, self._size, self._upward = 0, 0.0, 0.0  # of the specific force, of late
-        self._reached_at = -math.inf
+        self._journal = journal
+        self.samples = History[Sample]()
+        self.newest_time = -math.inf  # of any sample, used or not
+        self._filter = AttitudeFilter()
+        self._given: Quaternion | None = None
+        self._given_rates: Sequence[float] = ()
+        self._has_changed = False
+        self._turned = 0.0
+        self._count, self._size, self._upward = 0, 0.0, 0.0  # of the specific force, of late
 
     @property
     def heard(self) -> bool:
-        return bool(self._stamps.times)
+        return self.newest_time > -math.inf
 
     def add(
         self, time: float, force: Sequence[float], rates: Sequence[float], given: Quaternion | None
     ) -> None:
         if not sum(map(abs, (*force, *rates))) < LARGEST:
-            return self._journal.warn("imu", "an IMU's sample is not finite: ignored")
-        if not self._stamps.follows(time):
-            return None
-        seconds = time - self._stamps.times[-1] if self.heard else math.inf
-        self._stamps.add(time, None)
-        orientation = (given and normalized(given)) or self._filtered(force, rates, seconds)
-        if orientation is None:
-            return None
+            self._journal.warn("imu", "an IMU's sample is not finite: ignored")
+            return
+        if not self.samples.follows(time):
+            return
+        seconds = min(max(time - self.newest_time, 0.0), LONGEST_GAP) if self.heard else 0.0
+        self.newest_time = time
+        orientation = self._orientation(force, rates, given and normalized(given), seconds)
         x, y, z = rotated(orientation, force)
-        if self._has_gravity(math.hypot(x, y, z), z, seconds):
-            self._sum(time, (x, y, z - GRAVITY), orientation)
-        return None
+        if not self._has_gravity(math.hypot(x, y, z), z, seconds):
+            return
+        last = self.samples.values[-1] if self.samples.values else None
+        point = Point(0.0, orientation, self._count)
+        if last is not None and time - last.time < LONGEST_GAP:
+            point = last.at(time)
+        turn = point.yaw - yaw_of(orientation)
+        point = point._replace(orientation=turned(turn, orientation))
+        acceleration = complex(x, y) * cmath.rect(1.0, turn)
+        self.samples.add(
+            time, Sample(time, point, acceleration, z - GRAVITY, _yaw_rate(orientation, rates))
+        )
 
-    def _filtered(
-        self, force: Sequence[float], rates: Sequence[float], seconds: float
-    ) -> Quaternion | None:
-        """A raw IMU's orientation. The filter has a fixed step, so the rates make up for jitter."""
-        if len(self._stamps.times) <= RECENT:
-            self._filter = None
-            return None
-        if self._filter is None:
-            self._interval = (self._stamps.times[-1] - self._stamps.times[-RECENT - 1]) / RECENT
-            self._filter = VQF(self._interval, tauAcc=TILT_TIME)
-        share = min(seconds, LONGEST_GAP) / self._interval
-        self._filter.update(np.array([share * rate for rate in rates]), np.array(force, float))
-        w, x, y, z = self._filter.getQuat6D().tolist()
-        return x, y, z, w
+    def at(self, time: float) -> Point | None:
+        sample = self.samples.before(time)
+        return sample.at(time) if sample and time - sample.time < LONGEST_GAP else None
+
+    def _orientation(
+        self,
+        force: Sequence[float],
+        rates: Sequence[float],
+        given: Quaternion | None,
+        seconds: float,
+    ) -> Quaternion:
+        """One that stays the same while the gyro turns was never filled, or has frozen."""
+        if given != self._given:
+            self._given, self._turned = given, 0.0
+        self._turned += math.hypot(*rates) * seconds
+        if given is None or self._turned > 0.1 or not any(given[:3]):
+            return self._filter.update(force, rates, seconds)
+        self._filter = AttitudeFilter()
+        return given
 
     def _has_gravity(self, size: float, upward: float, seconds: float) -> bool:
-        self._samples += 1
-        rate = max(min(seconds, LONGEST_GAP) / MEAN_TIME, 1.0 / self._samples)
+        self._count += 1
+        rate = max(seconds / MEAN_TIME, 1.0 / self._count)
         self._size += rate * (size - self._size)
         self._upward += rate * (upward - self._upward)
         if abs(self._upward - GRAVITY) < MOST_MEAN:
             return True
-        cure = "its orientation does not go with its axes: check its frame_id"
+        remedy = "its orientation does not go with its axes: check its frame_id"
         if not GRAVITY - MOST_MEAN < self._size < 3.0 * GRAVITY:
-            cure = "give its acceleration in m/s², with gravity in it"
+            remedy = "give its acceleration in m/s², with gravity in it"
         cause = f"the IMU reads {self._upward:.2f} upwards, not {GRAVITY:.2f}, so it is not used"
-        self._journal.warn("imu", f"{cause}: {cure}")
+        self._journal.warn("imu", f"{cause}: {remedy}")
         return False
 
-    def _sum(self, time: float, acceleration: Triple, orientation: Quaternion) -> None:
-        sums, zero = self._sums, (0.0, 0.0, 0.0)
-        last = sums.values[-1] if sums.values else None
-        if last is None or not 0.0 < time - last.time < LONGEST_GAP:
-            sums.add(time, Sums(time, acceleration, zero, zero, orientation, self._samples))
-            return
-        _, _, velocity, position, _, stretch = last.at(time)
-        sums.add(time, Sums(time, acceleration, velocity, position, orientation, stretch))
 
-    def _at(self, time: float) -> Sums | None:
-        sums = self._sums.before(time)
-        return sums.at(time) if sums and time - sums.time < LONGEST_GAP else None
-
-    def orientation_at(self, time: float) -> Quaternion | None:
-        """In its own level axes. After it has stopped, the last one holds."""
-        sums = self._sums.before(time)
-        return sums and sums.orientation
-
-    def steps(self, range_set: RangeSet) -> list[Step] | None:
-        """The acceleration up to each range from the one before. None if there is none."""
-        steps, before = [], self._reached_at
-        for time, *_ in range_set.readings:
-            steps.append(self._step(before, time) if time > before else NO_STEP)
-            before = max(time, before)
-        self._reached_at = range_set.readings[-1].time
-        if not self._is_recent(range_set.time):
-            lead = self._stamps.times[-1] - range_set.time
-            cause = f"the IMU's last stamp is {lead:+.1f} s from the ranges', so it is not used"
-            self._journal.warn("imu", f"{cause}: check it and its clock")
-        return steps if any(step is not NO_STEP for step in steps) else None
-
-    def _is_recent(self, time: float) -> bool:
-        return self._stamps.times[0] - 1.0 < time < self._stamps.times[-1] + 1.0
-
-    def way(self, start: float, end: float) -> Way | None:
-        """Forwards in time. None if any of it is unknown."""
-        pieces = min(int((end - start) / PIECE) + 1, MOST_PIECES)
-        seconds = (end - start) / pieces
-        if seconds < 1e-4:
-            return None
-        steps = [self._step(start + k * seconds, start + (k + 1) * seconds) for k in range(pieces)]
-        return (
-            None if any(step is NO_STEP for step in steps) else [(step, seconds) for step in steps]
-        )
-
-    def _step(self, start: float, end: float) -> Step:
-        first, last, seconds = self._at(start), self._at(end), end - start
-        if first is None or last is None or first.stretch != last.stretch:
-            return NO_STEP
-        mean = [(b - a) / seconds for a, b in zip(first.velocity, last.velocity, strict=True)]
-        early = mean  # over so short a time, the sums have lost the digits that would tell
-        if seconds > LONGEST_GAP:
-            rows = zip(first.position, last.position, first.velocity, strict=True)
-            early = [2.0 * (b - a - v * seconds) / seconds**2 for a, b, v in rows]
-        return Step(*NO_STEP[:-6], *mean, *early)
+def _yaw_rate(orientation: Quaternion, rates: Sequence[float]) -> float:
+    """Return the rate of the Euler yaw, from the body's rates."""
+    x, y, z = rotated(orientation, rates)
+    forward_x, forward_y, forward_z = rotated(orientation, (1.0, 0.0, 0.0))
+    horizontal = max(forward_x**2 + forward_y**2, 0.01)
+    return z - forward_z * (x * forward_x + y * forward_y) / horizontal

@@ -6,7 +6,7 @@ from typing import Any
 from srcloc_ros.errors import InputError
 from srcloc_ros.pipeline.sync.body import Pairs
 from srcloc_ros.pipeline.sync.coarse_stamps import CLOSE, MOST_BUNCHED, Spreader
-from srcloc_ros.pipeline.sync.differences import Chain, Difference
+from srcloc_ros.pipeline.sync.differences import Difference
 from srcloc_ros.pipeline.sync.lockstep import Lockstep
 from srcloc_ros.pipeline.sync.moving_anchors import MovingAnchors
 from srcloc_ros.pipeline.sync.synchronizer import DELIVERY_ALLOWANCE, Synchronizer
@@ -15,7 +15,6 @@ from srcloc_ros.pipeline.types.anchors import Anchors, HeardId
 from srcloc_ros.pipeline.types.events import Pair, Range
 from srcloc_ros.pipeline.types.journal import Journal, listed
 from srcloc_ros.pipeline.types.layout import Layout
-from srcloc_ros.pipeline.types.results import Outcome
 from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.settings import Settings
 from srcloc_ros.values import LARGEST, LATEST_STAMP
@@ -35,7 +34,7 @@ class Intake:
     ) -> None:
         self._layout, self._moving = layout, moving
         self._anchors, self._journal, self._find = anchors, journal, anchors.matcher.find
-        self._sigmas = [anchor.sigma or settings.range_sigma for anchor in anchors]
+        self._sigmas = [anchor.sigma or settings.stated_sigma for anchor in anchors]
         self._time_offset = settings.time_offset
         self._exact = anchors.matcher.exact
         self._biases = [(anchor.offset, 1.0 + anchor.scale) for anchor in anchors]
@@ -43,7 +42,6 @@ class Intake:
         self._ids = self._pairs.ids if self._pairs else anchors.ids
         self._guard, self._spreader = JumpGuard(journal, self._ids), Spreader(journal)
         self._frozen = FrozenStamps(journal)
-        self._chain = Chain(layout.sites, journal)
         self._lockstep: Lockstep | None = None
         self._afresh = lambda: Synchronizer(
             self._ids, layout.n + 1 + layout.has_body, settings.window, journal
@@ -150,19 +148,16 @@ class Intake:
         return sets + [range_set for item in released for range_set in self.synchronizer.add(item)]
 
     def continue_from(self, earlier: "Intake") -> None:
-        """Its anchors are the first of ours."""
+        """Keep the rounds that an earlier one has learnt, if its anchors are the first of ours."""
+        self.total, self.has_differences = earlier.total, earlier.has_differences
+        known = earlier._anchors.items
+        if self._anchors.items[: None if self._layout.has_body else len(known)] != known:
+            return
         earlier._leave_lockstep()
         self.heard[: len(earlier.heard)], self._guard = earlier.heard, earlier._guard
-        self.synchronizer, self.has_differences = earlier.synchronizer, earlier.has_differences
+        self.synchronizer = earlier.synchronizer if earlier.total else self.synchronizer
         self._spreader = earlier._spreader
         self.synchronizer.ids = self._guard.ids = self._ids
-
-    def as_ranges(self, range_set: RangeSet, last: Outcome | None) -> RangeSet:
-        """Differences become ranges with one unknown offset. `last` is the estimate before them."""
-        if not self._layout.free_offset:
-            return range_set
-        unchecked = self._chain.unchecked(range_set)
-        return self._chain.arrivals(range_set, last)._replace(unchecked=unchecked)
 
     def has_timed_out(self, silence: float) -> bool:
         """Whether, after so many seconds with no range, the open set should be flushed."""

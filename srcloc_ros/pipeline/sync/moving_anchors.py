@@ -10,7 +10,6 @@ from srcloc_ros.pipeline.sync.history import OLDEST, History
 from srcloc_ros.pipeline.types.anchors import Anchor
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout
-from srcloc_ros.pipeline.types.sets import RangeSet
 from srcloc_ros.values import LARGEST
 
 
@@ -30,32 +29,27 @@ class MovingAnchors:
         }
         for name, path in self.paths.items():
             if path.values:
-                layout.move(layout.ids.index(name), path.values[-1])
+                layout.move(layout.ids.index(name), path.values[-1][:3])
 
-    def add(self, time: float, anchor: int, position: Sequence[float]) -> None:
+    def add(
+        self, time: float, anchor: int, position: Sequence[float], variance: float = 0.0
+    ) -> None:
         """With no z, or NaN for it, the anchor keeps the z that it has."""
-        layout, place = self._layout, np.array([*position, math.nan][:3])
+        layout, place = self._layout, np.array([*position, math.nan][:3] + [variance])
         place[2] = layout.xyz[anchor, 2] if math.isnan(place[2]) else place[2]
         path = self.paths.setdefault(layout.ids[anchor], History())
         if np.abs(place).max() < LARGEST and path.follows(time):
             path.add(time, place)
-            layout.move(anchor, place)
+            layout.move(anchor, place[:3])
 
-    def placed(self, range_set: RangeSet) -> RangeSet:
-        """With its anchors' positions. A range whose anchor has none for that time is no range."""
-        layout, readings = self._layout, list(range_set.readings)
-        positions = layout.xyz[[reading.anchor for reading in readings]]
-        for i, reading in enumerate(readings):
-            name = layout.ids[reading.anchor]
-            if name not in self.paths or math.isnan(reading.range):
-                continue
-            position = _position_at(self.paths[name], layout.anchors[reading.anchor], reading.time)
-            if position is None:
-                readings[i] = reading._replace(range=math.nan)
-                self._note_missing(reading.anchor, reading.time)
-            else:
-                positions[i] = position
-        return range_set._replace(readings=readings, positions=layout.as_sites(positions))
+    def place_at(self, anchor: int, time: float) -> list[float] | None:
+        """Return a moving anchor's x, y, z and their variance, or else say why there is none."""
+        layout = self._layout
+        place = _position_at(self.paths[layout.ids[anchor]], layout.anchors[anchor], time)
+        if place is None:
+            self._note_missing(anchor, time)
+            return None
+        return [*layout.as_sites(place[:3]).tolist(), max(place.item(3), 0.0)]
 
     def _note_missing(self, index: int, time: float) -> None:
         anchor = self._layout.anchors[index]
@@ -67,9 +61,9 @@ class MovingAnchors:
 
 def _position_at(path: History[Array], listed: Anchor, time: float) -> Array | None:
     if around := path.around(time, OLDEST):
-        first, second, share = around
+        first, second, share, _ = around
         return first + share * (second - first)
     if len(path.times) == 1 and (only := path.nearest(time)) is not None:
         return only
     had_not_left = not listed.moves and path.times and time < path.times[0]
-    return np.array([*listed.position, 0.0][:3]) if had_not_left else None
+    return np.array([*listed.position, 0.0][:3] + [0.0]) if had_not_left else None

@@ -34,6 +34,11 @@ class Anchor:
     keeps_z: bool = False  # whatever its topic says, as for a transducer under a buoy's receiver
 
     @property
+    def variance(self) -> float:
+        """Of its ranges, from what its file says that it does not know, m²."""
+        return self.offset_std**2 if self.offset_std < LARGEST else 0.0
+
+    @property
     def moves(self) -> bool:
         """As far as its file says."""
         return self.position_topic is not None or not self.is_placed

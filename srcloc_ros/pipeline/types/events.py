@@ -1,4 +1,4 @@
-"""All that comes in, as small named records. `Engine.push` takes each of them.
+"""All that comes in, as small named records. `Localizer.push` takes each of them.
 
 A `time` is the sender's stamp, and None if it gave none.
 """
@@ -52,6 +52,7 @@ class Attitude(NamedTuple):
 
     time: float | None
     orientation: Quaternion
+    yaw_rate: float = 0.0  # by the same sensor's gyro, if it has one
 
 
 class Imu(NamedTuple):
@@ -73,14 +74,7 @@ class AnchorPosition(NamedTuple):
     time: float | None
     anchors: Sequence[str]  # the ids of all that are there
     position: Sequence[float]
-
-
-class Observation(NamedTuple):
-    """One value, which the filter takes in at its own time by the model of that name."""
-
-    time: float | None
-    model: str
-    value: float
+    variance: float = 0.0  # m², of each coordinate
 
 
 class Mounts(NamedTuple):
@@ -89,15 +83,11 @@ class Mounts(NamedTuple):
     places: dict[str, Position]
 
 
-class YawHint(NamedTuple):
-    yaw: float
-
-
 class Silence(NamedTuple):
     """No range has come for so long. If it is infinite, none will."""
 
     seconds: float
 
 
-Sensed = Odometry | Twist | Attitude | Imu | Height | AnchorPosition | Observation
-Event = Range | Sensed | Mounts | Hint | YawHint | Memory | Silence
+Sensed = Odometry | Twist | Attitude | Imu | Height | AnchorPosition
+Event = Range | Sensed | Mounts | Hint | Memory | Silence

@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from srcloc_ros.pipeline.types.results import Result
+from srcloc_ros.pipeline.types.results import LOCALIZED, Result
 
 FIRST_PAUSE, LONGEST_PAUSE = 5.0, 60.0  # s between log lines of one kind; it doubles
 # Kinds of warning that any misfit brings with it, and that only distract once its cause is known.
@@ -35,7 +35,7 @@ class Journal:
     """Its size does not grow with the stream."""
 
     def __init__(self) -> None:
-        self.poses = self.tight = self.certified = self.ambiguous = 0
+        self.poses = self.tight = self.certified = self.ambiguous = self.localized = 0
         self.drops: Counter[str] = Counter()  # ranges, by reason
         self.counts: Counter[str] = Counter()  # warnings, by kind
         self.latest: dict[str, str] = {}
@@ -73,6 +73,7 @@ class Journal:
             return
         fix = result.pose.fix
         self.poses += 1
+        self.localized += result.status == LOCALIZED
         self.tight += fix.tight
         self.certified += fix.certified
         self.ambiguous += fix.ambiguous

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,28 +14,8 @@ from srcloc_ros.pipeline.types.rotations import Quaternion, rotation_matrix
 from srcloc_ros.settings import Settings
 from srcloc_ros.solvers.methods import find_method
 from srcloc_ros.solvers.solver import Solver, shared_solver
-from srcloc_ros.values import LARGEST
 
 TRIED_ANCHORS = 40
-
-
-class ListedBias(NamedTuple):
-    """The anchor file's calibration, as it bears on the ranges that it has corrected."""
-
-    offset_std: float  # the part that all anchors share
-    own_variances: Array
-    scale_std: float
-    undoing_offsets: Array  # the bias of those ranges if the calibration is wrong
-    undoing_scale: float
-
-    @classmethod
-    def of(cls, anchors: Anchors) -> "ListedBias":
-        table = np.array([(a.offset, 1.0 + a.scale, a.offset_std, a.scale_std) for a in anchors])
-        offsets, factors, offset_stds, scale_stds = np.where(table < LARGEST, table, 0.0).T
-        shared, undoing = offset_stds.min(), float(1.0 / np.median(factors) - 1.0)
-        return cls(
-            shared, offset_stds**2 - shared**2, scale_stds.max(), -offsets / factors, undoing
-        )
 
 
 class Layout:
@@ -63,14 +42,25 @@ class Layout:
         self.sites = self.as_sites(self.xyz)
         self.is_placed = np.array([anchor.is_placed for anchor in anchors])
         self.moves = np.array([anchor.moves for anchor in anchors])
+        self.has_moved = False  # any anchor
+        self.sigma = settings.stated_sigma
         self._measure()
         self.ignored = ignored_among(anchors, settings)
         self.lower, self.upper = (np.array(limits[: self.n]) for limits in settings.bounds)
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         self.likely_z = float(np.clip(0.0, *np.array(settings.bounds)[:, 2]))  # a floor's
-        self.listed_bias = ListedBias.of(anchors)
+        self._place_antennas(settings)
         _refuse_degrees(given[self.is_placed] if self.is_placed.any() else given)
         self.use_model(free_offset or settings.has_no_clock)
+
+    def _place_antennas(self, settings: Settings) -> None:
+        listed = [antenna.place or (0.0, 0.0, 0.0) for antenna in self.antennas]
+        places = np.array(listed or [settings.antenna_offset or (0.0, 0.0, 0.0)], float)
+        centre = places.mean(axis=0)  # which stands for "the antenna" where there are several
+        self.antenna_offset = centre if centre.any() else None  # in the base frame
+        self.arms = (places - centre).tolist()
+        # With an antenna file, heights are the base's.
+        self.rise = float(centre[2]) if settings.antennas and settings.knows_height else 0.0
 
     def use_model(self, free_offset: bool) -> None:
         """Before the first set: the settings may not say what the first value will."""
@@ -84,23 +74,32 @@ class Layout:
         find_method(settings.algorithm, settings.backend, self.n, free_offset)
         self.free_offset, self.unknowns, self.task = free_offset, unknowns + self.has_body, task
         self.task += " with a heading" * self.has_body
-        self.has_lasting_offset = not free_offset
         self.least_value = -math.inf if free_offset else 0.0
-        # Beyond so many radii of doubt, a source at infinity fits the arrival times as well.
-        self.vaguest_fix = 3.0 if free_offset else math.inf
 
     def changed(self, anchors: Anchors, settings: Settings) -> "Layout":
         """For the same stream of values."""
         return Layout(anchors, settings, self.free_offset, self.antennas)
 
-    def solver(self, settings: Settings) -> Solver:
-        method = settings.algorithm, settings.backend, settings.refine
+    def solver(self, settings: Settings | None = None) -> Solver:
+        """Return the solver that these settings choose, or else the compiled least-squares one."""
+        method = (
+            ("slnn", "auto", True)
+            if settings is None
+            else (settings.algorithm, settings.backend, settings.refine)
+        )
         return shared_solver(*method, self.n, self.free_offset)
 
     def antennas_at(self, position: Array, orientation: Quaternion) -> Array:
         """In the map, for this pose of the base."""
         places = np.reshape([antenna.place for antenna in self.antennas if antenna.place], (-1, 3))
         return np.asarray(position + places @ rotation_matrix(orientation).T)
+
+    def extent(self, position: Array) -> float:
+        """Return the usual length of a range from there, which is the scale of the geometry."""
+        away = math.hypot(
+            position.item(0) - self.centre.item(0), position.item(1) - self.centre.item(1)
+        )
+        return max(self.radius, away) or 1.0
 
     def as_sites(self, xyz: Array) -> Array:
         """With z = 0 where it is ignored."""
@@ -109,7 +108,7 @@ class Layout:
     def move(self, anchor: int, position: Array) -> None:
         self.xyz[anchor], self.sites[anchor] = position, self.as_sites(position)
         self.positions[anchor] = position[: self.positions.shape[1]]
-        self.is_placed[anchor] = self.moves[anchor] = True
+        self.is_placed[anchor] = self.moves[anchor] = self.has_moved = True
         self._measure()
 
     def _measure(self) -> None:
@@ -126,7 +125,7 @@ class Layout:
         )
         ranges = np.linalg.norm(self.positions - tag, axis=1)
         nearest = np.sort(np.argsort(ranges)[:TRIED_ANCHORS])
-        scene = self.positions[nearest], ranges[nearest], np.array([settings.range_sigma]), tag[-1]
+        scene = self.positions[nearest], ranges[nearest], np.array([settings.stated_sigma]), tag[-1]
 
         def failure(algorithm: str, backend: str) -> SolveError | None:
             solver = shared_solver(algorithm, backend, settings.refine, self.n)

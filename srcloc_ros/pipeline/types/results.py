@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from srcloc_ros.jit import Array
-from srcloc_ros.jit.records import Square, Triple
+from srcloc_ros.pipeline.types.belief import Belief, Estimate, Screening
+from srcloc_ros.pipeline.types.measurements import Epoch
 from srcloc_ros.pipeline.types.rotations import yaw_of
 from srcloc_ros.solvers.fix import Fix
 
 UNMEASURED_VARIANCE = 1e6  # large but finite: filters turn the largest double into NaN
-KEPT, UNUSED, OUTLIER, IMPOSSIBLE = range(4)  # what became of a range
+CLOSE_RIVAL = 12.0  # of the cost: a second position that fits worse by less may be the right one
+STARTING, LOCALIZED, DEGRADED, LOST = "starting", "localized", "degraded", "lost"
 
 
 @dataclass(slots=True, eq=False)
@@ -28,6 +30,8 @@ class Pose:
     orientation: tuple[float, ...] | None = None  # x, y, z, w; as in Track
     yaw_variance: float = UNMEASURED_VARIANCE
     corrected: bool = True  # False where the fix is that of the ranges as they were measured
+    status: str = DEGRADED
+    is_sensed: bool = False  # the orientation is mostly that of `orientation_topic`
 
     @property
     def yaw(self) -> float | None:
@@ -46,6 +50,8 @@ class Track:
     velocity_covariance: Array
     orientation: tuple[float, ...] | None = None  # x, y, z, w: as heard, or learnt from odometry
     yaw_variance: float = UNMEASURED_VARIANCE
+    status: str = DEGRADED
+    is_sensed: bool = False  # the orientation is mostly that of `orientation_topic`
 
     @property
     def yaw(self) -> float | None:
@@ -60,54 +66,34 @@ class Result:
     pose: Pose | None = None
     track: Track | None = None
     reason: str | None = None  # why there is no pose
+    status: str = LOST
     unsettled: Pose | None = field(default=None, repr=False)  # withheld: n ranges, side unknown
 
 
-@dataclass(slots=True)
-class Outcome:
-    """The estimator's belief at a set's time."""
+class Solution(NamedTuple):
+    """What the solver made of a set."""
 
-    time: float
-    height: float
-    round_time: float
-    heard: int  # anchors with a range in use
-    tracking: bool  # if not, nothing below is set
-    kept: int  # anchors in the fix
-    left_out: int  # ranges
-    outliers: int  # ranges, left out or not
-    corrected: bool  # the fix is not that of the ranges as they were measured
-    is_contradicted: bool  # the filter has to yield, if the set fits elsewhere
-    blamed: int  # anchors whose ranges have long been at odds with the rest
-    is_rough: bool  # the site as it is listed, with a usual bias, does not explain the ranges
-    fits: bool  # the set fits some position as it was measured
-    nis: float  # the mean square of the residuals, in their standard deviations
-    position: Triple
-    covariance: Square
-    velocity: Triple
-    velocity_covariance: Square
-    cross_covariance: Square  # of the position with the velocity
-    fix: Triple
-    fix_covariance: Square
-    yaw_offset_real: float  # from the odometry's frame to the map, as a complex number
-    yaw_offset_imaginary: float
-    yaw_variance: float
-    side_doubt: float  # the chance of the mirror image in anchors that all lie in a plane
-    driven: float  # the chance that the tag follows its odometry
+    fix: Fix | None
+    ranges: Array  # as it was given them, with the excluded ones
+    excluded: list[int]  # rows
+    used: int  # links with a range that is no outlier
+    rival_probability: float = 0.0  # that the solver's second position is the right one
+    rival_margin: float = math.inf  # by how much that one's cost is higher
+    failure: str | None = None  # why there is no fix, if not for too few ranges
 
     @property
-    def yaw_offset(self) -> float:
-        return math.atan2(self.yaw_offset_imaginary, self.yaw_offset_real)
+    def has_rival(self) -> bool:
+        return self.rival_margin < CLOSE_RIVAL
 
 
-class Estimate(NamedTuple):
-    """All that the estimator made of one set. `measurements` lasts until the next."""
+class Cycle(NamedTuple):
+    """All that came of one set, before it is reported."""
 
-    measurements: Any
-    outcome: Outcome
-    record: Array | None = None  # the fix, as the solver writes it
-    doubt: float = 0.0  # the chance that the fix's rival is the right one
-    failure: str | None = None  # why the solver gave no fix
-    took_hint: bool = False
+    epoch: Epoch
+    belief: Belief
+    estimate: Estimate | None  # None without a track
+    screening: Screening | None  # None without a track or a range
+    solution: Solution
 
 
 class Bias(NamedTuple):
@@ -117,8 +103,6 @@ class Bias(NamedTuple):
     offset: float = 0.0
     scale: float = 0.0
     own: dict[int, float] = {}  # by anchor, beyond `offset`
-    misplaced: int = -1  # the anchor that is not where it is listed, if any
-    shift: tuple[float, ...] = ()  # from there to where it seems to be
     delay: float = 0.0  # s by which they are stamped late, beyond `time_offset`
     delay_std: float = 0.0  # 0 while there is no odometry to tell
     antennas: tuple[float, ...] = ()  # the offset of each, beyond `offset`
@@ -141,5 +125,4 @@ class Summary(NamedTuple):
     bias: Bias
     has_motion: bool  # from odometry or an IMU
     heading: str
-    was_hinted: bool  # a track has started from a hint, or been moved by one
     hopeless: str | None  # why no position fits the ranges, while none does

@@ -9,6 +9,7 @@ import numpy as np
 from srcloc_ros.jit import Array
 
 Quaternion = tuple[float, ...]
+IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
 
 def normalized(quaternion: Quaternion) -> Quaternion | None:
@@ -36,10 +37,12 @@ def turned(angle: float, quaternion: Quaternion = (0.0, 0.0, 0.0, 1.0)) -> Quate
     return product((0.0, 0.0, math.sin(0.5 * angle), math.cos(0.5 * angle)), quaternion)
 
 
-def about_vector(turn: Array) -> Quaternion:
-    """The turn about a vector, by its length."""
-    angle = float(np.linalg.norm(turn))
-    return *(0.5 * np.sinc(angle / math.tau) * turn).tolist(), math.cos(0.5 * angle)
+def about_vector(turn: Sequence[float]) -> Quaternion:
+    """Return the turn about a vector, by its length."""
+    x, y, z = turn
+    angle = math.hypot(x, y, z)
+    factor = math.sin(0.5 * angle) / angle if angle else 0.5
+    return factor * x, factor * y, factor * z, math.cos(0.5 * angle)
 
 
 def product(first: Quaternion, second: Quaternion) -> Quaternion:
@@ -65,4 +68,6 @@ def inverse(quaternion: Quaternion) -> Quaternion:
 
 
 def rotated(quaternion: Quaternion, vector: Sequence[float]) -> tuple[float, ...]:
-    return product(product(quaternion, (*vector, 0.0)), inverse(quaternion))[:3]
+    (x, y, z, w), (a, b, c) = quaternion, vector
+    p, q, r = 2.0 * (y * c - z * b), 2.0 * (z * a - x * c), 2.0 * (x * b - y * a)
+    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p

@@ -1,1 +1,0 @@
-"""The estimator: a Gaussian sum of IMM extended Kalman filters. docs/model.md describes it."""

@@ -1,1 +1,0 @@
-"""One hypothesis's filter: its state, its models and its updates."""

@@ -1,1 +1,0 @@
-"""Measurement models. Each gives its residual and its Jacobian H, and takes one value in."""

@@ -1,1 +1,0 @@
-"""Process models. Each applies its F and its Q to one Gaussian."""

@@ -1,1 +1,0 @@
-"""The Gaussian sum: the kinds of hypothesis, and their birth, weights and merging."""

@@ -1,1 +1,0 @@
-"""What comes of the belief: the track, the corrected ranges and the heading."""

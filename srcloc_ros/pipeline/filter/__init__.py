@@ -1,0 +1,1 @@
+"""The estimator: a Gaussian sum of IMM extended Kalman filters. Each step returns a new value."""
