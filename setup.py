@@ -75,7 +75,6 @@ setup(
         "scipy>=1.11.1",
         "scs>=3.2.5",
         "tqdm>=4.60",
-        "vqf>=2.0.1",
         "zstandard>=0.19",
     ],
     extras_require={

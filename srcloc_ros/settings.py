@@ -78,7 +78,8 @@ class Settings:
     range_sigma: float | None = _setting(
         None,
         as_positive,
-        "Standard deviation of a range, m, from which its learning starts. Unset: learnt from the ranges alone",
+        "Standard deviation of a range, m, from which its learning starts. "
+        "Unset: learnt from the ranges alone",
     )
     window: float | None = _setting(
         None, as_positive, "Longest span of one set, s. Unset: learnt from how ranges arrive"

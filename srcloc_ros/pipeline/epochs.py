@@ -1,4 +1,4 @@
-"""From a synchronized set to the filter's epoch: the usable ranges, and the other sensors' values."""
+"""From a synchronized set to the filter's epoch: its usable ranges and the sensors' values."""
 
 import math
 from typing import NamedTuple

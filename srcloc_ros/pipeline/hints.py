@@ -106,7 +106,7 @@ class Hints:
         return reduce(belief, model)
 
     def orient(self, belief: Belief, model: SystemModel) -> Belief:
-        """Return the belief with the waiting yaw, once there is a track and a sensor of its turns."""
+        """Return the belief with the waiting yaw, once there is a track and a yaw sensor."""
         yaw = self._yaw_at(belief, model) if self.waiting_yaw and belief.hypotheses else None
         return belief if yaw is None else revised(belief, model, lambda seed: seed.heading(*yaw))
 
@@ -117,7 +117,7 @@ class Hints:
         hinted: Screening | None,
         best: Screening | None,
     ) -> Belief:
-        """Judge the hint on trial by a set. `hinted` is from before any new hypothesis took over."""
+        """Judge the hint on trial by a set. `hinted` is from before any new hypothesis won."""
         hint = self.on_trial
         if hint is None or hinted is None or best is None:
             return belief
@@ -148,7 +148,7 @@ class Hints:
     def _seeds(
         self, belief: Belief, first: Seed, links: Links, model: SystemModel
     ) -> tuple[list[tuple[Seed, float]], float]:
-        """Return a seed with a bias and one with none, each with its weight; and the odds of a bias."""
+        """Return weighted seeds with and without a bias, and the log odds of a bias."""
         if belief.hypotheses:
             leaders = {h.is_biased: h for h in reversed(belief.hypotheses)}.values()
             return [(Seed(model, h), h.log_weight) for h in leaders], belief.bias_evidence

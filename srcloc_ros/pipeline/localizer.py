@@ -295,7 +295,7 @@ class Localizer(Inputs):
             self.monitor.watch.work()
 
     def estimate_at(self, time: float) -> Estimate | None:
-        """Return the antenna's state at any time, or None without a track. It changes no estimate."""
+        """Return the antenna's state at any time, or None without a track. Nothing changes."""
         belief, hints = self._belief_before(time), self._hints
         if hints.waiting and not hints.waiting.is_saved:  # no stamp has come since to place it at
             hints.asked_at = min(hints.asked_at, time)
@@ -306,7 +306,7 @@ class Localizer(Inputs):
         return estimate and self.monitor.motion.vetted(estimate)
 
     def track_at(self, stamp: float) -> Track | None:
-        """Return the track, predicted to this time. None if there is none. It changes no estimate."""
+        """Return the track, predicted to this time, or None if there is none. Nothing changes."""
         estimate = self.estimate_at(parsed("stamp", as_time, stamp))
         return self.reporter.track(estimate, self.judge.status(estimate)) if estimate else None
 
@@ -355,7 +355,7 @@ class Localizer(Inputs):
         )
 
     def reconfigure(self, anchors: Anchors, settings: Settings) -> None:
-        """Go on with other anchors or settings, from the same pose and the bias that still holds."""
+        """Go on with other anchors or settings, keeping the pose and the bias that holds."""
         memory, old_anchors, old_intake, pace = self.memory(), self.anchors, self.intake, self._pace
         time = self._present
         self.layout = self.layout.changed(anchors, settings)

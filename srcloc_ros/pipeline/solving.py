@@ -33,7 +33,7 @@ class SetSolver:
     def solve(
         self, belief: Belief, estimate: Estimate | None, epoch: Epoch, screening: Screening | None
     ) -> Solution:
-        """Solve a set. Its outliers are left out, unless the fix could not be checked without them."""
+        """Solve a set. Outliers are left out, unless the fix cannot be checked without them."""
         if estimate is None or screening is None:
             return Solution(None, np.zeros(0), [], 0, failure=self._failure(epoch))
         model, table, unknowns = self._model, screening.table, self._model.layout.unknowns

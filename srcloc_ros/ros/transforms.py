@@ -68,7 +68,7 @@ class Transforms:
             OdometryPath(None, Journal()),
         )
         self._ours = deque[tuple[float, ...]](maxlen=500)  # to know them when they come back
-        self._quiet_until, self._rivals = time.monotonic() + LISTEN_FIRST, dict[str, float]()
+        self._quiet_until, self._rivals = np.inf, dict[str, float]()
         self._predict: Callable[[float], Track | None] = lambda _: None
         self._turn = self._odometry_at = self._sent_at = 0.0
         self.has_z, self.is_active = False, True
@@ -79,7 +79,8 @@ class Transforms:
         self._predict = predict
 
     def renew(self, time: float) -> None:
-        """After a set of that time."""
+        """Send the transform after a set of that time."""
+        self._start_listening()
         if not self._tree.moves:
             track = self._predict(time)
             if track and self._is_certain(track, self.settings.max_heading_std):
@@ -91,7 +92,12 @@ class Transforms:
         else:
             self._send_odometry_frame()
 
+    def _start_listening(self) -> None:
+        """Give the robot's tree time to arrive. Discovery is over only once something has come."""
+        self._quiet_until = min(self._quiet_until, time.monotonic() + LISTEN_FIRST)
+
     def _hear(self, message: Any, received: float) -> None:
+        self._start_listening()
         self._note_rivals(message, time.monotonic() + RIVAL_GONE)
         if event := self._tree.hear(message):
             stamp = self._odometry_at = event.time or 0.0

@@ -92,7 +92,8 @@ class AntennaCheck:
         return f"{cause}, not {listed:.2f}: measure their places again, in metres"
 
     def _wrong_turn(self, angle: float) -> str:
-        cause = f"the robot drives about {10 * round(math.degrees(angle) / 10):+}° off the heading that its antennas give"
+        degrees = 10 * round(math.degrees(angle) / 10)
+        cause = f"the robot drives about {degrees:+}° off the heading that its antennas give"
         if len(self._ids) == 2 and abs(angle) > REVERSED:
             return f"{cause}, so {' and '.join(self._ids)} seem to be swapped: exchange their ids"
         return f"{cause}: list them with x ahead and y to the left"

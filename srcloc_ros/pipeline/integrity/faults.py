@@ -73,5 +73,6 @@ class Faults:
 
 def _described(error: float) -> str:
     if error > 0.0:
-        return f"reads {error:.2f} m long beside the others: clear its path, or measure its place again"
+        remedy = "clear its path, or measure its place again"
+        return f"reads {error:.2f} m long beside the others: {remedy}"
     return f"reads {-error:.2f} m short beside the others: measure its place again"

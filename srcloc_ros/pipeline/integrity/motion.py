@@ -123,7 +123,8 @@ class MotionCheck:
         if not is_odometry:  # most robots move along their own x axis, forwards or backwards
             angle = 0.5 * cmath.phase(chords.axis)
             if chords.count >= CHORDS and abs(chords.axis) > UNALIKE and abs(angle) > WRONG_ANGLE:
-                cause = f"the robot moves {math.degrees(angle):+.0f}° off the heading on orientation_topic"
+                degrees = math.degrees(angle)
+                cause = f"the robot moves {degrees:+.0f}° off the heading on orientation_topic"
                 warn(
                     "orientation axes",
                     f"{cause}, which is then not in the map's axes: use odometry_topic",
@@ -146,7 +147,8 @@ class MotionCheck:
         ):
             warn(
                 "climb",
-                "the odometry climbs where the ranges show a descent: negate its z, which must point up",
+                "the odometry climbs where the ranges show a descent: "
+                "negate its z, which must point up",
             )
 
     def _check_height(self, estimate: Estimate) -> None:
@@ -174,10 +176,14 @@ class MotionCheck:
             cause = "the odometry is left-handed, the mirror image of the track"
             warn("odometry axes", f"{cause}: negate its y and its yaw (REP 103)")
         elif self.wrong_turn is not None and not self._layout.has_body:
-            cause = f"the robot drives {math.degrees(self.wrong_turn):+.0f}° off the way that its orientation and its velocity give"
+            cause = (
+                f"the robot drives {math.degrees(self.wrong_turn):+.0f}° off the way that its "
+                "orientation and its velocity give"
+            )
             warn(
                 "velocity",
-                f"{cause}: check the orientation's axes, and give the velocity with its sign, in the axes of its frame",
+                f"{cause}: check the orientation's axes, and give the velocity with its sign, "
+                "in the axes of its frame",
             )
         elif has_failed:
             cause = "the odometry does not fit the ranges: it slips, lags, sticks or missed a turn"
@@ -199,7 +205,10 @@ class MotionCheck:
             rate = seconds / max(self._imu_seconds, 0.2 * IMU_MEMORY)
             self._imu_failures += rate * ((estimate.aided < 2.0 * FAILING) - self._imu_failures)
             if self._imu_failures > OFTEN:
-                remedy = "check that its axes are right-handed, that its rates are in rad/s, and that its clock is the ranges'"
+                remedy = (
+                    "check that its axes are right-handed, that its rates are in rad/s, "
+                    "and that its clock is the ranges'"
+                )
                 self._journal.warn("imu", f"the IMU often does not fit the ranges: {remedy}")
 
     def _ask_for_heading(self, time: float) -> None:

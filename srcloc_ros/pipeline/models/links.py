@@ -7,7 +7,7 @@ from srcloc_ros.pipeline.types.sets import Reading
 
 
 class Links:
-    """The state has room for the pairs of an antenna and an anchor that were heard most recently."""
+    """The state has room for the pairs of an antenna and an anchor that were heard last."""
 
     def __init__(self, model: SystemModel) -> None:
         self._layout = layout = model.layout
@@ -36,7 +36,7 @@ class Links:
     def measurement(
         self, reading: Reading, place: list[float] | None, tilt: Quaternion | None
     ) -> Measurement:
-        """`place` is that of an anchor that moves, and `tilt` that of a body with several antennas."""
+        """`place` is that of a moving anchor, and `tilt` that of a body with several antennas."""
         time, number, value, sigma = reading
         link = self.held.get(number, NONE)
         if tilt is None:

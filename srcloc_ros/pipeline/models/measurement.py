@@ -118,7 +118,7 @@ def range_model(H: Array, x: Array, measurement: Measurement, time: float) -> fl
 
 @kernel
 def height_model(H: Array, x: Array, measurement: Measurement, time: float) -> float:
-    """−height = −z. The sign makes furniture under a rangefinder read long, as a blocked path does."""
+    """−height = −z. With this sign, furniture under a rangefinder reads as a blocked path."""
     lead = measurement.time - time
     H[POSITION + 2] = -1.0
     H[VELOCITY + 2] = -lead

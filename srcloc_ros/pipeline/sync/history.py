@@ -42,7 +42,7 @@ class History(Generic[Value]):
             self._interval = None
 
     def around(self, time: float, least_reach: float) -> tuple[Value, Value, float, float] | None:
-        """Return two values, how far from the first to the second the time lies, and their interval.
+        """Return two values, the time's share of the way between them, and their interval.
 
         The time may lie a little beyond them. Returns None if no value is near it.
         """

@@ -26,7 +26,7 @@ class Hint(NamedTuple):
 
     @classmethod
     def of_base(cls, position: Array, std: float, yaw: float | None, arm: Array | None) -> "Hint":
-        """Make a hint of the antenna's position from the base's. `arm` leads from one to the other."""
+        """Make a hint of the antenna's position from the base's. `arm` leads to the antenna."""
         if arm is None:
             return cls(position, std, yaw)
         horizontal = complex(arm[0], arm[1])
