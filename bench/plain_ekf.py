@@ -1,6 +1,6 @@
 """The usual filter: constant velocity, one update for each range, a χ² gate, and restarts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -8,17 +8,24 @@ from bench.runs import Round, Run
 from srcloc_ros.jit import Array
 
 GATE = 3.0**2  # of the normalized innovation
-PATIENCE = 5  # rounds on end with most ranges refused, after which it starts again
+PATIENCE = 5  # consecutive rounds with most ranges refused, after which it starts again
 FIRST_STDS = 3.0, 1.0  # of the position in range sigmas, and of the speed in m/s
 
 
 def track(run: Run, rounds: list[Round], fix: Callable[[Round], Array], noise: float) -> Array:
-    """A position for each round. `noise` is the density of the acceleration, in m²/s³."""
+    """Return a position for each round."""
+    return np.array([position for position, _ in states(run, rounds, fix, noise)])
+
+
+def states(
+    run: Run, rounds: list[Round], fix: Callable[[Round], Array | None], noise: float
+) -> Iterator[tuple[Array, Array]]:
+    """Yield each round's position and covariance. `noise` is the acceleration's, in m²/s³."""
     n, sigma, places = run.dimension, run.settings["range_sigma"], run.places()
-    positions, lost, before = [], PATIENCE, rounds[0].time
+    lost, before = PATIENCE, rounds[0].time
     for item in rounds:
-        if lost >= PATIENCE:
-            x, lost = np.append(fix(item), np.zeros(n)), 0
+        if lost >= PATIENCE and (start := fix(item)) is not None:
+            x, lost = np.append(start, np.zeros(n)), 0
             P = np.diag(np.repeat([FIRST_STDS[0] * sigma, FIRST_STDS[1]], n) ** 2)
         dt, before = item.time - before, item.time
         F = np.kron([[1.0, dt], [0.0, 1.0]], np.eye(n))
@@ -35,5 +42,4 @@ def track(run: Run, rounds: list[Round], fix: Callable[[Round], Array], noise: f
             K = P @ H / S
             x, P = x + K * innovation, P - S * np.outer(K, K)
         lost = lost + 1 if 2 * refused >= len(item.anchors) else 0
-        positions.append(x[:n])
-    return np.array(positions)
+        yield x[:n], P[:n, :n]

@@ -13,5 +13,4 @@
     # the mirror image above them out, give the ceiling:
     # z_max: 3.0
     # Anchors at one height cannot tell the drone's height from an offset of the ranges, so its
-    # variance stays at a few m². Mount them at two heights, or calibrate the radios and set:
-    # auto_calibrate: false
+    # variance stays at a few m². Mount them at two heights.

@@ -370,7 +370,9 @@ class _Search:
         leader, layout = self._leaders.get(seed.is_biased), self._model.layout
         if leader is None:
             return 0.0
-        cost = self._model.tuning.jump_cost
+        # Where a sensor of motion is followed, a jump also needs that sensor to have missed it.
+        aided = float(leader.bank.probabilities @ self._model.is_aided)
+        cost = self._model.tuning.jump_cost * (1.0 + aided)
         if not self._posterior.confirmed_sets and self._epoch.heard > layout.unknowns:
             cost = 0.0  # nothing has borne the old place out
         elif parent and (predicted := self._start.prediction()):

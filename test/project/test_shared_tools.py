@@ -9,11 +9,10 @@ import pytest
 
 KINDS = (
     *("estimates", "sites", "tracks", "starts", "inputs", "logs"),
-    *("vehicles", "traps", "overruled", "clocks", "sensors"),
+    *("vehicles", "traps", "overruled", "clocks", "sensors", "defaults"),
 )
 UNMENDED = {
-    "sites/smoothed_ranges": "its delay is found, but a tag that ignores its odometry fits as well",
-    "tracks/short_baseline": "the model has no term for white noise that a set's ranges share",
+    "sites/smoothed_ranges": "its covariance is honest, but a smoothed range is not merely a late one",
 }
 
 

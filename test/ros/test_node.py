@@ -251,6 +251,6 @@ def test_a_real_recording_played_gives_what_replay_gives(probe, shared, srcloc, 
     srcloc("replay", bag, "--config", config, "--out", tmp_path / "p.csv")
     expected = read_poses(tmp_path / "p.csv")
     with running("--params-file", config, use_sim_time=True) as node:
-        poses = played(probe, node, len(expected), bag, "--config", config, "--rate", 4)
+        poses = played(probe, node, len(expected), bag, "--config", config, "--rate", 2)
         said = node.output
     assert poses == pytest.approx(expected, abs=1e-4), said

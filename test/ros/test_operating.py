@@ -137,7 +137,8 @@ def test_an_anchor_that_reads_long_says_so_and_can_be_ignored_while_it_runs(prob
         radio, start = probe.advertise("/range", RANGE_TYPE), time.time() - 25
         rows = [(t, k, r + 1.5 * (k == "A2" and t > 10)) for t, k, r in bursts(every_tenth(0, 22))]
         send(probe, radio, rows, start)
-        own = wait_for_status(probe, reports, "anchor A2", lambda s: "reads 1.5" in s.message)
+        own = wait_for_status(probe, reports, "anchor A2", lambda s: "m long" in s.message)
+        assert float(own.message.split()[1]) == pytest.approx(1.5, abs=0.1)
         assert own.level == b"\x01"
         assert [values(tightness[k].status[0])["corrected"] for k in (50, -1)] == ["False", "True"]
         assert "but the anchors are A0" in change(probe, ignored_anchors=["B7"])[0].reason

@@ -19,6 +19,7 @@ from srcloc_ros.pipeline.models.tuning import Tuning
 from srcloc_ros.pipeline.types.measurements import HEIGHT, Measurement
 
 NOISE_CLIP = 6.0  # the largest squared innovation that the noise is learnt from
+SHORT_FROM = 2.0  # sigmas by which a link may read short at no cost; at twice that, it is in full
 PRIOR_TAIL = 0.3  # of a bias's square, which widens its prior: a large one is not forgotten
 
 
@@ -74,7 +75,10 @@ def update_link(
     S = variance + 2.0 * innovation.covariance + innovation.multipath_variance
     nis = min((residual - innovation.multipath) ** 2 / S, NOISE_CLIP)
     share = noise.white_variance / S
-    return Fit(math.log(mixture.likelihood), share * (nis - 1.0), share**2)
+    # An obstacle only ever lengthens a path, so a short error is improbable for as long as it lasts.
+    shortfall = min(max(-innovation.multipath / noise.sigma - SHORT_FROM, 0.0), SHORT_FROM)
+    log_likelihood = math.log(mixture.likelihood) - tuning.short_cost * shortfall / SHORT_FROM
+    return Fit(log_likelihood, share * (nis - 1.0), share**2)
 
 
 @kernel

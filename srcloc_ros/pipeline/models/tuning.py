@@ -26,6 +26,7 @@ class Tuning:
     restart_per_length: float = 0.069  # and for each correlation length
     clearing_probability: float = 0.072  # of a blocked path, at each range
     short_share: float = 0.057  # of restarts that read short, beside those that are blocked
+    short_cost: float = 2.0  # of each range, while its link reads short
     nlos_growth: float = 0.85  # of its excess range, by which a blocked path wanders
     nlos_noise: float = 0.09  # and by which it is noisier
 
@@ -80,8 +81,8 @@ class Tuning:
     poor_yaw_noise: float = 5e-3
     failed_yaw_noise: float = 0.5
     odometry_turn_bias: float = 0.002  # rad/m
-    delay_std: float = 0.35  # s by which the ranges may be stamped late,
-    delay_cost: float = 2.5  # if they are at all
+    delay_std: float = 0.2  # s by which the ranges may be stamped late,
+    delay_cost: float = 0.5  # if they are at all
 
     # An IMU.
     good_imu_noise: float = 0.004  # m²/s³
@@ -93,7 +94,7 @@ class Tuning:
 
     # What is reported.
     inflation: float = 2.2  # of the covariance, with the usual multipath,
-    white_inflation: float = 1.5  # and with none
+    white_inflation: float = 1.42  # and with none
     spread_inflation: float = 2.9  # of the hypotheses' spread
     track_reach: float = 120.0  # squared standard deviations, within which hypotheses are averaged
     plain_multipath: float = 0.73  # up to which a fix's range keeps its multipath
