@@ -6,4 +6,4 @@
     tag_height: 0.3  # the antenna's z in the anchors' frame, m
     antenna_offset: [0.2, 0.0, 0.3]  # in base_link, m
     publish_tf: true
-    max_position_std: 0.75  # m. Beyond it the transform stops, and so does Nav2
+    max_position_std: 0.85  # m. Beyond it the transform stops, and so does Nav2

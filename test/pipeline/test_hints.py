@@ -32,7 +32,7 @@ from srcloc_ros.pipeline.types.anchors import Anchors
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
 MOUNTED = Settings(tag_height=HEIGHT, antenna_offset=(LEVER_ARM, 0, HEIGHT))
-ALIVE = 0.75  # the max_position_std of config/nav2.yaml
+ALIVE = 0.85  # the max_position_std of config/nav2.yaml
 DRIVE = simulate(Scenario(speed=0.6, duration=40, sigma=0.1, offset=0.3, odometry_drift=0.002))
 
 

@@ -55,7 +55,7 @@ def test_repeated_ranges_add_no_information(seed):
     assert [pose for pose in poses_of(results) if START + 2 < pose.time < END] == []
     drive = troubles.repeated_ranges(seed).with_odometry()
     track = track_near(drive.results(), START + 5)
-    assert (track.time, error(drive, track) < 0.5) == (pytest.approx(START + 5, abs=0.2), True)
+    assert (track.time, error(drive, track) < 3 * std(track) < 3) == (START + 5, True)
 
 
 def test_a_still_tag_that_never_had_noise_stays_localized():

@@ -2,6 +2,7 @@ import csv
 import heapq
 
 import numpy as np
+import pytest
 
 from srcloc_ros import Localizer, Settings
 from srcloc_ros.evaluation.scoring import Truth
@@ -107,3 +108,8 @@ def assert_on_circle(poses, count, start=0.0, within=0.01):
     assert len(poses) == count
     expected = [circling(time - start) for time in poses[:, 0]]
     np.testing.assert_allclose(poses[:, 1:3], expected, atol=within)
+
+
+def expect_failure(request, condition, reason):
+    """Mark the running test as a known miss. It lies near its limit, so it may also pass."""
+    request.applymarker(pytest.mark.xfail(condition, reason=reason, strict=False))

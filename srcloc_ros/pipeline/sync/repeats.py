@@ -42,4 +42,6 @@ class Repeats:
             if scatter > NOISELESS:
                 expected = min(link.usual_change or math.inf, 3.0 * scatter)
                 link.probability *= min(max(self._step, FINEST_STEP) / expected, 1.0)
+        if len(repeated) == len(links):  # a driver that has stopped explains them all at once
+            return [math.prod(link.probability for link in links) < STALE_PROBABILITY] * len(links)
         return [link.probability < STALE_PROBABILITY for link in links]
