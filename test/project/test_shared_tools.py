@@ -12,7 +12,7 @@ KINDS = (
     *("vehicles", "traps", "overruled", "clocks", "sensors", "defaults"),
 )
 UNMENDED = {
-    "sites/smoothed_ranges": "its covariance is honest, but a smoothed range is not merely a late one",
+    "sites/smoothed_ranges": "it is honest, but a smoothed range is not merely a late one",
     "estimates/two_floors": "paths through a floor stay long, and pass for a change of height",
     "sensors/velocity_in_map_axes": "the wrong velocity is set aside, but the error stays higher",
     "sensors/speed_without_sign": "each reversal costs a moment before the filter follows it",

@@ -75,7 +75,7 @@ def update_link(
     S = variance + 2.0 * innovation.covariance + innovation.multipath_variance
     nis = min((residual - innovation.multipath) ** 2 / S, NOISE_CLIP)
     share = noise.white_variance / S
-    # An obstacle only ever lengthens a path, so a short error is improbable for as long as it lasts.
+    # An obstacle only ever lengthens a path, so a short error is improbable while it lasts.
     shortfall = min(max(-innovation.multipath / noise.sigma - SHORT_FROM, 0.0), SHORT_FROM)
     log_likelihood = math.log(mixture.likelihood) - tuning.short_cost * shortfall / SHORT_FROM
     return Fit(log_likelihood, share * (nis - 1.0), share**2)
