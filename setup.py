@@ -57,9 +57,11 @@ setup(
         (f"share/{NAME}/config", glob("config/*")),
     ],
     install_requires=[
+        "charset-normalizer>=3.3",
         "clarabel>=0.9",
         "coverage>=7.6.1",  # numba fails on import beside the older one that colcon brings
         "cvxpy>=1.5",
+        "filelock>=3.12",
         "matplotlib>=3.6",
         "lz4>=4.0",
         "llvmlite>=0.43,<0.51",  # these two only as far as they have run: see docs/architecture.md
@@ -67,6 +69,8 @@ setup(
         "numpy>=1.26",
         "osqp>=1.0",
         "pillow>=9.1",
+        "platformdirs>=3.10",
+        "pydantic>=2.7",
         "pymap3d>=3.0.1",
         "pyserial>=3.5",
         "python-dateutil>=2.8",

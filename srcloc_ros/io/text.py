@@ -5,16 +5,17 @@ import io
 from collections.abc import Iterator
 from pathlib import Path
 
+import charset_normalizer
+
 from srcloc_ros.errors import InputError
 
 MAX_LINE_LENGTH = 200_000
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+SAMPLE_BYTES = 1 << 20
+MOST_MESS = 1.0  # tables are mostly punctuation, which prose is not
+_INVISIBLE = str.maketrans("", "", "\ufeff\u200b")
+_NOT_ASCII = bytes(range(0x80, 0x100))
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or zip file: save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
@@ -39,41 +40,33 @@ def unreadable(path: Path, error: OSError) -> InputError:
 
 
 def read_lines(path: Path) -> Iterator[str]:
-    """Each line with its newline, which only the last can lack.
-
-    A byte-order mark decides the encoding. Without one it is UTF-16 if it looks so, else UTF-8,
-    and a line that is not valid UTF-8 is read as Windows-1252.
-    """
+    """Yield each line with its newline, which only the last can lack."""
     try:
-        with path.open("rb") as binary:
-            encoding = _encoding(path, binary.peek(64)[:64])
-            if encoding == "utf-8-sig" and _is_binary(binary.peek(4096)[:4096]):
-                raise InputError(f"{path} is a binary file of an unknown kind, not a text file")
-            errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
-            text, number = io.TextIOWrapper(binary, encoding, errors), 0
+        with path.open("rb", SAMPLE_BYTES) as binary:
+            encoding = _encoding_of(path, binary.peek(SAMPLE_BYTES))  # type: ignore[attr-defined]
+            text, number = io.TextIOWrapper(binary, encoding, "replace"), 0
             while line := text.readline(MAX_LINE_LENGTH + 1):
                 number += 1
-                if line.endswith("\0"):
-                    # A power loss leaves the rest of the file as zeros.
-                    if _only_zeros_remain(text):
-                        yield _repaired(line.rstrip("\0"))
-                        return
-                    raise InputError(f"{path}, line {number}: this is not a text file")
+                if line.endswith("\0") and _only_zeros_remain(text):  # as after a power loss
+                    line = line.rstrip("\0")
                 if len(line) > MAX_LINE_LENGTH:
                     raise InputError(
                         f"{path}, line {number}: longer than {MAX_LINE_LENGTH:,} characters"
                     )
-                yield line if line.isascii() else _repaired(line)
+                yield line if line.isascii() else line.translate(_INVISIBLE)
     except OSError as error:
         raise unreadable(path, error) from None
 
 
 def read_blocks(path: Path) -> Iterator[str]:
-    """For a device's log, which may hold any bytes."""
+    """Yield a device's log, which may hold any bytes. Without its zeros, UTF-16 reads as ASCII."""
     try:
         with path.open("rb") as binary:
-            text = io.TextIOWrapper(binary, _encoding(path, binary.peek(64)[:64]), "replace")
-            yield from iter(lambda: text.read(1 << 16), "")
+            refuse_other_formats(path, binary.peek(64))
+            blocks = iter(lambda: binary.read(1 << 16), b"")
+            yield from codecs.iterdecode(
+                (b.replace(b"\0", b"") for b in blocks), "utf-8-sig", "ignore"
+            )
     except OSError as error:
         raise unreadable(path, error) from None
 
@@ -84,29 +77,16 @@ def refuse_other_formats(path: Path, start: bytes) -> None:
             raise InputError(f"{path} is {advice}")
 
 
-def _is_binary(start: bytes) -> bool:
-    start = start.rstrip(b"\0")
-    return sum(byte < 9 for byte in start) > 4 + len(start) / 50
-
-
-def _encoding(path: Path, start: bytes) -> str:
+def _encoding_of(path: Path, start: bytes) -> str:
     refuse_other_formats(path, start)
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) == 0:
-        return "utf-16-be" if even else "utf-16-le"
-    return "utf-8-sig"
+    sample = start.rstrip(_NOT_ASCII) if len(start) == SAMPLE_BYTES else start  # whole characters
+    match = charset_normalizer.from_bytes(
+        sample, cp_isolation=ENCODINGS, threshold=MOST_MESS
+    ).best()
+    if match is None:
+        raise InputError(f"{path} is a binary file of an unknown kind, not a text file")
+    return match.encoding
 
 
 def _only_zeros_remain(text: io.TextIOWrapper) -> bool:
     return not any(block.strip("\0") for block in iter(lambda: text.read(1 << 16), ""))
-
-
-def _repaired(line: str) -> str:
-    try:
-        line.encode()
-    except UnicodeEncodeError:
-        line = line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
-    return line.replace("\ufeff", "").replace("\u200b", "")

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import platformdirs
 from numba.core import event
 
 COMPILING = "compiling the solver: this takes up to a minute, on the first run only"
@@ -84,8 +85,7 @@ def _filled(folder: Path, read_only: list[Path]) -> Path:
 
 
 def _cache_roots() -> Iterator[Path]:
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
+    for base in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir()):
         if base and not base.startswith("~"):
             yield Path(base, "srcloc_ros")
     yield Path(tempfile.gettempdir(), f"srcloc_ros-{os.getuid()}")

@@ -105,12 +105,13 @@ def compile_now(n: int, announce: Callable[[], object], special: Collection[str]
 
 
 def _work(job: str, n: int) -> None:
-    import fcntl
     import gc
 
+    from filelock import FileLock
+
     gc.disable()  # the compiler makes millions of objects, and this process ends with it
-    with Path(cache_folder() or "", f"{job}.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)  # two that write one cache index would mix their code up
+    # Two workers that wrote one cache index would mix their code up.
+    with FileLock(Path(cache_folder() or "", f"{job}.lock")):
         _run(job, n)
     os._exit(0)
 
