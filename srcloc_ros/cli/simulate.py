@@ -6,7 +6,7 @@ import dataclasses
 import heapq
 import json
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,19 +19,11 @@ from srcloc_ros.evaluation.simulator import FLIGHT, Scenario, Simulation, simula
 from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.messages.filling import (
     RANGE_TYPE,
-    as_json,
-    fill_imu,
-    fill_placement,
-    fill_quaternion,
-    fill_range,
-    fill_stamp,
-    fill_xyz,
+    fill_event,
 )
 from srcloc_ros.io.messages.sensors import (
     IMU_TYPE,
     ODOMETRY_TYPE,
-    SEA_WATER_WEIGHT,
-    SURFACE_PRESSURE,
 )
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, TEXT_TYPE
 from srcloc_ros.io.played import ODOMETRY_TOPIC
@@ -40,6 +32,7 @@ from srcloc_ros.pipeline.types.events import (
     Attitude,
     Height,
     Imu,
+    Odometry,
     Pair,
     Range,
     Twist,
@@ -74,7 +67,7 @@ DIVE_TOPICS = {
     Height: ("depth", "sensor_msgs/msg/FluidPressure"),
     AnchorPosition: (BOAT_TOPIC, "geometry_msgs/msg/PointStamped"),
 }
-FLIGHT_IMU_TOPIC = "/mavros/imu/data"
+FLIGHT_IMU_TOPIC = "mavros/imu/data"
 RECIPE = "scenario.json"  # also marks the folder's files as ours to replace
 FILES = (
     "anchors.csv",
@@ -171,7 +164,7 @@ def _write_dive(folder: Path, dive: SimulatedDive) -> None:
     for name in ("ranges", "differences", "odometry", "antennas", "imu"):  # an earlier run's
         (folder / f"{name}.csv").unlink(missing_ok=True)
     with _new_bag(folder / "bag") as bag:
-        _record_dive(bag, dive)
+        _record(bag, dive.samples(), DIVE_TOPICS)
     print(f"wrote a dive among {counted(len(dive.anchors), 'beacon')} in {folder}")
 
 
@@ -195,45 +188,28 @@ def _new_bag(folder: Path) -> Iterator[Any]:
 
 
 def _record_run(bag: Any, simulation: Simulation, measured: list[Any], samples: list[Imu]) -> None:
-    message, odometry = bag.blank(RANGE_TYPE), bag.blank(ODOMETRY_TYPE)
-    odometry.header.frame_id, odometry.child_frame_id = "odom", "base_link"
-    text = bag.blank(TEXT_TYPE)
-    inertial, motion = bag.blank(IMU_TYPE), samples or simulation.odometry.tolist()
-    rows: Any = heapq.merge(motion, measured, key=lambda row: row[0])
-    for row in rows:
-        time, *values = row
-        if isinstance(row, Imu):
-            fill_stamp(inertial.header.stamp, time)
-            fill_imu(inertial, row)
-            bag.write(FLIGHT_IMU_TOPIC, time, inertial)
-        elif len(values) == 2:
-            fill_range(message, time, *values)
-            bag.write("/" + DEFAULT_TOPIC, time, message)
-        elif len(values) == 3 and len(simulation.antennas) > 1:
-            text.data = as_json(Range(time, values[0], values[1], tag=values[2]))
-            bag.write("/" + DEFAULT_TOPIC, time, text)
-        elif len(values) == 3:
-            text.data = as_json(Range(time, Pair(*values[:2]), values[2]))
-            bag.write("/" + DEFAULT_TOPIC, time, text)
-        else:
-            fill_placement(odometry, time, values[:3], turned(values[3]))
-            bag.write("/" + ODOMETRY_TOPIC, time, odometry)
+    is_plain = all(len(row) == 3 for row in measured[:1])
+    if len(simulation.antennas) > 1:
+        ranges = (Range(time, anchor, value, tag=tag) for time, anchor, value, tag in measured)
+    else:
+        ranges = (
+            Range(t, ids[0] if is_plain else Pair(*ids), value) for t, *ids, value in measured
+        )
+    odometry = [Odometry(t, place, turned(yaw)) for t, *place, yaw in simulation.odometry.tolist()]
+    topics = {
+        Range: (DEFAULT_TOPIC, RANGE_TYPE if is_plain else TEXT_TYPE),
+        Odometry: (ODOMETRY_TOPIC, ODOMETRY_TYPE),
+        Imu: (FLIGHT_IMU_TOPIC, IMU_TYPE),
+    }
+    _record(bag, heapq.merge(samples or odometry, ranges, key=lambda event: event[0]), topics)
 
 
-def _record_dive(bag: Any, dive: SimulatedDive) -> None:
-    messages = {kind: bag.blank(type_name) for kind, (_, type_name) in DIVE_TOPICS.items()}
-    for event in dive.samples():
-        time, kind = event.time, type(event)
-        message = messages[kind]
-        fill_stamp(message.header.stamp, time)
-        if kind is Range:
-            fill_range(message, time, event.anchor, event.value)
-        elif kind is Twist:
-            fill_xyz(message.twist.linear, event.linear)
-        elif kind is Attitude:
-            fill_quaternion(message.orientation, event.orientation)
-        elif kind is Height:
-            message.fluid_pressure = SURFACE_PRESSURE - SEA_WATER_WEIGHT * event.value
-        else:
-            fill_xyz(message.point, np.array(event.position))
-        bag.write("/" + DIVE_TOPICS[kind][0], time, message)
+def _record(bag: Any, events: Iterable[Any], topics: Mapping[Any, tuple[str, str]]) -> None:
+    """Write each event on the topic, and as the type, that `topics` has for its class."""
+    messages = {kind: bag.blank(type_name) for kind, (_, type_name) in topics.items()}
+    if odometry := messages.get(Odometry):
+        odometry.header.frame_id, odometry.child_frame_id = "odom", "base_link"
+    for event in events:
+        message = messages[type(event)]
+        fill_event(message, event)
+        bag.write("/" + topics[type(event)][0], event.time, message)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import PointStamped, QuaternionStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
@@ -19,13 +18,8 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.messages.filling import (
-    as_json,
-    fill_imu,
-    fill_placement,
-    fill_quaternion,
-    fill_range,
+    fill_event,
     fill_stamp,
-    fill_xyz,
 )
 from srcloc_ros.io.messages.sensors import SENSORS
 from srcloc_ros.io.messages.topics import DEFAULT_TOPIC
@@ -40,11 +34,16 @@ CLOCK_INTERVAL = 0.01  # s of real time
 SETTLE = 0.7  # s for the other side to finish discovering us
 LONGEST_PAUSE = 30.0  # s of the recording; a longer one is cut to this
 LONGEST_HURRY = 0.1  # s of delay that is made up for by playing faster
+_SETTING_OF = {
+    events.Imu: "imu_topic",
+    events.Attitude: "orientation_topic",
+    events.Height: "height_topic",
+}
 _PLAYED_AS = {"orientation_topic": QuaternionStamped}  # else as a point's z
 
 
 class Player:
-    """Every range goes out on `range`. One whose topic is of type Range goes out there too.
+    """Every range is published on `range`. One whose topic is of type Range is published there too.
 
     With `tags`, time differences or the anchors' positions they are JSON text, since a Range
     cannot hold those.
@@ -83,7 +82,7 @@ class Player:
             if anchor.position_topic
         }
         self._clock = node.create_publisher(Clock, "/clock", 10)
-        self._range, self._tick = Range(), Clock()
+        self._range, self._tick = self._ranges.msg_type(), Clock()
         self._clock_sent_at, self._time = 0.0, 0.0
         self.published = 0
 
@@ -151,12 +150,8 @@ class Player:
             self.published += 1
             if self._has_positions and position is None:
                 position = self._context.printed.positions.get(str(heard), (math.nan, math.nan))
-            if self._as_text:
-                anchor = heard if isinstance(heard, events.Pair) else name
-                item = events.Range(at, anchor, distance, sigma, tag, position)
-                self._ranges.publish(String(data=as_json(item)))
-                continue
-            fill_range(message, at, name, distance, sigma)
+            anchor = heard if isinstance(heard, events.Pair) else name
+            fill_event(message, events.Range(at, anchor, distance, sigma, tag, position))
             self._ranges.publish(message)
             if self._by_anchor.get(name, self._ranges) is not self._ranges:
                 self._by_anchor[name].publish(message)
@@ -164,32 +159,20 @@ class Player:
             self._own[plain[0]].publish(_copy_of(plain[1]))
 
     def _publish_sensor(self, event: events.Sensed, arrival: float | None) -> None:
-        match event:
-            case events.Odometry():
-                base = self._context.settings.base_frame_id
-                message, publisher = Odometry(child_frame_id=base), self._odometries
-                fill_placement(message, 0.0, [*map(float, event.position)], event.orientation)
-                message.header.frame_id = "odom"
-            case events.Twist():
-                message, publisher = TwistStamped(), self._odometries
-                fill_xyz(message.twist.linear, np.array(event.linear, float))
-                fill_xyz(message.twist.angular, np.array(event.angular, float))
-            case events.AnchorPosition():
-                message, publisher = PointStamped(), self._positions[event.anchors[0]]
-                fill_xyz(message.point, np.array([*event.position, math.nan][:3]))
-            case events.Imu():
-                message, publisher = Imu(), self._sensors["imu_topic"]
-                fill_imu(message, event)
-            case events.Attitude() if self._sensors["orientation_topic"].msg_type is Imu:
-                return  # the IMU's own message has it
-            case events.Attitude():
-                message, publisher = QuaternionStamped(), self._sensors["orientation_topic"]
-                fill_quaternion(message.quaternion, event.orientation)
-            case events.Height():
-                message, publisher = PointStamped(), self._sensors["height_topic"]
-                message.point.z = event.value
+        if isinstance(event, events.AnchorPosition):
+            publisher = self._positions[event.anchors[0]]
+        elif isinstance(event, events.Odometry | events.Twist):
+            publisher = self._odometries
+        else:
+            publisher = self._sensors[_SETTING_OF[type(event)]]
+        if isinstance(event, events.Attitude) and publisher.msg_type is Imu:
+            return  # the IMU's own message has it
+        message = publisher.msg_type()
+        if isinstance(event, events.Odometry):
+            message.header.frame_id = "odom"
+            message.child_frame_id = self._context.settings.base_frame_id
         stamp = choose_time(event.time, arrival, self._context.journal)
-        fill_stamp(message.header.stamp, stamp or 0.0)
+        fill_event(message, event._replace(time=stamp))
         publisher.publish(message)
 
     def _advertise(self, topic: str, message_class: type) -> Any:

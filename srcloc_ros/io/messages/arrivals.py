@@ -10,7 +10,7 @@ import numpy as np
 from srcloc_ros.pipeline.types.journal import Journal
 
 PLAIN = 1e11  # m: a float holds less than this to 0.02 mm
-SUSPECT = 8  # values on end that a float32 could hold
+SUSPECT = 8  # consecutive values that a float32 could hold
 
 
 def exact(text: str, value: float) -> float | Decimal:
@@ -57,6 +57,6 @@ class Arrivals:
         cause = (
             f"the arrival times have lost their digits in a float{32 if is_single else 64}, and "
         )
-        cure = "send whole numbers, or have the driver subtract each signal's first arrival"
-        self._journal.drop("lost digits", f"{cause}move in steps of {step:.2g} m: {cure}")
+        remedy = "send whole numbers, or have the driver subtract each signal's first arrival"
+        self._journal.drop("lost digits", f"{cause}move in steps of {step:.2g} m: {remedy}")
         return True

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from srcloc_ros.jit import Array
+from srcloc_ros.pipeline.types import events
 from srcloc_ros.pipeline.types.events import Imu, Pair, Range
 from srcloc_ros.pipeline.types.results import UNMEASURED_VARIANCE, Pose, Track
 from srcloc_ros.pipeline.types.rotations import IDENTITY, rotation_matrix
@@ -16,6 +17,7 @@ from srcloc_ros.values import LARGEST
 RANGE_TYPE = "sensor_msgs/msg/Range"
 POSITION_KEY = "anchor_position"  # in JSON
 TILT_VARIANCE = 1e-3  # rad². PX4 takes the height to be no better than the roll and the pitch
+SURFACE_PRESSURE, SEA_WATER_WEIGHT = 101_325.0, 1025.0 * 9.80665  # Pa, and Pa per m
 _UNMEASURED = UNMEASURED_VARIANCE * np.eye(6)
 
 
@@ -73,6 +75,36 @@ def fill_imu(message: Any, sample: Imu) -> None:
     fill_xyz(message.angular_velocity, np.array(sample.angular_velocity, float))
     fill_quaternion(message.orientation, sample.orientation or IDENTITY)
     message.orientation_covariance[0] = 0.0 if sample.orientation else -1.0
+
+
+def fill_event(message: Any, event: Range | events.Sensed) -> None:
+    """Write an event into a message. Which fields that has decides between the possible types."""
+    if isinstance(event, Range) and hasattr(message, "data"):
+        message.data = as_json(event)
+        return
+    time = event.time or 0.0
+    fill_stamp(message.header.stamp, time)
+    match event:
+        case Range():
+            fill_range(message, time, event.anchor, event.value, event.sigma)
+        case events.Odometry():
+            fill_placement(message, time, [*map(float, event.position)], event.orientation)
+        case events.Twist():
+            fill_xyz(message.twist.linear, np.array(event.linear, float))
+            fill_xyz(message.twist.angular, np.array(event.angular, float))
+        case events.AnchorPosition():
+            fill_xyz(message.point, np.array([*event.position, math.nan][:3]))
+        case Imu():
+            fill_imu(message, event)
+        case events.Attitude():
+            is_imu = hasattr(message, "orientation")
+            fill_quaternion(
+                message.orientation if is_imu else message.quaternion, event.orientation
+            )
+        case events.Height() if hasattr(message, "fluid_pressure"):
+            message.fluid_pressure = SURFACE_PRESSURE - SEA_WATER_WEIGHT * event.value
+        case events.Height():
+            message.point.z = event.value
 
 
 def fill_placement(

@@ -117,8 +117,8 @@ class SensorFrames(FrameTree):
             return None
         assumed = "taken to coincide" + ", but for y and z" * is_ned(frame)
         cause = f"{topic} is of {frame}, and no static transform links that to {self._base}"
-        cure = f"publish one, or set base_frame_id. Until then the two are {assumed}"
-        self._journal.warn("odometry frame", f"{cause}: {cure}")
+        remedy = f"publish one, or set base_frame_id. Until then the two are {assumed}"
+        self._journal.warn("odometry frame", f"{cause}: {remedy}")
         return (COINCIDING[0], UPSIDE_DOWN) if is_ned(frame) else COINCIDING
 
 

@@ -35,8 +35,8 @@ class PositionFields:
             return None
         z = math.nan if z is None else -float(z) if self._is_depth else float(z)
         if self._is_geodetic and self._is_depth:
-            level = self._context.in_map(float(x), float(y), math.nan)
-            return level and (*level, z)
+            horizontal = self._context.in_map(float(x), float(y), math.nan)
+            return horizontal and (*horizontal, z)
         if self._is_geodetic:
             return self._context.in_map(float(x), float(y), z)
         return (float(x), float(y), z)[: 2 if math.isnan(z) else 3]

@@ -11,7 +11,14 @@ import numpy as np
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.messages.fields import MessageFields
-from srcloc_ros.io.messages.filling import frame_of, stamp_seconds, xyz, xyzw
+from srcloc_ros.io.messages.filling import (
+    SEA_WATER_WEIGHT,
+    SURFACE_PRESSURE,
+    frame_of,
+    stamp_seconds,
+    xyz,
+    xyzw,
+)
 from srcloc_ros.io.messages.frames import COINCIDING, Placement, is_ned
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.events import (
@@ -40,7 +47,6 @@ from srcloc_ros.settings import HINT_STD
 from srcloc_ros.values import LARGEST, as_place, parsed
 
 ODOMETRY_TYPE, IMU_TYPE = "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu"
-SURFACE_PRESSURE, SEA_WATER_WEIGHT = 101_325.0, 1025.0 * 9.80665  # Pa, and Pa per m
 _HEIGHT_PATHS = (
     "pose.pose.position.z|pose.position.z|point.z|vector.z|range|depth|height|altitude|data"
     "|fluid_pressure"
