@@ -7,9 +7,9 @@ from concurrent.futures import ProcessPoolExecutor
 from bench.measure import show
 from bench.recordings.catalog import OF_RANGES
 from bench.runs import Run, are_here
+from harness.sites import draw_site
 from srcloc_ros import Localizer, Settings
 from srcloc_ros.evaluation.simulator import Scenario, simulate
-from srcloc_ros.evaluation.sites import draw_site
 from srcloc_ros.pipeline.types.journal import Notice
 
 SEEDS = range(10_000, 10_200)  # develop on those below 1,000

@@ -18,9 +18,9 @@ from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.models.tuning import TUNING, Tuning
 
 NAMES = [field.name for field in dataclasses.fields(Tuning)]
-FITTED = [*filter(None, os.getenv("FIT_NAMES", "").split(","))] or NAMES[
-    : NAMES.index("max_hypotheses")
-]
+HELD = "max_hypotheses", "young_sets", "search_sets"  # counts, which set the cost of a step
+FITTED = [*filter(None, os.getenv("FIT_NAMES", "").split(","))]
+FITTED = FITTED or [name for name in NAMES if name not in HELD]
 STEPS = int(os.getenv("FIT_STEPS", "80"))
 MEASURES = {"trials": trials, "long runs": long_runs, "clean": clean, "upsets": upsets}
 PER_STEP = {"trials": 42, "long runs": 2, "clean": 21, "upsets": 8}

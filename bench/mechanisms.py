@@ -2,6 +2,8 @@
 
 import dataclasses
 
+import numpy as np
+
 from bench import measures
 from bench.measure import show
 from bench.measures import trials
@@ -10,28 +12,23 @@ from bench.runs import are_here, geometric_mean
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.models.tuning import TUNING
 
-NEVER = 1e9
+NEVER, TAIL = 1e9, 0.98
 WITHOUT = {
     "Gauss-Markov multipath": {"multipath": 1e-3, "white_noise": 0.9},
     "NLOS that lasts": dict.fromkeys(
         ("restart_probability", "restart_per_length", "clearing_probability"), 1e-9
     ),
-    "spikes and wide noise": {"spike_probability": 1e-9, "wide_probability": 1e-9},
+    "spikes": {"spike_probability": 1e-9},
     "faster change on NLOS links": {"nlos_growth": 0.0, "nlos_noise": 0.0},
-    "the scale": {"scale_std": 1e-6, "scale_mean": 0.0},
-    "each anchor's own offset": {"anchor_offset_std": 1e-3, "unmatched_cost": NEVER},
-    "the residuals' check on the bias": {"first_doubt": -39.0, "most_doubt": -39.0},
-    "an anchor that has just moved": {"moved_cost": NEVER},
-    "the cost of history": {"history_cost": 0.0, "coincidence_cost": 0.0},
-    "a lead for overwhelming odds": {"overwhelming_odds": NEVER},
+    "the cost of a short error": {"short_cost": 0.0},
+    "the scale": {"scale_std": 1e-6},
+    "each anchor's own offset": {"anchor_offset_std": 1e-3},
     "the offset's drift": {"offset_drift": 0.0},
-    "a huge offset, after the start": {"huge_cost": NEVER},
-    "a misplaced anchor": {"misplaced_cost": NEVER},
-    "unmatched radios": {"unmatched_cost": NEVER},
+    "a step in the offset": {"step_cost": NEVER},
+    "a moved anchor": {"moved_cost": NEVER},
     "rival hypotheses": {"max_hypotheses": 1.0},
     "the guesses of the place": {"far_cost": 0.0, "side_cost": 0.0},
     "the IMM": {"still_noise": 0.3, "walking_noise": 0.3, "agile_noise": 0.3},
-    "inflation by the mean NIS": {"nis_power": 0.0},
 }
 
 
@@ -50,7 +47,8 @@ def main() -> None:
     for name, changes in WITHOUT.items():
         less = measures.run(every, dataclasses.replace(TUNING, **changes))
         rows.append([name, *(f"{ratio - 1:+.1%}" for ratio in _ratios(less, whole))])
-    show(["without", "error", "loss"], rows)
+        rows[-1].append(f"{np.quantile(less['loss'] / whole['loss'], TAIL) - 1:+.0%}")
+    show(["without", "error", "loss", "loss at the 98th percentile"], rows)
 
 
 def _ratios(found: dict[str, Array], yardstick: dict[str, Array]) -> list[float]:

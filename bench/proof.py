@@ -36,7 +36,7 @@ def _robust(random: np.random.Generator) -> None:
         outcomes = []
         for n, m in itertools.product((2, 3), range(4, 9)):
             anchors, ranges = robust_scenes(random, PER_SETTING // 8, m, n, sigma, outliers)
-            fixes = solve_many(anchors, ranges, "sl_l1_ad", sigma=sigma)
+            fixes = solve_many(anchors, ranges, algorithm="sl_l1_ad", sigma=sigma)
             found = local_minima(random, anchors, ranges, steps=120, power=1)[1].min(axis=1) / sigma
             outcomes.append([fixes.certified, fixes.certified & is_beaten(fixes.cost, found, 1e-4)])
         certified, beaten = np.concatenate(outcomes, axis=1)

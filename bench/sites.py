@@ -7,10 +7,10 @@ import numpy as np
 
 from bench.measure import show
 from bench.runs import Run, Score, geometric_mean
-from srcloc_ros.evaluation.hard_cases import HARD_CASES
+from harness.hard_cases import HARD_CASES
+from harness.sites import LAYOUTS, draw_site
 from srcloc_ros.evaluation.scoring import rmse
 from srcloc_ros.evaluation.simulator import simulate
-from srcloc_ros.evaluation.sites import LAYOUTS, draw_site
 
 SEEDS = range(10_000, 10_200)  # develop on those below 1,000
 HARD_SEEDS = 10

@@ -18,7 +18,7 @@ OURS, SCIPY = "`solve()`", "SciPy `least_squares`"
 # Each with the number of scenes that it is timed on.
 SINGLE: dict[str, tuple[Callable[[Array, Array], Array], int]] = {
     OURS: (lambda a, r: solve(a, r).position, SCENES),
-    "`solve()`, `sl_l1_ad`": (lambda a, r: solve(a, r, "sl_l1_ad").position, SCENES),
+    "`solve()`, `sl_l1_ad`": (lambda a, r: solve(a, r, algorithm="sl_l1_ad").position, SCENES),
     "NumPy linear trilateration": (peers.linear_fit, SCENES),
     "GTSAM Levenberg-Marquardt": (peers.gtsam_fit, 200),
     SCIPY: (peers.scipy_fit, 200),

@@ -7,7 +7,7 @@ from bench.measure import show
 from bench.measures import clean, long_runs, upsets
 from bench.recordings.catalog import OF_RANGES
 from bench.runs import are_here, geometric_mean
-from srcloc_ros.evaluation.sites import LAYOUTS
+from harness.sites import LAYOUTS
 from srcloc_ros.jit import Array
 
 SEED = 0

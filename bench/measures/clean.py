@@ -7,9 +7,9 @@ import numpy as np
 
 from bench.measures import Figures, Job
 from bench.runs import Run
+from harness.sites import LAYOUTS, ROUNDS, draw_layout
 from srcloc_ros import solve
 from srcloc_ros.evaluation.simulator import simulate
-from srcloc_ros.evaluation.sites import LAYOUTS, ROUNDS, draw_layout
 from srcloc_ros.pipeline.models.tuning import Tuning
 
 SITES = 30 * len(LAYOUTS)

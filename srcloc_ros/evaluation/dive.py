@@ -55,10 +55,10 @@ class SimulatedDive:
         self._yaws = self._headings()
         self._velocities = dive.speed * np.exp(1j * self._yaws) + CURRENT
         steps = 0.5 * TICK * (self._velocities[1:] + self._velocities[:-1])
-        level = dive.size * (0.2 + 0.25j) + np.cumsum([0.0, *steps])
+        horizontal = dive.size * (0.2 + 0.25j) + np.cumsum([0.0, *steps])
         self._phases = (self._times - START) / 50.0
         z = CRUISE + 5.0 * np.sin(self._phases)
-        self.truth = np.column_stack([self._times, level.real, level.imag, z, self._yaws])
+        self.truth = np.column_stack([self._times, horizontal.real, horizontal.imag, z, self._yaws])
         self.anchors = self._place_anchors()
 
     def samples(self) -> list[Any]:
@@ -70,8 +70,8 @@ class SimulatedDive:
         if not anchor.moves:
             return np.array(anchor.position)
         size = self._dive.size
-        level = size * (0.5 + 0.5j + 0.45 * np.exp(1j * (2.0 + time / (0.45 * size))))
-        return np.array([level.real, level.imag, TRANSDUCER])
+        horizontal = size * (0.5 + 0.5j + 0.45 * np.exp(1j * (2.0 + time / (0.45 * size))))
+        return np.array([horizontal.real, horizontal.imag, TRANSDUCER])
 
     def _headings(self) -> Array:
         """A lawnmower's: a straight leg, and a half circle to the left and the right in turn."""

@@ -1,4 +1,4 @@
-"""A pose's level uncertainty, for drawing."""
+"""A pose's horizontal uncertainty, for drawing."""
 
 import numpy as np
 

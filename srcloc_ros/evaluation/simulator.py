@@ -56,7 +56,7 @@ class Scenario:
     odometry_turn: float = 2.0  # rad from the odometry's frame to the map, at the start
     odometry_drift: float = 0.01  # rad/m by which that changes
     lever_arm: float = 0.0  # m by which the antenna is ahead of the base
-    antennas: int = 1  # several lie on a level ring, about the place of one
+    antennas: int = 1  # several lie on a horizontal ring, about the place of one
     baseline: float = 0.5  # m from each of them to the next
 
     def __post_init__(self) -> None:
@@ -210,10 +210,12 @@ def _place_anchors(scenario: Scenario, random: np.random.Generator) -> Array:
     m = scenario.anchors
     angles = np.pi / 4 + 2 * np.pi * (np.arange(m) + random.uniform(-0.2, 0.2, m)) / m
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
-    level = 0.5 * scenario.size * (1.0 + directions / np.abs(directions).max(axis=1, keepdims=True))
+    horizontal = (
+        0.5 * scenario.size * (1.0 + directions / np.abs(directions).max(axis=1, keepdims=True))
+    )
     low, high = scenario.heights
     heights = low + (high - low) * np.abs(np.arange(m) % 2 - random.uniform(0.0, 0.3, m))
-    return np.column_stack([level, heights]).astype(float)[:, : scenario.dimension].round(3)
+    return np.column_stack([horizontal, heights]).astype(float)[:, : scenario.dimension].round(3)
 
 
 def _without_rest(scenario: Scenario, times: Array) -> Array:
@@ -244,16 +246,16 @@ def _heading(scenario: Scenario, phases: Array, times: Array) -> Array:
     return np.asarray(np.arctan2(step[:, 1], step[:, 0]))
 
 
-def _as_vectors(level: NDArray[np.complex128]) -> Array:
-    return np.column_stack([level.real, level.imag])
+def _as_vectors(horizontal: NDArray[np.complex128]) -> Array:
+    return np.column_stack([horizontal.real, horizontal.imag])
 
 
 def _odometry(scenario: Scenario, path: Array, yaws: Array) -> Array:
     steps = np.diff(path[:, 0] + 1j * path[:, 1], prepend=complex(*path[0, :2]))
     turn = scenario.odometry_turn + scenario.odometry_drift * np.cumsum(np.abs(steps))
-    level = np.cumsum(steps * np.exp(-1j * turn))
+    horizontal = np.cumsum(steps * np.exp(-1j * turn))
     z = path[:, 2] - path[0, 2] if scenario.dimension == 3 else np.zeros(len(path))
-    return np.column_stack([_as_vectors(level), z, np.angle(np.exp(1j * (yaws - turn)))])
+    return np.column_stack([_as_vectors(horizontal), z, np.angle(np.exp(1j * (yaws - turn)))])
 
 
 def _multipath(

@@ -17,8 +17,8 @@ from helpers import (
     tracks_of,
 )
 
+from harness.hard_cases import HARD_CASES
 from srcloc_ros import solve
-from srcloc_ros.evaluation.hard_cases import HARD_CASES
 from srcloc_ros.evaluation.paper.scenes import cramer_rao
 from srcloc_ros.evaluation.scoring import Truth, rmse
 from srcloc_ros.evaluation.simulator import Scenario, simulate

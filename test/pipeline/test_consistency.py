@@ -16,8 +16,8 @@ from helpers import (
     yaw_errors,
 )
 
+from harness.hard_cases import HARD_CASES
 from srcloc_ros import Localizer, solve, solve_many
-from srcloc_ros.evaluation.hard_cases import HARD_CASES
 from srcloc_ros.evaluation.scoring import Truth, rmse
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.pipeline.types.rotations import turned

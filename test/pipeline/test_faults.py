@@ -18,9 +18,9 @@ from helpers import (
     tracks_of,
 )
 
+from harness.sites import draw_site
 from srcloc_ros.evaluation.scoring import rmse
 from srcloc_ros.evaluation.simulator import Scenario, simulate
-from srcloc_ros.evaluation.sites import draw_site
 
 SEA = Scenario(anchors=4, size=300, speed=1.5, rate=0.2, duration=1200, sigma=0.4, in_turn=True)
 # The scenario, and the RMSE in sigmas that its second half must reach.

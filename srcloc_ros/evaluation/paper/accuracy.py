@@ -71,7 +71,11 @@ class Accuracy:
             algorithm, refine = REFINED.get(name, name), name in REFINED
             try:
                 fix = solve(
-                    scene.anchors, scene.ranges, algorithm, sigma=scene.sigma, refine=refine
+                    scene.anchors,
+                    scene.ranges,
+                    algorithm=algorithm,
+                    sigma=scene.sigma,
+                    refine=refine,
                 )
                 outcomes.append(
                     (float(np.linalg.norm(fix.position - scene.source)), float(fix.tight))
