@@ -15,7 +15,7 @@ EXTRAS_bench := $(if $(filter wheels,$(ROS)),[bench$(COMMA)ros],[bench])
 COMPILE := $(BIN)/python -m compileall -q srcloc_ros && $(BIN)/srcloc compile
 PYTEST := OMP_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist --dist loadfile --no-loadscope-reorder
 UNIT := test/solvers test/pipeline/test_filter.py
-UNIT += $(patsubst %,test/pipeline/test_%.py,clocks driving last_word lockstep odometry sea synchronization)
+UNIT += $(patsubst %,test/pipeline/test_%.py,clocks driving last_word disorder odometry sea synchronization)
 UNIT += $(patsubst %,test/io/test_%.py,bags logs sensors tables)
 
 .PHONY: demo test unit recordings bench platforms

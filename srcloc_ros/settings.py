@@ -48,6 +48,7 @@ def _limit(word: str, axis: str) -> Any:
 class Settings:
     """The parameters of the node and the commands. Values are checked, and text is converted."""
 
+    # The site.
     anchors: str | None = _setting(
         None, as_text, "Path of the anchor file. Required, unless the device prints the positions"
     )
@@ -57,12 +58,8 @@ class Settings:
         "Latitude, longitude and altitude of the map's origin, for anchors given "
         "as `lat,lon,alt`. Unset: the first anchor",
     )
-    algorithm: str = _setting("slnn", one_of(*METHODS), "One of " + ", ".join(METHODS))
-    backend: str = _setting(
-        "auto",
-        one_of(*BACKENDS),
-        "`auto`: the compiled solver where the algorithm has one, "
-        "else cvxpy. `scs`, `clarabel`: cvxpy",
+    ignored_anchors: tuple[str, ...] | None = _setting(
+        None, as_texts, "Ids of anchors to leave out"
     )
     dimension: int | None = _setting(
         None,
@@ -70,11 +67,24 @@ class Settings:
         "2 or 3. Unset: 2 if the anchors have no z or the tag's height is "
         "given, else 3. With 2 and no height, z is ignored",
     )
-    tag_height: float | None = _setting(None, as_number, "The antenna's fixed z, m")
-    height_topic: str | None = _setting(None, as_text, "Topic that gives the antenna's z")
-    height_field: str | None = _setting(None, as_text, "Path of the height in it. Unset: by type")
-    height_scale: float = _setting(1.0, as_number, "z = scale × value + offset. -1 for a depth")
-    height_offset: float = _setting(0.0, as_number, "See `height_scale`, m")
+    x_min: float | None = _limit("Least", "x")
+    x_max: float | None = _limit("Greatest", "x")
+    y_min: float | None = _limit("Least", "y")
+    y_max: float | None = _limit("Greatest", "y")
+    z_min: float | None = _limit("Least", "z")
+    z_max: float | None = _limit("Greatest", "z")
+
+    # The estimator.
+    algorithm: str = _setting("slnn", one_of(*METHODS), "One of " + ", ".join(METHODS))
+    backend: str = _setting(
+        "auto",
+        one_of(*BACKENDS),
+        "`auto`: the compiled solver where the algorithm has one, "
+        "else cvxpy. `scs`, `clarabel`: cvxpy",
+    )
+    refine: bool = _setting(True, as_switch, "Minimize the true cost after the relaxation")
+    reject_outliers: bool = _setting(True, as_switch, "Drop impossible, blocked and stale ranges")
+    auto_calibrate: bool = _setting(True, as_switch, "Learn the ranges' offset and scale")
     range_sigma: float | None = _setting(
         None,
         as_positive,
@@ -84,15 +94,8 @@ class Settings:
     window: float | None = _setting(
         None, as_positive, "Longest span of one set, s. Unset: learnt from how ranges arrive"
     )
-    refine: bool = _setting(True, as_switch, "Minimize the true cost after the relaxation")
-    reject_outliers: bool = _setting(True, as_switch, "Drop impossible, blocked and stale ranges")
-    auto_calibrate: bool = _setting(True, as_switch, "Learn the ranges' offset and scale")
-    x_min: float | None = _limit("Least", "x")
-    x_max: float | None = _limit("Greatest", "x")
-    y_min: float | None = _limit("Least", "y")
-    y_max: float | None = _limit("Greatest", "y")
-    z_min: float | None = _limit("Least", "z")
-    z_max: float | None = _limit("Greatest", "z")
+
+    # Ranges from topics and tables.
     topics: tuple[str, ...] | None = _setting(
         None,
         as_texts,
@@ -104,6 +107,9 @@ class Settings:
     range_field: tuple[str, ...] | None = _setting(
         None, as_texts, "Fields or columns of the ranges"
     )
+    sigma_field: str | None = _setting(
+        None, as_text, "Field or column of a range's own standard deviation, in its unit"
+    )
     reference_field: str | None = _setting(
         None,
         as_text,
@@ -114,11 +120,9 @@ class Settings:
         as_switch,
         "Each set's ranges share an unknown offset of its own, as arrival times do",
     )
-    time_field: str | None = _setting(None, as_text, "Field or column of the stamp")
     valid_field: str | None = _setting(
         None, as_text, "Field that is true for a good range, or a test such as `status==0`"
     )
-    tag_field: str | None = _setting(None, as_text, "Field or column of the tag id")
     position_field: tuple[str, ...] | None = _setting(
         None,
         as_texts,
@@ -129,6 +133,7 @@ class Settings:
         as_factor,
         "Ranges to metres; the sound speed for travel times. 1 keeps a built-in type's own unit",
     )
+    time_field: str | None = _setting(None, as_text, "Field or column of the stamp")
     time_scale: float = _setting(1.0, as_positive, "Numeric stamps to seconds")
     time_offset: float = _setting(
         0.0, as_number, "Added to each range's stamp, s. Negative for ranges that are stamped late"
@@ -136,6 +141,8 @@ class Settings:
     time_format: str | None = _setting(
         None, as_text, "`strptime` codes for the times of a table or log, such as `%H%M%S%f`"
     )
+
+    # Ranges from a serial device or its log.
     port: str | None = _setting(None, as_text, "A serial device or pyserial URL that prints ranges")
     device: str | None = _setting(
         None,
@@ -150,7 +157,9 @@ class Settings:
         "[others](drivers.md#text-from-a-device)",
     )
     log_rate: float = _setting(10.0, as_positive, "Rounds per second in a log that has no times")
-    truth_topic: str | None = _setting(None, as_text, "The pose topic, when `--truth` is a bag")
+
+    # Tags and antennas.
+    tag_field: str | None = _setting(None, as_text, "Field or column of the tag id")
     tag_id: str | None = _setting(
         None, as_text, "The tag to follow. Required if the input has several"
     )
@@ -159,55 +168,6 @@ class Settings:
     )
     antenna_offset: tuple[float, ...] | None = _setting(
         None, as_triple, "The antenna's x, y, z in the base frame, m"
-    )
-    orientation_topic: str | None = _setting(
-        None, as_text, "IMU, odometry or pose topic with the base's orientation in the map frame"
-    )
-    odometry_topic: str | None = _setting(
-        None,
-        as_text,
-        "`nav_msgs/Odometry` in its own frame, or a twist. The heading is learnt. Unset: with "
-        "`publish_tf`, the robot's transform on `/tf`",
-    )
-    initial_yaw: float | None = _setting(
-        None, as_number, "The base's heading in the map at start, rad. A hint, as `initialpose` is"
-    )
-    initial_position: tuple[float, ...] | None = _setting(
-        None, as_place, "The base's x, y and perhaps z at start. A hint, as `initialpose` is"
-    )
-    initial_position_std: float = _setting(HINT_STD, as_positive, "How far off that may be, m")
-    state_file: str | None = _setting(
-        None,
-        as_text,
-        "Where the node keeps its last pose and what it has learnt, to start from next time",
-    )
-    track_rate: float | None = _setting(
-        None, as_positive, "The track also goes out this often, predicted to the present, Hz"
-    )
-    frame_id: str = _setting("map", as_text, "Frame of the anchors and of every output")
-    base_frame_id: str = _setting("base_link", as_text, "The robot's frame")
-    publish_tf: bool = _setting(False, as_switch, "Send the tracked pose on `/tf`")
-    transform_tolerance: float = _setting(
-        1.0, as_not_negative, "How far ahead the transform to the odometry's frame is stamped, s"
-    )
-    max_position_std: float | None = _setting(
-        None,
-        as_positive,
-        "No transform is sent while the level position is less certain than this, m",
-    )
-    max_heading_std: float | None = _setting(
-        None,
-        as_positive,
-        "No transform is sent while the heading is less certain than this, rad. Unset: 0.35 for "
-        "`map` → `odom`. Over π, a guess is sent",
-    )
-    ignored_anchors: tuple[str, ...] | None = _setting(
-        None, as_texts, "Ids of anchors to leave out"
-    )
-    managed: bool = _setting(
-        False,
-        as_switch,
-        "Wait to be configured and activated, as a [lifecycle node](running.md)",
     )
     antenna_frame: str | None = _setting(
         None, as_text, "The antenna's frame on `/tf_static`, in place of `antenna_offset`"
@@ -218,15 +178,72 @@ class Settings:
         "Path of a file of [several antennas](antennas.md) on this body, in place of "
         "`antenna_offset`. Heights are then the base's",
     )
-    imu_topic: str | None = _setting(
-        None, as_text, "`sensor_msgs/Imu`, whose accelerations carry the track between ranges"
-    )
+
+    # Other sensors.
+    tag_height: float | None = _setting(None, as_number, "The antenna's fixed z, m")
+    height_topic: str | None = _setting(None, as_text, "Topic that gives the antenna's z")
+    height_field: str | None = _setting(None, as_text, "Path of the height in it. Unset: by type")
+    height_scale: float = _setting(1.0, as_number, "z = scale × value + offset. -1 for a depth")
+    height_offset: float = _setting(0.0, as_number, "See `height_scale`, m")
     height_sigma: float = _setting(
         0.05, as_positive, "Standard deviation of a height from `height_topic`, m"
     )
-    sigma_field: str | None = _setting(
-        None, as_text, "Field or column of a range's own standard deviation, in its unit"
+    orientation_topic: str | None = _setting(
+        None, as_text, "IMU, odometry or pose topic with the base's orientation in the map frame"
     )
+    odometry_topic: str | None = _setting(
+        None,
+        as_text,
+        "`nav_msgs/Odometry` in its own frame, or a twist. The heading is learnt. Unset: with "
+        "`publish_tf`, the robot's transform on `/tf`",
+    )
+    imu_topic: str | None = _setting(
+        None, as_text, "`sensor_msgs/Imu`, whose accelerations carry the track between ranges"
+    )
+
+    # The start.
+    initial_position: tuple[float, ...] | None = _setting(
+        None, as_place, "The base's x, y and perhaps z at start. A hint, as `initialpose` is"
+    )
+    initial_position_std: float = _setting(HINT_STD, as_positive, "How far off that may be, m")
+    initial_yaw: float | None = _setting(
+        None, as_number, "The base's heading in the map at start, rad. A hint, as `initialpose` is"
+    )
+    state_file: str | None = _setting(
+        None,
+        as_text,
+        "Where the node keeps its last pose and what it has learnt, to start from next time",
+    )
+    managed: bool = _setting(
+        False,
+        as_switch,
+        "Wait to be configured and activated, as a [lifecycle node](running.md)",
+    )
+
+    # The outputs.
+    frame_id: str = _setting("map", as_text, "Frame of the anchors and of every output")
+    base_frame_id: str = _setting("base_link", as_text, "The robot's frame")
+    track_rate: float | None = _setting(
+        None, as_positive, "The track is also published this often, predicted to the present, Hz"
+    )
+    publish_tf: bool = _setting(False, as_switch, "Send the tracked pose on `/tf`")
+    transform_tolerance: float = _setting(
+        1.0, as_not_negative, "How far ahead the transform to the odometry's frame is stamped, s"
+    )
+    max_position_std: float | None = _setting(
+        None,
+        as_positive,
+        "No transform is sent while the horizontal position is less certain than this, m",
+    )
+    max_heading_std: float | None = _setting(
+        None,
+        as_positive,
+        "No transform is sent while the heading is less certain than this, rad. Unset: 0.35 for "
+        "`map` → `odom`. Over π, a guess is sent",
+    )
+
+    # Scoring a replay.
+    truth_topic: str | None = _setting(None, as_text, "The pose topic, when `--truth` is a bag")
     truth_field: tuple[str, ...] | None = _setting(
         None, as_texts, "Columns of the time, x, y and perhaps z, when `--truth` is a table"
     )

@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
     if flaw:
         fleet.journal.explain(Notice(flaw.kind, flaw.text))
     site = drive.problem(layout.sites, flaw.anchors if flaw else ())
-    # Without a true path, it takes two ranges to spare to tell a bias from a wrong anchor.
+    # Without a true path, it takes two redundant ranges to tell a bias from a wrong anchor.
     needed = 1 if truth else layout.n + 2
     if flaw and not (flaw.anchors and np.count_nonzero(site.heard) >= needed):
         raise SolveError(f"{flaw.text}. Nothing was written, as any bias would rest on that")

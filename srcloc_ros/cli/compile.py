@@ -23,6 +23,6 @@ def run(arguments: argparse.Namespace) -> None:
         Direct(solve_in_lanes).compile(n)
     remove_old_folders(0.0)
     if error := ForgivingCache.failure:
-        cure = "make room, or set NUMBA_CACHE_DIR. Until then each start compiles"
-        raise InputError(f"cannot write to {folder.parent}: {error.strerror}: {cure}")
+        remedy = "make room, or set NUMBA_CACHE_DIR. Until then each start compiles"
+        raise InputError(f"cannot write to {folder.parent}: {error.strerror}: {remedy}")
     print(f"compiled for 2D and 3D, in {folder.parent}")

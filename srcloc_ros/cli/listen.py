@@ -22,7 +22,7 @@ from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import Journal, Repeats, one_line
 from srcloc_ros.pipeline.types.results import Pose, Result
 
-PATIENCE = 2.0  # s without a pose, after which the reason is told
+PATIENCE = 2.0  # s without a pose, after which the reason is printed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,8 +43,8 @@ def run(arguments: argparse.Namespace) -> None:
     refuse_overwriting(written, common.input_files(arguments, settings))
     context = Context(settings, load_anchors(settings) if settings.anchors else None, Journal())
     if topics := position_topics(context):
-        cure = "run the node, or have each line give the anchor's x and y"
-        raise SettingsError(f"listen cannot hear the position_topic {topics[0]}: {cure}")
+        remedy = "run the node, or have each line give the anchor's x and y"
+        raise SettingsError(f"listen cannot hear the position_topic {topics[0]}: {remedy}")
     port = (StandardInput if name == "-" else Port)(name, settings, context.journal)
     with contextlib.ExitStack() as files:
         origin = context.anchors.origin if context.anchors else settings.origin
@@ -159,8 +159,8 @@ class Listener:
 
 
 def _print_pose(pose: Pose, tag: Tag) -> None:
-    (x, y, z), level = pose.position.tolist(), pose.covariance[:2, :2].trace() ** 0.5
-    line = f"{pose.time:.3f}  x {x:8.3f}  y {y:8.3f}  z {z:7.3f}  ± {level:.2f} m"
+    (x, y, z), horizontal = pose.position.tolist(), pose.covariance[:2, :2].trace() ** 0.5
+    line = f"{pose.time:.3f}  x {x:8.3f}  y {y:8.3f}  z {z:7.3f}  ± {horizontal:.2f} m"
     try:
         print(one_line(line if tag is None else f"{line}  tag {tag}"), file=sys.stdout, flush=True)
     except BrokenPipeError:

@@ -79,15 +79,15 @@ def _report(plan: Plan, layout: Layout, reach: float) -> Iterator[str]:
     if plan.heading is not None:
         yield f"heading of one fix: {_spread(np.degrees(plan.heading), '.1f', '°')}"
     yield f"no fix in {np.isnan(plan.horizontal).mean():.0%} of the area"
-    cure = ": set a bound such as z_max, or add an anchor off their plane" * bool(
+    remedy = ": set a bound such as z_max, or add an anchor off their plane" * bool(
         plan.mirrored.mean() > 0.005
     )
-    yield f"two mirror answers fit in {plan.mirrored.mean():.0%}{cure}"
+    yield f"two mirror answers fit in {plan.mirrored.mean():.0%}{remedy}"
     yield f"losing one anchor loses the fix in {plan.fragile.mean():.0%}"
     if np.isnan(plan.improved).mean() > MOSTLY and reach < math.inf:
         yield (
             f"a reach of {reach:g} m is too short for this area, and one more anchor does not "
-            f"mend that: mount them at most {SPACING * reach:.2g} m apart"
+            f"fix that: mount them at most {SPACING * reach:.2g} m apart"
         )
         return
     place = point(plan.addition[: layout.positions.shape[1]])

@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
     warnings = list(localizer.journal.latest.values())
     warnings += [f"left out {name}'s range as {why}" for name, why in pose.rejected.items()]
     if localizer.layout.unknowns == len(pose.ranges) - len(pose.rejected):
-        warnings.append("there is no range to spare, so nothing checks this fix")
+        warnings.append("there is no redundancy, so nothing checks this fix")
     axes = localizer.layout.positions.shape[1]
     print(json.dumps(_described(pose, axes) | {"warnings": warnings}))
 

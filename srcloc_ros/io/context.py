@@ -81,7 +81,7 @@ class TagFilter:
         )
 
     def _keeps_to(self, kind: str, key: HeardTag, advice: str) -> bool:
-        """Tell whether this is the one tag. Raises SettingsError once there are clearly two."""
+        """Return whether this is the one tag. Raises SettingsError once there are clearly two."""
         counts, established = self._counts[kind], self._established[kind]
         if len(counts) < MOST_SPELLINGS:
             counts[key] += 1

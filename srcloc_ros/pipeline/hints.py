@@ -47,7 +47,7 @@ class Hints:
         return self.waiting is not None or self.waiting_yaw is not None
 
     @property
-    def is_doubted(self) -> bool:
+    def is_contradicted(self) -> bool:
         """Whether the track may not be reported. A saved pose counts only once ranges fit it."""
         hint = self.waiting or self.on_trial
         return hint is not None and (hint.is_saved or self.refusals > 0)
@@ -125,7 +125,8 @@ class Hints:
             self.refusals += 1
             cause = f"the ranges do not fit the hinted position {point(hint.position[:2])}"
             self.journal.warn("hint", f"{cause}: ignored")
-        if 2 * best.consistent > epoch.heard:
+        is_whole_round = epoch.round_time > 0.0 or epoch.heard > 1
+        if 2 * best.consistent > epoch.heard and (is_whole_round or not hint.is_saved):
             self.on_trial, self.refusals, self.was_taken = None, 0, True
         elif self.refusals >= PATIENCE:
             self.on_trial, self.refusals = None, 0
@@ -150,8 +151,8 @@ class Hints:
     ) -> tuple[list[tuple[Seed, float]], float]:
         """Return weighted seeds with and without a bias, and the log odds of a bias."""
         if belief.hypotheses:
-            leaders = {h.is_biased: h for h in reversed(belief.hypotheses)}.values()
-            return [(Seed(model, h), h.log_weight) for h in leaders], belief.bias_evidence
+            bests = {h.is_biased: h for h in reversed(belief.hypotheses)}.values()
+            return [(Seed(model, h), h.log_weight) for h in bests], belief.bias_evidence
         sigma, evidence = model.layout.sigma * belief.noise.scale, belief.bias_evidence
         seeds = [(first.copy().with_bias(UNBIASED, sigma), 0.0)]
         if not model.settings.auto_calibrate:

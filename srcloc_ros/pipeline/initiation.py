@@ -143,7 +143,7 @@ def initiate(
 
 
 def _is_young(belief: Belief, model: SystemModel) -> bool:
-    """Tell whether so few sets have confirmed the belief that other biases are still tried."""
+    """Return whether so few sets have confirmed the belief that other biases are still tried."""
     return belief.confirmed_sets < model.tuning.young_sets
 
 
@@ -185,13 +185,13 @@ class _Search:
         self._model, self._start = model, start
         self._sigma = epoch.sigma * posterior.noise.scale
         self._power = tempering_of(prior, model)
-        self._leaders = {h.is_biased: h for h in reversed(posterior.hypotheses)}
+        self._best_of_kind = {h.is_biased: h for h in reversed(posterior.hypotheses)}
 
     def placed(self) -> Iterator[Hypothesis]:
         """Put the tag wherever the set fits: with the bias as learnt, and at first with others."""
         model, posterior = self._model, self._posterior
-        for leader in self._leaders.values():
-            yield from self._at_snapshots(Seed(model, leader), 0.0, leader)
+        for best in self._best_of_kind.values():
+            yield from self._at_snapshots(Seed(model, best), 0.0, best)
         for bias in self._bias_priors():
             seed = Seed(model, posterior.best) if posterior.hypotheses else self._start.seed()
             yield from self._at_snapshots(seed.with_bias(bias, self._sigma), bias.log_weight, None)
@@ -204,7 +204,7 @@ class _Search:
             return
         std = OFFSET_STEP * self._sigma
         snapshot = snapshot_from(
-            self._leaders[True].mean,
+            self._best_of_kind[True].mean,
             epoch,
             layout,
             spread=self._posterior.noise.scale,
@@ -253,8 +253,8 @@ class _Search:
 
     def _bias_priors(self) -> list[BiasPrior]:
         model, posterior = self._model, self._posterior
-        priors = [UNBIASED] if _lacks_unbiased(posterior, model) or not self._leaders else []
-        is_open = _is_young(posterior, model) or True not in self._leaders
+        priors = [UNBIASED] if _lacks_unbiased(posterior, model) or not self._best_of_kind else []
+        is_open = _is_young(posterior, model) or True not in self._best_of_kind
         # An anchor that seemed moved may only have been blocked, and the bias was learnt with it.
         is_open = is_open or bool(posterior.misfits and posterior.best.mean.item(MOVED_ANCHOR))
         if model.settings.auto_calibrate and is_open:
@@ -349,7 +349,7 @@ class _Search:
         )
 
     def _is_supported(self, residuals: Array, spread: float) -> bool:
-        """Tell whether enough ranges agree on a new place. Some place fits any few of them."""
+        """Return whether enough ranges agree on a new place. Some place fits any few of them."""
         posterior, unknowns = self._posterior, self._model.layout.unknowns
         inliers = np.count_nonzero(np.abs(residuals) < MISFIT_GATE * spread)
         if not posterior.hypotheses:
@@ -367,11 +367,11 @@ class _Search:
 
     def _log_prior(self, seed: Seed, position: Array, parent: Hypothesis | None) -> float:
         """A new place is as likely as the motion model makes it, or else as being carried there."""
-        leader, layout = self._leaders.get(seed.is_biased), self._model.layout
-        if leader is None:
+        best, layout = self._best_of_kind.get(seed.is_biased), self._model.layout
+        if best is None:
             return 0.0
         # Where a sensor of motion is followed, a jump also needs that sensor to have missed it.
-        aided = float(leader.bank.probabilities @ self._model.is_aided)
+        aided = float(best.bank.probabilities @ self._model.is_aided)
         cost = self._model.tuning.jump_cost * (1.0 + aided)
         if not self._posterior.confirmed_sets and self._epoch.heard > layout.unknowns:
             cost = 0.0  # nothing has borne the old place out
@@ -379,4 +379,4 @@ class _Search:
             gap = position - predicted.position
             covariance = predicted.covariance + 4.0 * self._sigma**2 * np.eye(3)
             cost = min(cost, 0.5 * float(gap @ np.linalg.solve(covariance, gap)))
-        return leader.log_weight - self._power * leader.log_likelihood - cost
+        return best.log_weight - self._power * best.log_likelihood - cost

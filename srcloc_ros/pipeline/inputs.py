@@ -45,6 +45,7 @@ class Inputs(abc.ABC):
         anchor: HeardId,
         distance: float,
         sigma: float | None = None,
+        *,
         arrival: float | None = None,
         antenna: HeardId | None = None,
     ) -> list[Result]:
@@ -68,6 +69,7 @@ class Inputs(abc.ABC):
         reference: HeardId,
         difference: float,
         sigma: float | None = None,
+        *,
         arrival: float | None = None,
     ) -> list[Result]:
         """As `add`, for distance(anchor) − distance(reference) in metres."""

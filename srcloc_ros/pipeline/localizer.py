@@ -135,7 +135,10 @@ class Localizer(Inputs):
         return self._report(self.latest, unused, clock.perf_counter() - began)
 
     def _report(self, cycle: Cycle, unused: dict[int, str], solve_time: float) -> Result:
-        reason, status = self.monitor.advice.doubt(cycle), self.judge.status(cycle.estimate)
+        reason, status = (
+            self.monitor.advice.reason_to_withhold(cycle),
+            self.judge.status(cycle.estimate),
+        )
         result, rejected = (
             Result(reason=reason, status=status),
             self.monitor.rejected(cycle, unused),
@@ -185,7 +188,7 @@ class Localizer(Inputs):
         return seed.with_height(self.sensors.height_at(time) or 0.0)
 
     def _if_reportable(self, estimate: Estimate | None) -> Estimate | None:
-        if estimate is None or self._hints.is_doubted or self.judge.is_vague(estimate):
+        if estimate is None or self._hints.is_contradicted or self.judge.is_vague(estimate):
             return None
         return self.monitor.motion.vetted(estimate)
 
@@ -300,7 +303,7 @@ class Localizer(Inputs):
         if hints.waiting and not hints.waiting.is_saved:  # no stamp has come since to place it at
             hints.asked_at = min(hints.asked_at, time)
             belief = self._with_hint(belief, hints.asked_at, dataclasses.replace(hints))
-        elif hints.is_doubted or self.monitor.withholds:
+        elif hints.is_contradicted or self.monitor.withholds:
             return None
         estimate = estimate_at(belief, time, self.sensors, self.model)
         return estimate and self.monitor.motion.vetted(estimate)

@@ -1,7 +1,7 @@
 """The best track that a whole recording allows: the same filter run backwards, and the runs fused.
 
 One backward run goes on from the forward one's last belief, with the bias that this has learnt.
-Another starts afresh, in case that belief was wrong.
+Another starts from nothing, in case that belief was wrong.
 """
 
 import cmath

@@ -124,7 +124,7 @@ class SetSolver:
 
 
 def _strays(fix: Fix, belief: Belief, epoch: Epoch) -> bool:
-    """Tell whether a fix is far from the best hypothesis, by that one's spread and the noise."""
+    """Return whether a fix is far from the best hypothesis, by that one's spread and the noise."""
     n, best = len(fix.position), belief.best
     position = best.mean[:n] + (epoch.time - belief.time) * best.mean[3 : 3 + n]
     variance = best.covariance[:n, :n].trace() + (epoch.sigma * belief.noise.scale) ** 2

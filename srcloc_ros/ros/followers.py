@@ -53,10 +53,10 @@ class Followers:
     def stop(self) -> None:
         self.fleet, self.by_tag, self.busy = None, {}, {}
 
-    def start_afresh(self) -> None:
+    def restart(self) -> None:
         """Each tag's status says so, until it has a track again."""
         for follower in self.by_tag.values():
-            follower.health.start_afresh(time.monotonic())
+            follower.health.restart(time.monotonic())
         for outputs in self._outputs.values():
             outputs.publish_status(STARTING)
 

@@ -32,9 +32,9 @@ class Health:
         self._pose: Pose | None = None
         self.standing = Standing(localizer)
 
-    def start_afresh(self, now: float) -> None:
+    def restart(self, now: float) -> None:
         self._pose, self._pose_at, self._heard_at = None, now, [now] * len(self._heard_at)
-        self.standing.start_afresh()
+        self.standing.restart()
 
     def note(self, result: Result, now: float) -> None:
         self.standing.note(result)

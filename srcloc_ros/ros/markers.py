@@ -1,4 +1,4 @@
-"""Anchors, ranges and the level uncertainty for RViz, whose own shape for it is 2 km tall in 2D."""
+"""Anchors, ranges and the horizontal uncertainty for RViz, whose own shape is 2 km tall in 2D."""
 
 from collections.abc import Iterable
 from typing import Any

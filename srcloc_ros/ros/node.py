@@ -128,7 +128,7 @@ class LocalizerNode:
 
     def _set_active(self, is_active: bool) -> None:
         self._is_active = is_active
-        self._followers.start_afresh()
+        self._followers.restart()
         if self._tf is not None:
             self._tf.is_active = is_active
 
@@ -144,13 +144,13 @@ class LocalizerNode:
 
     def _ask_for_reset(self, _: Any, response: Any) -> Any:
         self.in_loop(self._reset)
-        response.success, response.message = True, "starting afresh"
+        response.success, response.message = True, "resetting"
         return response
 
     def _reset(self) -> None:
         for follower in self._followers.by_tag.values():
             follower.localizer.reset()
-        self._followers.start_afresh()
+        self._followers.restart()
         self._log.info("reset: the track, the heading and the learnt bias are forgotten")
 
     def _solve_pending(self) -> None:

@@ -13,9 +13,9 @@ class Standing:
 
     def __init__(self, localizer: Localizer) -> None:
         self._localizer = localizer
-        self.start_afresh()
+        self.restart()
 
-    def start_afresh(self) -> None:
+    def restart(self) -> None:
         self.word, self.cause = STARTING, ""
         self.track: Track | None = None
 

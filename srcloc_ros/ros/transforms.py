@@ -127,12 +127,12 @@ class Transforms:
         ):
             return
         point = self._odometry.newest
-        level, yaw = self._odometry.as_given(point)
+        horizontal, yaw = self._odometry.as_given(point)
         self._turn = self._turn if track.yaw is None else track.yaw - point.yaw
         turn = self._turn + point.yaw - yaw
-        level *= cmath.rect(1.0, turn)
+        horizontal *= cmath.rect(1.0, turn)
         stamp = self._odometry_at + self.settings.transform_tolerance
-        shift = track.position - [level.real, level.imag, point.z]
+        shift = track.position - [horizontal.real, horizontal.imag, point.z]
         self._send(stamp, shift, turned(turn))
 
     def _is_certain(self, track: Track, max_heading_std: float | None) -> bool:

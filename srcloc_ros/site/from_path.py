@@ -93,7 +93,9 @@ class _Fitted:
         own = own[np.linspace(0, len(own) - 1, min(len(own), MOST_POINTS)).astype(int)]
         height = None if np.isnan(kept[2]) else float(kept[2])
         try:
-            fix = solve(points[own], ranges[own], algorithm, sigma=sigmas[own], tag_height=height)
+            fix = solve(
+                points[own], ranges[own], algorithm=algorithm, sigma=sigmas[own], tag_height=height
+            )
             answers = np.array(
                 [fix.position, fix.position if fix.alternative is None else fix.alternative]
             )

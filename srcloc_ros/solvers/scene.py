@@ -30,13 +30,13 @@ class Scene:
         present = ~np.isnan(ranges)
         weights = np.broadcast_to(sigma, ranges.shape)[present] ** -2.0
         anchors, ranges = anchors[present], ranges[present]
-        level = anchors if height is None else anchors[:, :-1]
-        origin = level.mean(axis=0)
-        radius = np.sqrt(np.mean(np.sum((level - origin) ** 2, axis=1)))
+        horizontal = anchors if height is None else anchors[:, :-1]
+        origin = horizontal.mean(axis=0)
+        radius = np.sqrt(np.mean(np.sum((horizontal - origin) ** 2, axis=1)))
         scale = float(max(radius, np.sqrt(radius * ranges.mean())))
         heights = None if height is None else np.abs(anchors[:, -1] - height) / scale
         shares = weights / weights.sum()
-        return cls((level - origin) / scale, ranges / scale, shares, heights, origin, scale)
+        return cls((horizontal - origin) / scale, ranges / scale, shares, heights, origin, scale)
 
     @property
     def heights_squared(self) -> Array:

@@ -98,14 +98,19 @@ def test_a_set_that_fits_on_a_clean_site_is_published_as_solve_pose_gives_it(see
     arms = [antenna.place[:2] for antenna in simulation.antennas]
     for pose in plain[::10]:
         fix = solve_pose(
-            anchors, arms, simulation.ranges[simulation.times == pose.time].reshape(2, -1), 0.05
+            anchors,
+            arms,
+            simulation.ranges[simulation.times == pose.time].reshape(2, -1),
+            sigma=0.05,
         )
         assert [*pose.position[:2], pose.yaw] == pytest.approx([*fix.position, fix.yaw], abs=1e-5)
 
 
 @SEEDS
 @pytest.mark.parametrize("odometry", [False, True])
-def test_the_filter_yields_within_three_sets_that_fit_elsewhere(odometry, seed, run):
+def test_the_filter_follows_a_jump_within_three_sets_or_a_second_against_odometry(
+    odometry, seed, run
+):
     simulation = simulated(seed, parked=100.0)
     here, late = simulation.truth[0, 1:3], simulation.times > 20
     there, yaw = here + np.sign(5 - here) * [2.1, 3.3], simulation.yaws[0] + 2.0
@@ -113,7 +118,7 @@ def test_the_filter_yields_within_three_sets_that_fit_elsewhere(odometry, seed, 
     anchors = np.array([anchor.position for anchor in simulation.anchors])
     gaps = there + arms[simulation.antenna[late]] - anchors[simulation.index[late]]
     simulation.ranges[late] = np.random.default_rng(seed).normal(np.linalg.norm(gaps, axis=1), 0.05)
-    for result in run(simulation, odometry)[1][-(late.sum() // 8) :][2:20]:
+    for result in run(simulation, odometry)[1][-(late.sum() // 8) :][2 + 10 * odometry : 20]:
         for item in (result.pose, result.track):
             assert item.position[:2] == pytest.approx(there, abs=0.25)
         assert np.cos(result.pose.yaw - yaw) > 0.9

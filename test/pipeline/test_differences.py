@@ -26,7 +26,7 @@ NAMED = {f"A{k}": tuple(at) for k, at in enumerate(HALL)}
 @pytest.mark.parametrize("algorithm", ["slnn", "sl_l1_ad"])
 @pytest.mark.parametrize("offset", [0.0, -40.0, 3e6])
 def test_exact_arrivals_give_the_position_and_the_offset(algorithm, offset):
-    fix = solve(HALL, distances(HALL, [3, 2]) + offset, algorithm, free_offset=True)
+    fix = solve(HALL, distances(HALL, [3, 2]) + offset, algorithm=algorithm, free_offset=True)
     assert [*fix.position, fix.offset] == pytest.approx([3, 2, offset], abs=1e-5)
     assert (fix.certified, fix.ambiguous) == (True, False)
 
@@ -66,7 +66,7 @@ def test_a_ceiling_has_a_mirror_answer_that_a_bound_or_a_height_settles():
 
 def test_sl_l1_ad_ignores_a_blocked_path():
     times = distances(HALL, [3, 2]) + 1.5 * np.eye(6)[2]
-    assert solve(HALL, times, "sl_l1_ad", free_offset=True).position == pytest.approx(
+    assert solve(HALL, times, algorithm="sl_l1_ad", free_offset=True).position == pytest.approx(
         [3, 2], abs=0.01
     )
 

@@ -30,7 +30,7 @@ def test_a_noise_free_source_is_recovered(name, n, seed):
     _, scene = scene_for(name, n, seed, 1e-12)
     # In a layout thinner than this, a conic solver cannot tell the source from its mirror image.
     assume(np.linalg.svd(scene.anchors - scene.anchors.mean(axis=0))[1][-1] > 0.1)
-    fix = solve(scene.anchors, scene.ranges, name, refine=False)
+    fix = solve(scene.anchors, scene.ranges, algorithm=name, refine=False)
     assert fix.position == pytest.approx(scene.source, abs=5e-3)
 
 
@@ -42,11 +42,11 @@ def test_the_answer_moves_with_the_anchors(name, n, seed, scale):
     # MD has one epigraph variable per axis, so it depends on the axes.
     turn = np.eye(n) if name == "sl_l1_md" else special_ortho_group.rvs(n, random_state=random)
     shift = random.uniform(-1e5, 1e5, n)
-    fix = solve(scene.anchors, scene.ranges, name, refine=False)
+    fix = solve(scene.anchors, scene.ranges, algorithm=name, refine=False)
     moved = solve(
         scale * scene.anchors @ turn + shift,
         scale * scene.ranges,
-        name,
+        algorithm=name,
         sigma=0.1 * scale,
         refine=False,
     )
@@ -56,7 +56,9 @@ def test_the_answer_moves_with_the_anchors(name, n, seed, scale):
 @pytest.mark.parametrize("name", METHODS)
 def test_a_known_height_works_under_ceiling_anchors(name):
     anchors = list(CEILING.values())[: 3 if name == "slcp_search" else 4]
-    fix = solve(anchors, distances(anchors, [2, 3, 0.4]), name, refine=False, tag_height=0.4)
+    fix = solve(
+        anchors, distances(anchors, [2, 3, 0.4]), algorithm=name, refine=False, tag_height=0.4
+    )
     assert fix.position == pytest.approx([2, 3, 0.4], abs=5e-3)
 
 
@@ -82,7 +84,9 @@ def test_the_fast_form_is_the_papers_program():
         misses.append(np.linalg.norm(pair[0] - pair[1]))
         unit = normalized.scale**2 * np.sum(sigma**-2.0)
         # The ℓ1 bound is the root of the relaxation's value; SLNN's own is sharpened by the proof.
-        fast_value = solve(anchors, ranges, "sl_l1_ad", sigma=sigma, refine=False).lower_bound ** 2
+        fast_value = (
+            solve(anchors, ranges, algorithm="sl_l1_ad", sigma=sigma, refine=False).lower_bound ** 2
+        )
         assert fast_value / unit == pytest.approx(value, rel=1e-4, abs=1e-7)
     assert np.mean(np.array(misses) < 1e-3) >= 0.98
 
@@ -93,7 +97,8 @@ def test_each_backend_agrees_with_the_compiled_form(name, backend):
     for seed in range(5):
         _, scene = scene_for(name, 2, seed, 0.2)
         fast, slow = (
-            solve(scene.anchors, scene.ranges, name, b, refine=False) for b in ("auto", backend)
+            solve(scene.anchors, scene.ranges, algorithm=name, backend=b, refine=False)
+            for b in ("auto", backend)
         )
         assert slow.position == pytest.approx(fast.position, abs=0.01)
         assert name == "sl_l1_ad" or slow.tight == fast.tight
@@ -106,7 +111,8 @@ def test_the_l1_methods_resist_one_long_range():
         scene = draw(random, 6, 2, 0.04)
         scene.ranges[0] += 1.5
         fixes = [
-            solve(scene.anchors, scene.ranges, name, sigma=0.04, refine=False) for name in names
+            solve(scene.anchors, scene.ranges, algorithm=name, sigma=0.04, refine=False)
+            for name in names
         ]
         misses.append([np.linalg.norm(fix.position - scene.source) for fix in fixes])
     least_squares_median, ad, *others = np.median(misses, axis=0)
@@ -119,7 +125,9 @@ def test_refining_an_l1_method_lowers_the_l1_cost(name):
     gains = []
     for seed in range(6):
         _, scene = scene_for(name, 3, seed, 0.3)
-        rough, refined = (solve(scene.anchors, scene.ranges, name, refine=r) for r in (False, True))
+        rough, refined = (
+            solve(scene.anchors, scene.ranges, algorithm=name, refine=r) for r in (False, True)
+        )
         residuals = distances(scene.anchors, refined.position) - scene.ranges
         assert refined.cost == pytest.approx(np.abs(residuals).sum() / 0.1)
         gains.append(rough.cost - refined.cost)
@@ -137,7 +145,7 @@ def test_sr_ls_is_the_global_minimum_of_its_cost(hard):
         return distances(anchors, point) ** 2 - ranges**2
 
     searched = min(least_squares(residuals, random.uniform(-15, 15, 2)).cost for _ in range(20))
-    found = solve(anchors, ranges, "sr_ls", refine=False).position
+    found = solve(anchors, ranges, algorithm="sr_ls", refine=False).position
     assert 0.5 * np.sum(residuals(found) ** 2) == pytest.approx(searched, rel=1e-6)
 
 

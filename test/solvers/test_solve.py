@@ -52,7 +52,7 @@ def test_robust_fixes_are_certified_and_no_search_beats_them(n, outliers):
     random = np.random.default_rng([n, outliers])
     for m, sigma in zip(range(n + 1, 9), [0.4, 0.04, 1.0] * 2, strict=False):
         anchors, ranges = robust_scenes(random, 50, m, n, sigma, outliers)
-        fixes = solve_many(anchors, ranges, "sl_l1_ad", sigma=sigma)
+        fixes = solve_many(anchors, ranges, algorithm="sl_l1_ad", sigma=sigma)
         best = local_minima(random, anchors, ranges, 12, 80, power=1)[1].min(axis=1) / sigma
         assert fixes.certified.all()
         assert not is_beaten(fixes.lower_bound, best).any()
@@ -61,9 +61,9 @@ def test_robust_fixes_are_certified_and_no_search_beats_them(n, outliers):
 
 def test_unrefined_l1_bounds_hold_and_a_loose_one_is_no_proof():
     anchors, _, ranges = paper_scenes(np.random.default_rng(0), 50, 6, 2, 0.5)
-    fixes = solve_many(anchors, ranges, "sl_l1_ad", sigma=0.5, refine=False)
+    fixes = solve_many(anchors, ranges, algorithm="sl_l1_ad", sigma=0.5, refine=False)
     grid = np.mgrid[-14:14:0.2, -14:14:0.2].reshape(2, -1, 1).transpose(1, 2, 0)
-    refined = solve_many(anchors, ranges, "sl_l1_ad", sigma=0.5)
+    refined = solve_many(anchors, ranges, algorithm="sl_l1_ad", sigma=0.5)
     for k, (a, r) in enumerate(zip(anchors, ranges, strict=True)):
         least = np.abs(np.linalg.norm(grid - a, axis=2) - r).sum(axis=1).min() / 0.5
         assert fixes.lower_bound[k] <= min(fixes.cost[k], least)
@@ -112,12 +112,12 @@ def test_solve_many_gives_what_solve_gives(algorithm):
     random = np.random.default_rng(1)
     anchors, _, ranges = paper_scenes(random, 80, 5, 3, 0.3)
     ranges[random.random(ranges.shape) < 0.25] = np.nan
-    fixes = solve_many(anchors, ranges, algorithm)
+    fixes = solve_many(anchors, ranges, algorithm=algorithm)
     solvable = np.sum(~np.isnan(ranges), axis=1) >= 3
     assert not solvable.all()
     assert np.isnan(fixes.position[~solvable]).all()
     for i in np.flatnonzero(solvable):
-        fix = solve(anchors[i], ranges[i], algorithm)
+        fix = solve(anchors[i], ranges[i], algorithm=algorithm)
         for name in (
             "position",
             "covariance",

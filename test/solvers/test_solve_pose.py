@@ -40,7 +40,7 @@ def test_exact_ranges_give_the_base_and_its_yaw(options):
 
 def test_the_covariance_is_that_of_the_errors():
     random, ranges = np.random.default_rng(0), exact(ROOM, ARMS, POSE)
-    fixes = [solve_pose(ROOM, ARMS, random.normal(ranges, 0.03), 0.03) for _ in range(600)]
+    fixes = [solve_pose(ROOM, ARMS, random.normal(ranges, 0.03), sigma=0.03) for _ in range(600)]
     seen = np.var([[*fix.position, fix.yaw] for fix in fixes], axis=0)
     stated = np.median([[*fix.covariance.diagonal(), fix.yaw_variance] for fix in fixes], axis=0)
     assert stated == pytest.approx(seen, rel=0.2)
@@ -98,4 +98,4 @@ def test_a_flat_ceiling_leaves_the_other_side_until_a_bound_rules_it_out():
 )
 def test_bad_input_is_refused_by_its_cause(antennas, ranges, sigma, words):
     with pytest.raises(SrclocError, match=words):
-        solve_pose(ROOM, antennas, ranges, sigma)
+        solve_pose(ROOM, antennas, ranges, sigma=sigma)

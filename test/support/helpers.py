@@ -33,8 +33,12 @@ def every_tenth(start, stop):
     return np.arange(round(10 * start), round(10 * stop)) / 10
 
 
+def _add(localizer, stamp, anchor, distance, sigma=None, arrival=None, antenna=None):
+    return localizer.add(stamp, anchor, distance, sigma, arrival=arrival, antenna=antenna)
+
+
 def feed(localizer, rows):
-    return [result for row in rows for result in localizer.add(*row)] + localizer.flush()
+    return [result for row in rows for result in _add(localizer, *row)] + localizer.flush()
 
 
 def run(anchors, rows, **settings):

@@ -92,8 +92,8 @@ def _ignored_coordinates(path: Path, records: Sequence[Record]) -> str | None:
     names = sorted(
         n for n in unused if _LIKE_A_COORDINATE.search(n) and not _NO_COORDINATE.search(n)
     )
-    cure = "if it is a coordinate, name it x, y, z, depth, lat, lon or alt"
-    return f"{path}: the column {', '.join(names)} is ignored: {cure}" if names else None
+    remedy = "if it is a coordinate, name it x, y, z, depth, lat, lon or alt"
+    return f"{path}: the column {', '.join(names)} is ignored: {remedy}" if names else None
 
 
 def anchor_path(settings: Settings) -> Path:

@@ -17,7 +17,7 @@ from srcloc_ros.pipeline.types.anchors import HeardId
 from srcloc_ros.pipeline.types.events import Pair, Position, Range
 
 PATIENCE = 30  # lines with no range, before the first, that are worth a warning
-HANDOVER = 3  # lines on end in another format, after which that one is followed
+HANDOVER = 3  # consecutive lines in another format, after which that one is followed
 # As Arduino's monitor, PlatformIO, minicom, ts and `listen --record` put them before a line.
 _STAMP = re.compile(
     r"\s*(?:[\[(<]?(?P<clock>(?:\d{4}-\d\d-\d\d[ T_]|[A-Z][a-z]{2} +\d\d? )?"

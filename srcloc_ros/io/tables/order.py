@@ -14,7 +14,7 @@ from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.sync.timeline import SHORTEST_JUMP
 from srcloc_ros.pipeline.types.journal import Journal
 
-LONG_RUN = 17  # rows of one anchor on end, which no ranging round has
+LONG_RUN = 17  # consecutive rows of one anchor, which no ranging round has
 IN_TURN = 0.7  # of the rows that follow the usual anchor, if they are in the order of ranging
 _TIME = operator.itemgetter(0)
 

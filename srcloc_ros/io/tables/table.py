@@ -32,7 +32,7 @@ class RowError(InputError):
 class Table:
     """`known` holds column names, in lower case, by which to tell the header from a title.
 
-    A log may be cut off, or have a few garbled rows: give a `journal`, and it is told of those.
+    A log may be cut off, or have a few garbled rows: give a `journal`, which is warned of those.
     """
 
     def __init__(self, path: Path, known: Collection[str], journal: Journal | None = None) -> None:

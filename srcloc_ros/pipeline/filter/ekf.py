@@ -133,7 +133,7 @@ def filter_mode(
 
 @kernel
 def is_near(x: Array, P: Array, point: Array, sigma: float) -> bool:
-    """Tell whether the position is still close to where the model was linearized.
+    """Return whether the position is still close to where the model was linearized.
 
     At rest the Jacobians must not follow the noise, or the filter would find information in that.
     """

@@ -89,10 +89,10 @@ def _reduce_group(
             continue
         weight, preference = math.exp(-max(firm_cost, -50.0)), math.exp(top_cost - cost)
         log_weight = memory * (hypothesis.log_weight - top.log_weight)
-        twin = next(
+        duplicate = next(
             (h for h in survivors if _distance(h, hypothesis, sigma) < tuning.merge_distance), None
         )
-        if twin is None:
+        if duplicate is None:
             survivors.append(
                 Hypothesis(
                     hypothesis.bank,
@@ -105,9 +105,9 @@ def _reduce_group(
                 )
             )
         else:
-            twin.log_weight += math.log1p(preference / twin.preference)
-            twin.weight += weight
-            twin.preference += preference
+            duplicate.log_weight += math.log1p(preference / duplicate.preference)
+            duplicate.weight += weight
+            duplicate.preference += preference
     weights = sum(h.weight for h in survivors)
     preferences = sum(h.preference for h in survivors)
     for hypothesis in survivors:

@@ -11,8 +11,8 @@ from srcloc_ros.pipeline.types.sets import patience
 from srcloc_ros.solvers.fix import Fix
 from srcloc_ros.solvers.solver import FAR_SOURCE
 
-UNSETTLED = 0.02  # the chance of the other side at which a fix with no range to spare is withheld
-LASTING = 20  # sets on end, after which a doubt is no longer the passing kind
+UNSETTLED = 0.02  # the chance of the other side at which a fix with no redundancy is withheld
+LASTING = 20  # consecutive sets, after which a warning is due
 THIN = 0.1  # of their radius: anchors that spread less along an axis have a mirror across it
 CONTRADICTION = (
     "the ranges contradict each other and the anchors' spacing, so no position fits: check the "
@@ -24,11 +24,11 @@ class Advice:
     def __init__(self, layout: Layout, journal: Journal) -> None:
         self._layout, self._warn = layout, journal.warn
         self._checked_at, self._tracking, self._has_fixed = math.inf, False, False
-        self._ambiguous = self._unchecked = 0  # sets on end
+        self._ambiguous = self._unchecked = 0  # consecutive sets
         self._thin = layout.xyz[:, : layout.n].std(axis=0) < THIN * layout.radius
-        self._cure = self._mirror_cure()
+        self._remedy = self._mirror_remedy()
 
-    def doubt(self, cycle: Cycle) -> str | None:
+    def reason_to_withhold(self, cycle: Cycle) -> str | None:
         """Warn of a track that lacks support. Returns why the set gives no pose, if it does not."""
         epoch, estimate, solution = cycle.epoch, cycle.estimate, cycle.solution
         unknowns, fix = self._layout.unknowns, solution.fix
@@ -43,8 +43,10 @@ class Advice:
         if estimate and time - self._checked_at > 4.0 * wait:
             spread = math.sqrt(np.trace(estimate.covariance))
             text = f"too few anchors check the track, now good to {spread:.2g} m"
+            text += f": {self._layout.task} needs {unknowns + 1} in each round"
+            is_mirrored = epoch.heard == unknowns and cycle.belief.span is not None
             self._warn(
-                "coasting", f"{text}: {self._layout.task} needs {unknowns + 1} in each round"
+                "coasting", f"{text}; {self._remedy}" if is_mirrored and self._remedy else text
             )
         if fix is None:
             failure = solution.failure
@@ -63,11 +65,11 @@ class Advice:
         assert screening and cycle.estimate
         self._has_fixed = True
         self._ambiguous = self._ambiguous + 1 if fix.ambiguous else 0
-        if self._ambiguous and self._cure and (self._ambiguous > LASTING or self._thin.any()):
+        if self._ambiguous and self._remedy and (self._ambiguous > LASTING or self._thin.any()):
             both = f"{point(fix.position)} and {point(fix.alternative)}"  # type: ignore[arg-type]
             warn(
                 "ambiguous",
-                f"two positions fit, {both}, and the covariance spans both: {self._cure}",
+                f"two positions fit, {both}, and the covariance spans both: {self._remedy}",
             )
         self._unchecked = (
             self._unchecked + 1
@@ -108,9 +110,9 @@ class Advice:
             if names
             else f": {self._layout.task} needs {n + 1}"
         )
-        return f"{text}; {self._cure}" if len(names) == n and self._cure else text
+        return f"{text}; {self._remedy}" if len(names) == n and self._remedy else text
 
-    def _mirror_cure(self) -> str:
+    def _mirror_remedy(self) -> str:
         """A bound can settle a side only where all the anchors lie on it, or above or below."""
         layout = self._layout
         axis = int(self._thin.argmax()) if self._thin.any() else 2
@@ -119,8 +121,8 @@ class Advice:
         if np.isfinite([layout.lower[axis], layout.upper[axis]]).any():
             return ""  # the user has done what can be done
         name, values = "xyz"[axis], layout.xyz[:, axis]
-        level = ", or dimension=2 if it moves in the anchors' plane" * int(np.ptp(values) == 0)
+        planar = ", or dimension=2 if it moves in the anchors' plane" * int(np.ptp(values) == 0)
         return (
             f"set {name}_max to {values.max():.2f} if the tag's {name} stays under that, "
             f"or {name}_min to {values.min():.2f} if it stays over"
-        ) + f", or give tag_height{level}" * (axis == 2)
+        ) + f", or give tag_height{planar}" * (axis == 2)

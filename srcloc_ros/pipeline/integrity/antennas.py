@@ -1,6 +1,6 @@
 """Whether the antennas are where they are listed, by where the ranges put each one by itself.
 
-Level places are complex numbers. Their mean outer product is the same at any heading, and its
+Horizontal places are complex numbers. Their mean outer product is the same at any heading, and its
 leading eigenvector is the body's true shape, so nothing here rests on the filter's yaw.
 """
 
@@ -17,7 +17,7 @@ from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Cycle
 
 STRIDE, ENOUGH, MEMORY = 4, 25, 200  # sets between two looks; looks before a verdict, and in all
-MISFIT, MENDED = 0.3, 0.6  # of the body's size; of that misfit, which a swap may leave
+MISFIT, CORRECTED = 0.3, 0.6  # of the body's size; of that misfit, which a swap may leave
 REVERSED = math.radians(130.0)
 
 
@@ -74,7 +74,7 @@ class AntennaCheck:
         pairs = list(itertools.combinations(range(len(shape)), 2))
         swaps = {pair: _misfit(shape, _swapped(self._listed, *pair)) for pair in pairs}
         least = min(swaps.values())
-        if least < MENDED * misfit:
+        if least < CORRECTED * misfit:
             likely = [
                 pair
                 for pair in sorted(pairs, key=swaps.__getitem__)

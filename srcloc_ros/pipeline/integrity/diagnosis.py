@@ -16,7 +16,7 @@ from srcloc_ros.values import SPEEDS
 
 CONVINCING = 7.0  # log odds
 CLEAR_LEAD = 2.0  # log odds, over the next cause
-MENDED = 0.6  # of the misfit, at most, that is left once a wrong listing is corrected
+CORRECTED = 0.6  # of the misfit, at most, that is left once a wrong listing is corrected
 FIVEFOLD = math.log(5.0)  # the least gain in cost for which another unit is believed
 SUSPECTS = 6  # the anchors that fit worst, which alone are tried as moved or swapped
 LENGTHS = {"millimetres": 1e-3, "centimetres": 1e-2, "inches": 0.0254, "feet": 0.3048}
@@ -33,13 +33,13 @@ DIFFERENCE_UNITS = {"metres": 1.0, "centimetres": 1e-2, "millimetres": 1e-3} | {
 }
 FITTING, CONTRADICTING = 2.5, 0.1  # sigmas within which a set fits; the share that vetoes a cause
 HEIGHT_SLACK, SHARP = 0.4, 1.0  # of its depth; the log odds against a height that is so far off
-LEAST_WORTH = 2.0  # ranges to spare, so that one of so many units does not fit by chance
+LEAST_WORTH = 2.0  # redundant ranges, so that one of so many units does not fit by chance
 
 
 class Cause(NamedTuple):
     kind: str  # the journal's
     text: str
-    account: Account  # of the sets, once it is mended
+    account: Account  # of the sets, once it is corrected
     against: float = CONVINCING  # log odds that it has to overcome
     anchors: tuple[int, ...] = ()  # that it finds wrongly listed
     suspect: int | None = None  # the one anchor that it is about
@@ -89,8 +89,8 @@ class Diagnosis:
                 return False
             if len(cause.anchors) == 1 and sets.places < 2.0:  # it may be any blocked path
                 return False
-            is_mended = cause.account.misfit < MENDED * listed.misfit
-            return not cause.anchors or (is_mended and listed.misfit > 2.0 * sets.sigma)
+            is_corrected = cause.account.misfit < CORRECTED * listed.misfit
+            return not cause.anchors or (is_corrected and listed.misfit > 2.0 * sets.sigma)
 
         causes = [cause for cause in causes if odds(cause) > 0.0 and is_sure(cause)]
         if not causes:
@@ -109,16 +109,16 @@ class Diagnosis:
 
     def _is_in_all(self, cause: Cause) -> Stepwise[bool]:
         """A mistake in all spoils no set that fits, and explains more than one anchor can."""
-        sets, listed, mended = self._sets, self.as_listed, cause.account
-        if listed.errors.size and mended.errors.size and abs(listed.offset) < 10.0 * sets.sigma:
+        sets, listed, corrected = self._sets, self.as_listed, cause.account
+        if listed.errors.size and corrected.errors.size and abs(listed.offset) < 10.0 * sets.sigma:
             limit = FITTING * sets.sigma
-            is_spoilt = (listed.misfits < limit) & (mended.misfits > limit + listed.misfits)
+            is_spoilt = (listed.misfits < limit) & (corrected.misfits > limit + listed.misfits)
             if is_spoilt.mean() > CONTRADICTING:
                 return False
         for anchor in self._suspects().tolist() if sets.worth > LEAST_WORTH else ():
             alone = yield from weigh(sets, biased_anchor=anchor)
             is_usual = sets.free_offset or abs(alone.offset) < 10.0 * sets.sigma
-            if is_usual and alone.misfit < max(mended.misfit, sets.sigma):
+            if is_usual and alone.misfit < max(corrected.misfit, sets.sigma):
                 return False
         return True
 
@@ -196,7 +196,7 @@ class Diagnosis:
             best = int(np.argmin([account.cost for account in accounts]))
             height, tries = tries[best], tries[best] + np.ptp(tries) * np.linspace(-0.1, 0.1, 7)
         is_stated = given is not None and layout.xyz[:, 2].any()
-        if is_stated and not accounts[best].misfit < MENDED * self.as_listed.misfit:
+        if is_stated and not accounts[best].misfit < CORRECTED * self.as_listed.misfit:
             return []  # it takes the residuals to contradict what the user has stated
         slack = HEIGHT_SLACK * max(abs(layout.xyz[:, 2].mean() - height), np.ptp(layout.xyz[:, 2]))
         for z in (height - slack, height + slack):  # the layout has to show the height

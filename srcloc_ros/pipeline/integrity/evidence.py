@@ -220,7 +220,7 @@ def _locate(sets: Sets, sites: Array, ranges: Array) -> Array:
 
 def _unexplained(sets: Sets, directions: Array, used: Any) -> tuple[Array, Array, Array]:
     """For each set: the projection that removes what the tag's position and any offset of its own
-    can absorb, the weights that give that offset, and the ranges to spare."""
+    can absorb, the weights that give that offset, and the redundant ranges."""
     own = np.dstack([directions[..., : sets.n * (sets.known is None)], used * sets.free_offset])
     normal = own.transpose(0, 2, 1) @ own + 1e-6 * np.eye(own.shape[2])
     inverse = np.linalg.solve(normal, own.transpose(0, 2, 1))

@@ -56,7 +56,7 @@ class Monitor:
     def _refusal(self, cycle: Cycle, refused: Epoch | None) -> str | None:
         if self._sensors.has_any or self._layout.antenna_offset is not None:
             self.motion.take(cycle)
-        if self._antennas and self._blames_antennas(self._antennas, cycle):
+        if self._antennas and self._finds_antenna_fault(self._antennas, cycle):
             return self.hopeless
         self.watch.take(cycle, refused, self._bias, bool(self.faults.descriptions))
         epoch, screening = cycle.epoch, cycle.screening
@@ -89,7 +89,7 @@ class Monitor:
             self.rejections[anchor] += 1
         return {self._layout.ids[anchor]: reason for anchor, reason in sorted(reasons.items())}
 
-    def _blames_antennas(self, check: AntennaCheck, cycle: Cycle) -> bool:
+    def _finds_antenna_fault(self, check: AntennaCheck, cycle: Cycle) -> bool:
         """While it does, whatever else seems wrong with the site may only follow from that."""
         before = check.verdict
         check.take(cycle, self.motion.wrong_turn)

@@ -22,7 +22,7 @@ def horizontal_variance(covariance: Array) -> float:
 
 
 def has_rival(estimate: Estimate, sigma: float) -> bool:
-    """Tell whether other places make up most of the covariance. `sigma` is the ranges' noise."""
+    """Return whether other places make up most of the covariance. `sigma` is the ranges' noise."""
     if estimate.rival_variance < (3.0 * sigma) ** 2:
         return False
     return bool(estimate.rival_variance > RIVAL_SHARE * estimate.covariance.trace())
@@ -66,7 +66,7 @@ class StatusJudge:
             self._checked_until = -math.inf
 
     def is_vague(self, estimate: Estimate) -> bool:
-        """Tell whether the position is about as uncertain as the site is large."""
+        """Return whether the position is about as uncertain as the site is large."""
         layout, settings = self._layout, self.settings
         variance = estimate.covariance.item(0, 0) + estimate.covariance.item(1, 1)
         if variance < layout.radius**2 and not layout.free_offset:

@@ -42,7 +42,7 @@ class Watch:
         self.steps_due = 0
         self.hopeless: str | None = None
         is_flat = np.ptp(layout.xyz[:, 2]) < settings.stated_sigma and layout.is_placed.all()
-        self._level = (
+        self._is_coplanar = (
             layout.n == 3 and is_flat and np.isinf([layout.lower[2], layout.upper[2]]).all()
         )
 
@@ -64,7 +64,7 @@ class Watch:
             has_moved = bool(cycle.belief.hypotheses and cycle.belief.best.mean[ANCHOR_SHIFT])
             self.review(bias(), count < ENOUGH, odd=has_fault or has_moved)
         if count % REMINDER == 0 and count:
-            self._tell()
+            self._report()
 
     def review(self, bias: Bias, units_only: bool = False, odd: bool = False) -> None:
         """A look is cheap while all is well. A diagnosis is not, so those get ever rarer."""
@@ -72,7 +72,7 @@ class Watch:
         sigma = self._run[-1]["sigma"][0] if self._run else 0.0
         largest = max(map(abs, [bias.offset, *bias.own.values()]))
         odd |= share > ODD_SHARE or bias.noise > ODD_NOISE or abs(bias.scale) > ODD_SCALE
-        odd = odd or largest > ODD_OFFSET * sigma or bool(self._level or self._verdict)
+        odd = odd or largest > ODD_OFFSET * sigma or bool(self._is_coplanar or self._verdict)
         # With a wrong sign or unit of differences, the filter may find nothing odd.
         is_early = self._layout.free_offset and self._count < 2 * ENOUGH
         odd |= is_early
@@ -84,7 +84,7 @@ class Watch:
             return
         failing = share > MOSTLY or bias.noise > 2.0 * ODD_NOISE
         self._work = self._diagnose(bias, units_only, failing)
-        if units_only:  # it is short, and the first pose must not go out in a wrong unit
+        if units_only:  # it is short, and the first pose must not be published in a wrong unit
             self.finish()
 
     def work(self) -> None:
@@ -105,14 +105,14 @@ class Watch:
         self.hopeless = verdict.text if verdict and is_hopeless else None
         if self.hopeless:  # poses are withheld, so look again soon
             self._due = min(self._due, self._count + 5 * REMINDER)
-        self._tell()
+        self._report()
 
     def _diagnose(self, bias: Bias, units_only: bool, failing: bool) -> Stepwise[Verdict]:
         """Of the sets as they are now. Whether no position fits comes with the cause."""
         layout, kept, triples, count = self._layout, [*self._kept], self._triples(), self._count
         yield
         sets = Sets.of(kept, layout.sites, layout.n)._replace(free_offset=layout.free_offset)
-        if self._level and not units_only:
+        if self._is_coplanar and not units_only:
             plane = layout.xyz[0, 2]
             flat = yield from weigh(sets._replace(n=2, heights=0 * sets.heights + plane))
             if (
@@ -120,27 +120,27 @@ class Watch:
                 and flat.offset < ODD_OFFSET * sets.sigma
             ):
                 text = f"the anchors all have z = {plane:g}, so 3D is poor"
-                cure = "if the tag moves in their plane, set dimension to 2"
-                return Notice("height", f"{text}: {cure}"), False
+                remedy = "if the tag moves in their plane, set dimension to 2"
+                return Notice("height", f"{text}: {remedy}"), False
         diagnosis, scatter = Diagnosis(sets, layout, self._settings, bias.offset), _scatter(triples)
         cause = yield from diagnosis.likeliest(units_only, erratic=not scatter < ODD_NOISE)
         if cause and cause.kind == "unit":
             return Notice(cause.kind, cause.text), True
         if not (units_only or layout.free_offset) and _alternates(triples):
             text = "each anchor's range jumps between two values, as when two tags share a topic"
-            cure = "set tag_field and tag_id, or give each a topic"
-            return Notice("two tags", f"{text}: {cure}"), False
+            remedy = "set tag_field and tag_id, or give each a topic"
+            return Notice("two tags", f"{text}: {remedy}"), False
         misfit = diagnosis.as_listed.misfit
         hopeless = failing and misfit > HOPELESS * sets.sigma
         fits_nowhere = hopeless and count > ENOUGH and np.inf > misfit > 0.35 * layout.radius
-        mends = cause is not None and cause.account.misfit < 0.25 * misfit
-        if cause and (mends or not fits_nowhere):
-            return Notice(cause.kind, cause.text), hopeless and mends
+        explains = cause is not None and cause.account.misfit < 0.25 * misfit
+        if cause and (explains or not fits_nowhere):
+            return Notice(cause.kind, cause.text), hopeless and explains
         if units_only:
             return None, False
         if fits_nowhere:
-            cure = "check the anchors' ids and coordinates, and range_scale"
-            return Notice("misfit", f"the ranges fit no position: {cure}"), True
+            remedy = "check the anchors' ids and coordinates, and range_scale"
+            return Notice("misfit", f"the ranges fit no position: {remedy}"), True
         return (yield from self._lesser_flaw(sets, diagnosis.as_listed, triples)), False
 
     def _lesser_flaw(self, sets: Sets, account: Account, triples: Array) -> Stepwise[Notice | None]:
@@ -170,7 +170,7 @@ class Watch:
         table = np.reshape(rows, (-1, 3))
         return table[np.isfinite(table).all(axis=1)].T
 
-    def _tell(self) -> None:
+    def _report(self) -> None:
         self._journal.explain(self._verdict)
         if self._layout.undetermined:
             text = (

@@ -7,10 +7,10 @@ from srcloc_ros.pipeline.types.measurements import IMU, ODOMETRY
 
 def modes_for(source: int, climbs: bool, measures_heading: bool, tuning: Tuning) -> list[Mode]:
     """List the modes. `source` is the sensor of motion, and `climbs` is false at a fixed height."""
-    level = tuning.level_climb_noise * climbs
-    still = Mode(tuning.still_noise, 0.1 * level, tuning.still_spin)
-    walking = Mode(tuning.walking_noise, level, tuning.walking_spin)
-    agile = Mode(tuning.agile_noise, level, tuning.agile_spin)
+    steady = tuning.steady_climb_noise * climbs
+    still = Mode(tuning.still_noise, 0.1 * steady, tuning.still_spin)
+    walking = Mode(tuning.walking_noise, steady, tuning.walking_spin)
+    agile = Mode(tuning.agile_noise, steady, tuning.agile_spin)
     climbing = walking._replace(acceleration=tuning.climbing_noise, climb=tuning.gentle_climb_noise)
     flying = agile._replace(climb=tuning.flying_climb_noise)
     modes = [still, walking, agile] + [climbing, flying] * climbs
@@ -35,7 +35,7 @@ def _with_odometry(
     )
     poor = good._replace(
         acceleration=tuning.walking_noise,
-        climb=tuning.level_climb_noise * climbs,
+        climb=tuning.steady_climb_noise * climbs,
         noise=tuning.poor_slip,
         turn_noise=tuning.poor_yaw_noise,
         relearns_heading=not measures_heading,
@@ -58,6 +58,6 @@ def _with_imu(unaided: list[Mode], climbs: bool, tuning: Tuning) -> list[Mode]:
     )
     poor = good._replace(noise=tuning.poor_imu_noise, bias_std=tuning.poor_imu_bias)
     # Most vehicles keep their height better than an IMU can tell.
-    horizontal = poor._replace(climb=tuning.level_climb_noise, follows_climb=False)
+    horizontal = poor._replace(climb=tuning.steady_climb_noise, follows_climb=False)
     modes = [good, poor] + [horizontal] * climbs + unaided
     return [mode._replace(turn_drift=tuning.gyro_spin) for mode in modes]

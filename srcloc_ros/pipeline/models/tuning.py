@@ -64,11 +64,11 @@ class Tuning:
     walking_noise: float = 0.033
     climbing_noise: float = 0.1
     agile_noise: float = 2.1
-    level_climb_noise: float = 0.00076
+    steady_climb_noise: float = 0.00076
     gentle_climb_noise: float = 0.02
     flying_climb_noise: float = 0.31
     still_spin: float = 1e-4  # rad²/s, of a heading that no sensor turns
-    walking_spin: float = 0.1
+    walking_spin: float = 0.02
     agile_spin: float = 0.5
     first_speed_std: float = 1.5  # m/s
     sojourn_time: float = 19.0  # s in one mode,

@@ -38,9 +38,9 @@ class DeadReckoning:
         self._expects_compass = settings.orientation_topic is not None
         self._rates = History[Array]()  # of every twist, with a velocity or not
         self._stretch, self._place = 0, np.zeros(3)
-        self._start_afresh()
+        self._restart()
 
-    def _start_afresh(self) -> None:
+    def _restart(self) -> None:
         self._attitude = turned(0.0)
         self._position, self._velocity = np.zeros(3), np.zeros(3)
         self._moved_at, self._blind = -math.inf, 0.0
@@ -54,7 +54,7 @@ class DeadReckoning:
             return
         self._place = np.array(place, float)
         if not self._rates.times:  # time has gone back, or this is the first
-            self._start_afresh()
+            self._restart()
         attitude, own = self._attitude_at(time, np.array(angular, float)), np.array(linear, float)
         if self._has_lock(own):
             self._linear, self._locked_at = own, time

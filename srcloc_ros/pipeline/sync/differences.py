@@ -13,7 +13,7 @@ from srcloc_ros.pipeline.types.sets import RangeSet, Reading
 from srcloc_ros.values import LARGEST
 
 ONE_EMISSION = 0.5  # rounds, within which the arrivals of one signal lie
-FREEDOM, DOUBTED = 4.0, 0.1  # of the Student density that weighs a pair; a weight that is low
+FREEDOM, LOW_WEIGHT = 4.0, 0.1  # of the Student density that weighs a pair; a weight that is low
 MANY_REFUSED = 0.25  # of a set's differences
 RECENT = 2.5  # rounds for which an older pair may stand in for a lost one
 
@@ -96,8 +96,8 @@ class Chain:
         incidence[rows, np.searchsorted(anchors, [pair.reference for pair in links])] = -1.0
         moved, weights = self._moved(links, time, last)
         # A wrong pair that stood in for the next sets' lost ones would seem to be confirmed.
-        doubted = [pair for pair, weight in zip(links, weights, strict=True) if weight < DOUBTED]
-        self._earlier = [pair for pair in pairs if pair not in doubted]
+        misfits = [pair for pair, weight in zip(links, weights, strict=True) if weight < LOW_WEIGHT]
+        self._earlier = [pair for pair in pairs if pair not in misfits]
         weighted = incidence.T * weights
         arrivals = np.linalg.solve(weighted @ incidence + 1.0, weighted @ moved)
         return dict(zip(anchors, arrivals.tolist(), strict=True))

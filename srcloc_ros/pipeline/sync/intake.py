@@ -7,7 +7,6 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.pipeline.sync.body import Pairs
 from srcloc_ros.pipeline.sync.coarse_stamps import CLOSE, MOST_BUNCHED, Spreader
 from srcloc_ros.pipeline.sync.differences import Difference
-from srcloc_ros.pipeline.sync.lockstep import Lockstep
 from srcloc_ros.pipeline.sync.moving_anchors import MovingAnchors
 from srcloc_ros.pipeline.sync.synchronizer import DELIVERY_ALLOWANCE, Synchronizer
 from srcloc_ros.pipeline.sync.timeline import FrozenStamps, JumpGuard, choose_time
@@ -42,11 +41,10 @@ class Intake:
         self._ids = self._pairs.ids if self._pairs else anchors.ids
         self._guard, self._spreader = JumpGuard(journal, self._ids), Spreader(journal)
         self._frozen = FrozenStamps(journal)
-        self._lockstep: Lockstep | None = None
-        self._afresh = lambda: Synchronizer(
+        self._new_synchronizer = lambda: Synchronizer(
             self._ids, layout.n + 1 + layout.has_body, settings.window, journal
         )
-        self.synchronizer = self._afresh()
+        self.synchronizer = self._new_synchronizer()
         self.heard = [0] * len(anchors)  # per anchor
         self.total, self.has_differences = 0, False
         self._lowest = -math.inf if settings.free_offset else 0.0  # of a value that is plain
@@ -82,18 +80,12 @@ class Intake:
             reading: Any = self._difference(Difference(time, index, distance, sigma, reference))
         elif self._lowest < distance < self._highest:
             distance = (distance - offset) / factor if distance - offset > self._lowest else 0.0
-            reading = tuple.__new__(Reading, (time, index, distance, sigma))  # thrice as fast
+            reading = Reading(time, index, distance, sigma)
         else:
             # It still goes on, as NaN, so that its set need not wait for this anchor.
             self._note_fault(distance)
             reading = Reading(time, index, math.nan, sigma)
-        if self._lockstep and (sets := self._lockstep.add(reading)) is not None:
-            return sets
-        return (
-            self._leave_lockstep() + self._gather(reading)
-            if self._lockstep
-            else self._gather(reading)
-        )
+        return self._gather(reading)
 
     def _gather(self, reading: Reading) -> list[RangeSet]:
         spreader, time, sets = self._spreader, reading[0], []
@@ -101,38 +93,29 @@ class Intake:
             sets = self._end_bunch(time)
         spreader.bunch.append(reading)
         spreader.newest = time
-        if spreader.interval or not (found := self._synchronize(reading)):
-            return sets
-        if cadence := self.synchronizer.shared_cadence(spreader.bunch):
-            self._lockstep = Lockstep(spreader.bunch, cadence, self.synchronizer, self._guard)
-        return sets + found
-
-    def _leave_lockstep(self) -> list[RangeSet]:
-        lockstep, self._lockstep = self._lockstep, None
-        if lockstep is None:
-            return []
-        lockstep.end()
-        self._spreader.bunch, self._spreader.newest = [*lockstep.last], lockstep.last[0].time
-        return [found for reading in lockstep.begun for found in self._gather(reading)]
+        return sets if spreader.interval else sets + self._synchronize(reading)
 
     def _end_bunch(self, time: float) -> list[RangeSet]:
         was_spreading = self._spreader.interval
         sets = [found for item in self._spreader.end(time) for found in self._synchronize(item)]
         if self._spreader.interval and not was_spreading:  # the rounds that it learnt were wrong
             sets += self.synchronizer.flush()
-            self._start_afresh()
+            self._restart()
         return sets
 
     def _unfrozen(self, stamp: float, arrival: float) -> float:
         was_frozen = self._frozen.is_frozen
         if self._frozen.take(stamp, arrival) and not was_frozen:
-            self._start_afresh()
+            self._restart()
             self._spreader = Spreader(self._journal)
         return arrival if self._frozen.is_frozen else stamp
 
-    def _start_afresh(self) -> None:
+    def _restart(self) -> None:
         self.finish()
-        self._guard, self.synchronizer = JumpGuard(self._journal, self._ids), self._afresh()
+        self._guard, self.synchronizer = (
+            JumpGuard(self._journal, self._ids),
+            self._new_synchronizer(),
+        )
 
     def _synchronize(self, reading: Any) -> list[RangeSet]:
         if self._time_offset:
@@ -144,7 +127,7 @@ class Intake:
         sets = self.synchronizer.flush() if released else []
         if went_back:
             self.synchronizer.discard()
-            self.synchronizer = self._afresh()
+            self.synchronizer = self._new_synchronizer()
         return sets + [range_set for item in released for range_set in self.synchronizer.add(item)]
 
     def continue_from(self, earlier: "Intake") -> None:
@@ -153,7 +136,6 @@ class Intake:
         known = earlier._anchors.items
         if self._anchors.items[: None if self._layout.has_body else len(known)] != known:
             return
-        earlier._leave_lockstep()
         self.heard[: len(earlier.heard)], self._guard = earlier.heard, earlier._guard
         self.synchronizer = earlier.synchronizer if earlier.total else self.synchronizer
         self._spreader = earlier._spreader
@@ -165,8 +147,6 @@ class Intake:
         return silence > least and silence > self.synchronizer.patience()
 
     def flush(self) -> list[RangeSet]:
-        if self._lockstep and self._lockstep.begun:
-            self._leave_lockstep()  # a part of a round gives no set by itself
         held = self._spreader.release() if self._spreader.interval else []
         return [
             found for item in held for found in self._synchronize(item)
@@ -174,7 +154,6 @@ class Intake:
 
     def finish(self) -> None:
         """At the end, count the ranges that are still waiting for others."""
-        self._leave_lockstep()
         self._guard.discard()
         self.synchronizer.discard()
 
@@ -207,7 +186,7 @@ class Intake:
         self.heard[given.reference] += 1
         if not abs(value) <= baseline + BEYOND_BASELINE * given.sigma:
             self._journal.drop("over the baseline" if math.isfinite(value) else "not finite")
-            self._tell_if_common(
+            self._warn_if_common(
                 "over the baseline",
                 "differences are longer than their anchors lie apart: check range_scale and ids",
             )
@@ -216,10 +195,10 @@ class Intake:
 
     def _note_fault(self, distance: float) -> None:
         self._journal.drop(_fault(distance))
-        cure = "if they are arrival times set free_offset, and if differences, reference_field"
-        self._tell_if_common("negative", f"ranges are negative: {cure}")
+        remedy = "if they are arrival times set free_offset, and if differences, reference_field"
+        self._warn_if_common("negative", f"ranges are negative: {remedy}")
 
-    def _tell_if_common(self, reason: str, text: str) -> None:
+    def _warn_if_common(self, reason: str, text: str) -> None:
         if self._journal.drops[reason] > COMMON * self.total + 5:
             self._journal.warn(reason, f"many {text}")
 

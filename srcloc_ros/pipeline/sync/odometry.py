@@ -51,7 +51,7 @@ class OdometryPath:
         return self._points.times[-1] if self.heard else -math.inf
 
     def as_given(self, point: Point) -> tuple[complex, float]:
-        """A point's level position and yaw in the driver's present frame."""
+        """A point's horizontal position and yaw in the driver's present frame."""
         return (point.position - self._shift) * cmath.rect(
             1.0, -self._angle
         ), point.yaw - self._angle
@@ -71,24 +71,24 @@ class OdometryPath:
             return self._journal.warn("bad odometry", text)
         if not points.follows(time):
             return None
-        level, z, yaw = complex(position[0], position[1]), position[2], yaw_of(unit)
+        horizontal, z, yaw = complex(position[0], position[1]), position[2], yaw_of(unit)
         if points.times and not self.has_compass:
-            self._cancel_drift(time, level, yaw)
+            self._cancel_drift(time, horizontal, yaw)
         if self._offset is not None:
             arm = (rotation_matrix(unit) @ self._offset).tolist()
-            level, z = level + complex(arm[0], arm[1]), z + arm[2]
+            horizontal, z = horizontal + complex(arm[0], arm[1]), z + arm[2]
         if not points.times:
-            self._start_afresh(level, yaw)
+            self._restart(horizontal, yaw)
         elif not stretch:
-            self._bridge_a_jump(time, level, yaw)
-        level, yaw = cmath.rect(1.0, self._angle) * level + self._shift, yaw + self._angle
+            self._bridge_a_jump(time, horizontal, yaw)
+        horizontal, yaw = cmath.rect(1.0, self._angle) * horizontal + self._shift, yaw + self._angle
         distance = 0.0
         if points.times:
             last = points.values[-1]
             yaw = last.yaw + math.remainder(yaw - last.yaw, math.tau)
-            distance = last.distance + abs(level - last.position)
+            distance = last.distance + abs(horizontal - last.position)
         orientation = turned(self._angle, unit)
-        point = Point(yaw, orientation, stretch, level, z, distance=distance, outage=outage)
+        point = Point(yaw, orientation, stretch, horizontal, z, distance=distance, outage=outage)
         return points.add(time, point)
 
     def at(self, time: float) -> Point | None:
@@ -111,9 +111,9 @@ class OdometryPath:
             first.outage + share * (second.outage - first.outage),
         )
 
-    def _start_afresh(self, level: complex, yaw: float) -> None:
+    def _restart(self, horizontal: complex, yaw: float) -> None:
         """At the first value, and when time has gone back."""
-        self._angle, self._shift, self._raw = 0.0, 0j, (level, yaw, 0j, 0.0)
+        self._angle, self._shift, self._raw = 0.0, 0j, (horizontal, yaw, 0j, 0.0)
 
     def _cancel_drift(self, time: float, base: complex, yaw: float) -> None:
         """Turn the unbroken frame back about the base, as far as a parked robot has drifted."""
@@ -130,16 +130,16 @@ class OdometryPath:
             ) * base
             self._angle -= turn
 
-    def _bridge_a_jump(self, time: float, level: complex, yaw: float) -> None:
+    def _bridge_a_jump(self, time: float, horizontal: complex, yaw: float) -> None:
         """After a reset, move the unbroken frame so that the path goes on as it was going."""
-        old_level, old_yaw, speed, rate = self._raw
+        old_horizontal, old_yaw, speed, rate = self._raw
         seconds = time - self._points.times[-1]
-        step, turn = level - old_level, math.remainder(yaw - old_yaw, math.tau)
-        self._raw = level, yaw, step / seconds, turn / seconds
+        step, turn = horizontal - old_horizontal, math.remainder(yaw - old_yaw, math.tau)
+        self._raw = horizontal, yaw, step / seconds, turn / seconds
         swerve = min(abs(step - speed * seconds), abs(step))
         spin = min(abs(turn - rate * seconds), abs(turn))
         if max(swerve, spin) > JUMP + JUMP_RATE * seconds:
             self._journal.warn("odometry jump", "the odometry jumped, as at a reset: bridged")
             expected = self.at(time) or self._points.values[-1]
             self._angle = expected.yaw - yaw
-            self._shift = expected.position - cmath.rect(1.0, self._angle) * level
+            self._shift = expected.position - cmath.rect(1.0, self._angle) * horizontal

@@ -1,4 +1,4 @@
-"""Which tracks go out. The stamps of sets' and predicted ones go back only when time does."""
+"""Which tracks are published. Their stamps go back only when time does."""
 
 import math
 

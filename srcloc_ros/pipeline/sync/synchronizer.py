@@ -1,6 +1,5 @@
 """Gathers readings into sets, one per ranging round, from their stamps alone."""
 
-import copy
 import itertools
 import math
 import operator
@@ -18,7 +17,7 @@ LATE = 2.5
 GONE = 3.5
 ECHO = 0.3  # an anchor that reports again this soon is still in the same round
 MOST_REPEATS = 16  # readings of one anchor in one round
-STEADY, RELEARN = 20, 16  # complete sets on end, after which the round is learnt only so often
+STEADY, RELEARN = 20, 16  # consecutive complete sets, after which the round is learnt only so often
 RETURNS = 2  # of an anchor within one visit, which no second copy of a driver explains
 SLOWER, SLOW_ROUNDS = 2.5, 2  # times its period, for so many rounds, and an anchor has slowed down
 DELIVERY_ALLOWANCE = 0.2  # s
@@ -71,15 +70,6 @@ class Cadence:
         self.period = self._interval = period
         self.began, self.returns = self.last.time, 0
         self.count = self.usual = self._repeats = 1
-
-    def is_like(self, other: "Cadence") -> bool:
-        is_single = self.count == self.usual == self._repeats == 1 and not self.lagging
-        return is_single and self.intervals == other.intervals and self._interval == other._interval
-
-    def copy_for(self, last: Reading) -> "Cadence":
-        cadence = copy.copy(self)
-        cadence.last, cadence.intervals = last, self.intervals.copy()
-        return cadence
 
 
 class Synchronizer:
@@ -239,29 +229,6 @@ class Synchronizer:
             self._learn_round(self._newest)
         return [RangeSet(time, sorted(readings), self.round_time)]
 
-    def shared_cadence(self, readings: list[Reading]) -> Cadence | None:
-        """If these were the last set, and every anchor has long come once with each stamp."""
-        if self._steady_sets < STEADY or self._open or self._stragglers or not self._in_step:
-            return None
-        if len(readings) != len(self._active) or self._active != {r.anchor for r in readings}:
-            return None
-        first = self._cadences[readings[0].anchor]
-        is_shared = all(self._cadences[anchor].is_like(first) for anchor in self._active)
-        return first if is_shared and readings[0].time == self._last_set else None
-
-    def add_in_step(self, readings: list[Reading], cadence: Cadence) -> RangeSet:
-        """What `add` would make of such a round. Only the shared cadence is kept up."""
-        time = self._newest = self._last_set = readings[0][0]
-        cadence.begin_visit(time)
-        self._steady_sets += 1
-        if self._steady_sets % RELEARN == 0 or self._is_outdated(cadence):
-            self.round_time = cadence.period
-        return RangeSet(time, sorted(readings), self.round_time)
-
-    def leave_step(self, readings: list[Reading], cadence: Cadence) -> None:
-        """Bring the other cadences up to date. `readings` are the last round's."""
-        self._cadences |= {reading.anchor: cadence.copy_for(reading) for reading in readings}
-
     def discard(self) -> None:
         """Count the readings that still wait for a set."""
         if count := len(self._stragglers) + sum(map(len, self._open.values())):
@@ -322,7 +289,7 @@ class Synchronizer:
         anchors = [anchor for anchor, visit in self._open.items() if visit[-1].time <= time]
         removed = [reading for anchor in anchors for reading in self._open.pop(anchor)]
         self._awaited.update(anchors)
-        self._start = min(visit[0].time for visit in self._open.values())
+        self._start = min((visit[0].time for visit in self._open.values()), default=time)
         return removed
 
     def _due(self, start: float) -> set[int]:

@@ -93,7 +93,7 @@ class JumpGuard:
         if len(held) < 2 or (leap < 0 and not (went_round and len(self._first_held) > 1)):
             return [], False
         if leap < 0:
-            self._journal.warn("time went back", f"time jumped back {-leap:.1f} s: starting afresh")
+            self._journal.warn("time went back", f"time jumped back {-leap:.1f} s: resetting")
         elif leap > 4 * self._reach(round_time):
             self._journal.warn(
                 "time gap", f"ranges resumed after {leap:.1f} s: a pause, or time jumped forward"

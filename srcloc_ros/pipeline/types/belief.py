@@ -71,7 +71,7 @@ class Belief:
     lengths: float = 0.0  # correlation lengths since the bias was last forgotten in part
     sets_at_rest: int = 0  # for which the tag has kept near `rest_position`
     rest_position: tuple[float, float] | None = None
-    confirmed_sets: int = 0  # with ranges to spare, that the best hypothesis has explained
+    confirmed_sets: int = 0  # with redundant ranges, that the best hypothesis has explained
     confirmed_scale: float = 1.0  # of the noise, when that count began
     sets_since_search: int = 0  # for new hypotheses
     misfits: int = 0  # ranges of the last set that the best hypothesis did not explain

@@ -160,8 +160,8 @@ def ignored_among(anchors: Anchors, settings: Settings) -> frozenset[int]:
 
 
 def _refuse_degrees(positions: Array) -> None:
-    level = positions[:, :2]
-    extent, distance = np.ptp(level, axis=0).max(), np.abs(level).max(axis=0)
+    horizontal = positions[:, :2]
+    extent, distance = np.ptp(horizontal, axis=0).max(), np.abs(horizontal).max(axis=0)
     if 0 < extent < 0.05 and distance.min() <= 90 and 20 * extent < distance.max() <= 360:
         raise SettingsError(
             f"the anchors lie within {extent:.2g} of each other, so x and y look like degrees: "

@@ -24,7 +24,7 @@ class Body(NamedTuple):
     """One row for each range. A known height is a last column of `anchors`, less the arm's z."""
 
     anchors: Matrix
-    arms: Matrix  # the level part of b_j
+    arms: Matrix  # the horizontal part of b_j
     ranges: Vector
     sigmas: Vector
     height: float

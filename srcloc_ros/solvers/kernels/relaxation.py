@@ -135,21 +135,23 @@ def relax(rows: Array, rank: int, start: Point) -> tuple[Point, float, Point]:
     optimum, or lands in a lower basin of the true cost, from where the search repeats.
     """
     last = len(start) - 1
-    level = -0.01 * ROUNDING_TOLERANCE * total_weight(rows)
+    threshold = -0.01 * ROUNDING_TOLERANCE * total_weight(rows)
     for _ in range(MAX_BASINS):
         local = descend_squared(rows, start)[0]
         slope = lift_slope(rows, local)
-        if not anywhere(slope < level):
+        if not anywhere(slope < threshold):
             break
         if rank > last:
-            start, lift = _descend_lifted(rows, rank, local, 0.0 * slope, slope < level)
-            if (lift > 0.0) | (slope >= level):
+            start, lift = _descend_lifted(rows, rank, local, 0.0 * slope, slope < threshold)
+            if (lift > 0.0) | (slope >= threshold):
                 return start, lift, local
             start = select(lift > 0.0, local, start)
         else:
             # Over a flat layout the lift is simply the height above it.
             foot = with_coordinate(local, last, 0.0)
-            foot, lift = _descend_lifted(rows, rank, foot, local[last] * local[last], slope < level)
+            foot, lift = _descend_lifted(
+                rows, rank, foot, local[last] * local[last], slope < threshold
+            )
             start = with_coordinate(foot, last, math.sqrt(lift))
             if lift > 0.0:
                 return start, 0.0, start
