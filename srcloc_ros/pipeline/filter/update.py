@@ -20,7 +20,7 @@ from srcloc_ros.pipeline.types.measurements import HEIGHT, Measurement
 
 NOISE_CLIP = 6.0  # the largest squared innovation that the noise is learnt from
 SHORT_FROM = 2.0  # sigmas by which a link may read short at no cost; at twice that, it is in full
-PRIOR_TAIL = 0.3  # of a bias's square, which widens its prior: a large one is not forgotten
+PRIOR_TAIL = 0.3  # of an offset's square, which widens its prior: a large one is not forgotten
 
 
 class Fit(NamedTuple):
@@ -114,5 +114,5 @@ def forget_bias(x: Array, P: Array, share: float, sigma: float, tuning: Tuning) 
         if stds[state]:
             H = state_vector()
             H[state] = 1.0
-            variance = stds[state] ** 2 + PRIOR_TAIL * x[state] ** 2
+            variance = stds[state] ** 2 + PRIOR_TAIL * (state != SCALE) * x[state] ** 2
             gated_update(x, P, H, -x[state], variance / share)
