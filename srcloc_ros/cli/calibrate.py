@@ -6,12 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from srcloc_ros.cli import common, drives
-from srcloc_ros.errors import SolveError
-from srcloc_ros.io.atomic import refuse_overwriting
-from srcloc_ros.io.files.anchors import anchor_path, read_records
-from srcloc_ros.pipeline.types.anchors import Anchors
-from srcloc_ros.pipeline.types.journal import Notice, counted, one_line
-from srcloc_ros.site.calibrate import Calibration, Figure, calibrate
+from srcloc_ros.errors import InputError, SolveError
+from srcloc_ros.io.files.anchors import Record, anchor_path, read_records
+from srcloc_ros.pipeline.types.journal import one_line
+from srcloc_ros.pipeline.types.layout import Layout
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,51 +17,66 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from srcloc_ros.site import from_drive  # SciPy is slow to import
+    from srcloc_ros.site.mapping import Listed, map_site
+
     settings = common.read_settings(arguments)
-    refuse_overwriting([arguments.out], common.input_files(arguments, settings))
+    drives.refuse_unfit_outputs(arguments, settings)
     drives.refuse_unfit_input(arguments, settings)
     anchors = common.anchors_of(arguments, settings)
-    fleet, recording = common.open_recording(arguments, settings, anchors)
-    truth = common.truth_of(arguments, fleet)
-    drive, layout = drives.sampled(fleet, recording, truth), fleet.layout
-    flaw = drive.inspect()
-    if flaw:
-        fleet.journal.explain(Notice(flaw.kind, flaw.text))
-    site = drive.problem(layout.sites, flaw.anchors if flaw else ())
+    layout, count = Layout(anchors, settings), len(anchors)
+    columns = layout.positions.shape[1]
+    with common.progress_bar() as bar:
+        given = drives.DriveInput(arguments, settings, anchors.ids, anchors.origin, bar)
+        if given.truth and layout.n == 3 and not given.truth_has_z:
+            raise InputError("the truth has no z: set tag_height, or dimension=2")
+        drive = given.drive(columns == 3)
+        drive = drive.only(np.flatnonzero(drive.ranges.anchors < count))
+        if not len(drive.keyframes):
+            raise SolveError(
+                f"no listed anchor was heard, only {', '.join(given.recorded.ids[count:])}"
+            )
+        stds = np.full((count, 3), np.nan)
+        stds[:, columns:] = 0.0
+        listed = Listed(layout.sites, stds)
+        found = map_site(drive, listed, holds=True, report=given.show_progress)
+
+    faults = "; ".join(from_drive.faults_of(found, anchors.ids, listed, columns))
+    faults += ": correct the anchor file, or run srcloc survey" * bool(faults)
     # Without a true path, it takes two redundant ranges to tell a bias from a wrong anchor.
-    needed = 1 if truth else layout.n + 2
-    if flaw and not (flaw.anchors and np.count_nonzero(site.heard) >= needed):
-        raise SolveError(f"{flaw.text}. Nothing was written, as any bias would rest on that")
-    common.say_warnings(fleet.journal)
-    found = calibrate(site)
-    fit = found.bias
+    if faults and len(np.unique(drive.ranges.anchors)) - len(found.moved) < (
+        1 if given.truth else layout.n + 2
+    ):
+        raise SolveError(f"{faults}. Nothing was written, as any bias would rest on that")
+    if faults:
+        given.context.journal.warn("misfit", faults)
+    common.say_warnings(given.context.journal)
+
+    survey = from_drive.surveyed(found, anchors.ids, listed, columns, 0.0).survey
+    bias = survey.bias if given.truth or given.has_moved(drive.path) else None
     printed = [{"id": a.id, **dict(zip("xyz", a.position, strict=False))} for a in anchors]
     records = read_records(anchor_path(settings)) if settings.anchors else printed
-    for record, anchor, offset in zip(records, anchors, fit.offsets, strict=True):
-        record |= drives.bias_columns(anchor, offset, fit.scale)
-    drives.write_anchors(arguments.out, records)
-    print(f"from {counted(len(site.squares), 'place')}; ± is one standard deviation")
-    print("\n".join(map(one_line, _report(found, anchors, truth is not None))))
+    fitted = {*drive.ranges.anchors.tolist()} - {*found.moved} if bias else set()
+    for k, (record, anchor) in enumerate(zip(records, anchors, strict=True)):
+        record |= (
+            drives.bias_columns(bias, k)
+            if bias and k in fitted
+            else {"offset": anchor.offset, "scale": anchor.scale}
+        )
+    health = from_drive.health_along(found, anchors.ids, given.recorded.heard[:count], columns)
+    drives.write_outputs(arguments, records, survey, health)
+    print(f"from {len(drive.keyframes):,} ranges; ± is one standard deviation")
+    print("\n".join(map(one_line, [*_report(records, fitted, bool(given.truth)), *health.table()])))
     print(f"wrote {arguments.out}")
 
 
-def _report(found: Calibration, anchors: Anchors, has_truth: bool) -> Iterator[str]:
-    fit = found.bias
-    width, pairs = max(map(len, anchors.ids)), list(zip(anchors, fit.offsets, strict=True))
-    for anchor, offset in pairs:
-        total = drives.bias_columns(anchor, offset, fit.scale)["offset"]
-        yield f"{anchor.id:{width}}  offset {total:+.3f} m{_remark(offset, '{:.3f} m')}"
-    total = drives.bias_columns(*pairs[0], fit.scale)["scale"]
-    yield f"scale {total:+.2%}{_remark(fit.scale, '{:.2%}')}"
-    if fit.scale.determined or fit.offsets[0].determined:
-        misfits = f"from {found.before:.3f} m to {found.after:.3f} m"
-        yield f"on the parts of the drive that were left out in turn, the misfit falls {misfits}"
+def _report(records: list[Record], fitted: set[int], has_truth: bool) -> Iterator[str]:
+    width = max(len(record["id"]) for record in records)
+    for k, record in enumerate(records):
+        remark = f" ± {record['offset_std']:.3f} m" if k in fitted else "  (left as it was)"
+        yield f"{record['id']:{width}}  offset {record['offset']:+.3f} m{remark}"
+    if fitted:
+        yield "scale {scale:+.2%} ± {scale_std:.2%}".format_map(records[min(fitted)])
     else:
         advice = "move the tag all over the area" + ("" if has_truth else ", or give --truth")
-        advice = "check range_sigma, or " + advice
-        cause = "the recording cannot determine a bias that helps on the parts left out"
-        yield f"{cause}. If you expect one, {advice}"
-
-
-def _remark(figure: Figure, form: str) -> str:
-    return " ± " + form.format(figure.deviation) if figure.determined else "  (left as it was)"
+        yield f"the recording cannot determine a bias. If you expect one, {advice}"

@@ -144,13 +144,17 @@ def truth_of(arguments: argparse.Namespace, fleet: Fleet, tag: Tag = None) -> Tr
     return Truth(rows, yaws)
 
 
+def progress_bar() -> "tqdm[Any]":
+    """Return a bar that runs from 0 to 1. In a log, one line every ten seconds is enough."""
+    layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    pause = 0.2 if sys.stderr.isatty() else 10.0
+    return tqdm(total=1.0, bar_format=layout, leave=False, delay=2 * pause, mininterval=pause)
+
+
 def with_progress(recording: Recording, fleet: Fleet) -> Iterator[tuple[Tag, Result]]:
     gc.freeze()  # or each collection would walk all of numba's objects
-    layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    # In a log, one line every ten seconds is enough.
-    pause = 0.2 if sys.stderr.isatty() else 10.0
     is_compiled = fleet.layout.solver(fleet.settings).compiled
-    with tqdm(total=1.0, bar_format=layout, leave=False, delay=2 * pause, mininterval=pause) as bar:
+    with progress_bar() as bar:
         for count, item in enumerate(recording.results(fleet)):
             if count % 256 == 0 or not is_compiled:
                 bar.update(recording.progress() - bar.n)

@@ -15,6 +15,7 @@ from srcloc_ros.evaluation.scoring import Placed, Scorer, Truth
 from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.integrity.availability import Availability
 from srcloc_ros.pipeline.types.events import Tag
+from srcloc_ros.site.health import Health, RunHealth
 
 NAMES = {"pose": "fix", "track": "track", "smooth": "smoothed"}  # in the report, and in the summary
 
@@ -52,13 +53,21 @@ class Judge:
         self._scorers = defaultdict[tuple[Tag, str], Scorer](lambda: Scorer(fleet.layout.n))
         self.truths: dict[Tag, Truth | None] = {None: common.truth_of(arguments, fleet)}
         self._alignments: dict[Tag, Alignment] = {}
+        self._sampler = None if fleet.settings.tags else RunHealth(fleet.members[None])
+        self.health: Health | None = None  # of the anchors, once a lone tag's run has ended
         fleet.keep_availability()
+
+    def take_latest(self) -> None:
+        """Call this after each set."""
+        if self._sampler:
+            self._sampler.take_latest()
 
     def add(self, kind: str, item: Placed, tag: Tag) -> None:
         self._scorers[tag, kind].add(item)
 
     def conclude(self) -> None:
         """Call it once the run has ended."""
+        self.health = self._sampler.health() if self._sampler else None
         for tag, localizer in self._fleet.members.items() if self._arguments.truth else ():
             truth = common.truth_of(self._arguments, self._fleet, tag) if tag else self.truths[None]
             assert truth is not None
@@ -89,7 +98,8 @@ class Judge:
         heard = [*self._fleet.members]
         silent = [n for n in named if not any(n in (t, str(t).partition("/")[0]) for t in heard)]
         by_tag = {tag: self.figures(tag) for tag in (*heard, *silent)}
-        return report.of_fleet(by_tag, self._fleet.journal)
+        of_anchors = self.health.figures() if self.health else {}
+        return report.of_fleet(by_tag, self._fleet.journal) | of_anchors
 
     def summary(self, tag: Tag) -> Iterator[str]:
         duration, share, gap = self._availability(tag)
@@ -99,6 +109,7 @@ class Judge:
         for kind in self._kinds if (truth := self.truths.get(tag)) else ():
             if len((scorer := self._scorers[tag, kind]).path[0]):
                 yield f"{NAMES[kind]} error: {scorer.describe(truth)}"  # type: ignore[arg-type]
+        yield from self.health.table() if self.health else ()
 
     def _availability(self, tag: Tag) -> tuple[float, float, float]:
         """Over the truth's span, or else over that of all the tags' sets."""

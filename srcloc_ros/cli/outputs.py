@@ -65,17 +65,17 @@ def _counts(localizer: Localizer) -> Iterator[str]:
         f"{journal.tight / poses:.1%} tight, {journal.certified / poses:.1%} certified, "
         f"{journal.ambiguous / poses:.1%} ambiguous"
     )
-    yield f"ranges dropped: {journal.describe_drops() or 'none'}"
+    if journal.drops.total():
+        yield f"ranges dropped: {journal.describe_drops()}"
     for count, reason in journal.misses:
         yield f"no pose from {counted(count, 'set')}: {reason}"
-    if localizer.settings.auto_calibrate:
+    if bias.mean_offset or bias.scale:
         offset = f"offset {bias.mean_offset:+.3f} m, " * (not localizer.layout.free_offset)
         yield f"learnt bias: {offset}scale {bias.scale:+.2%}"
-    if bias.antennas and localizer.settings.auto_calibrate:
+    if any(bias.antennas):
         pairs = zip(localizer.layout.antennas, bias.antennas, strict=True)
         yield "and of each antenna: " + ", ".join(f"{a.id} {own:+.3f} m" for a, own in pairs)
-    if bias.delay_std:
-        advice = _delay_advice(bias, localizer.settings)
+    if advice := _delay_advice(bias, localizer.settings):
         yield f"learnt delay: {bias.delay:+.3f} ± {bias.delay_std:.3f} s{advice}"
     if summary.has_motion or localizer.layout.has_body:
         yield f"heading at the end: {summary.heading}"

@@ -71,7 +71,7 @@ def _replay(
             for kind, writers in kinds.items():
                 for taker in filter(None, (arguments.truth and judge, picture)):
                     writers.append(functools.partial(taker.add, kind))
-            _run_through(fleet, recording, out, of_smoothed * bool(arguments.smooth_out))
+            _run_through(fleet, recording, out, of_smoothed * bool(arguments.smooth_out), judge)
             judge.conclude()
             common.require_poses(fleet)
             if picture:
@@ -82,12 +82,17 @@ def _replay(
 
 
 def _run_through(
-    fleet: Fleet, recording: Recording, out: outputs.Outputs, of_smoothed: list[Write]
+    fleet: Fleet,
+    recording: Recording,
+    out: outputs.Outputs,
+    of_smoothed: list[Write],
+    judge: judging.Judge,
 ) -> None:
     smoothers: dict[Tag, Smoother] = {}
     fleet.report_tracks(bool(out.of_tracks or of_smoothed))
     for tag, result in common.with_progress(recording, fleet):
         out.take(tag, result)
+        judge.take_latest()
         if of_smoothed:
             smoothers[tag] = smoothers.get(tag) or Smoother()
             smoothers[tag].take(fleet.members[tag], result)
@@ -124,4 +129,7 @@ class _Picture:
 
             animate_run(self._draft, fleet.members[None].layout, run)
         else:
-            plots.plot_run(self._draft, title, fleet.members[None].layout, run)
+            from srcloc_ros.site.pictures import draw_health
+
+            health = judge.health and functools.partial(draw_health, health=judge.health)
+            plots.plot_run(self._draft, title, fleet.members[None].layout, run, health)

@@ -15,7 +15,7 @@ import numpy as np
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.evaluation.dive import BOAT_TOPIC, Dive, SimulatedDive
-from srcloc_ros.evaluation.simulator import FLIGHT, Scenario, Simulation, simulate
+from srcloc_ros.evaluation.simulator import FLIGHT, WAREHOUSE, Scenario, Simulation, simulate
 from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.messages.filling import (
     RANGE_TYPE,
@@ -95,19 +95,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--dive", action="store_true", help=help_text)
     help_text = "a fast drone with an IMU, for config/mavros.yaml; it has defaults of its own"
     parser.add_argument("--flight", action="store_true", help=help_text)
+    help_text = "a large site with racks, and a tag at z = 0.4; it has defaults of its own"
+    parser.add_argument("--warehouse", action="store_true", help=help_text)
 
 
 def run(arguments: argparse.Namespace) -> None:
     folder, options = arguments.folder, vars(arguments)
     given = {name: options[name] for name in (*OPTIONS, "dimension") if options[name] is not None}
     if arguments.dive:
-        flags = {*given, *(name for name in ("in_turn", "differences", "flight") if options[name])}
+        flags = {
+            *given,
+            *(name for name in ("in_turn", "differences", "flight", "warehouse") if options[name]),
+        }
         for name in flags - {field.name for field in dataclasses.fields(Dive)}:
             arguments.usage_error(f"--{name.replace('_', '-')} does not go with --dive")
+    if arguments.flight and arguments.warehouse:
+        arguments.usage_error("give --flight or --warehouse, not both")
     if arguments.differences and given.get("antennas", 1) > 1:
         arguments.usage_error("--differences takes one antenna")
     scenario = Dive(**given) if arguments.dive else Scenario(**given, in_turn=arguments.in_turn)
     scenario = dataclasses.replace(FLIGHT, **given) if arguments.flight else scenario
+    scenario = dataclasses.replace(WAREHOUSE, **given) if arguments.warehouse else scenario
     foreign = [
         name for name in FILES if (folder / name).exists() and not (folder / RECIPE).exists()
     ]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,11 +77,20 @@ def plot_path(path: Path, layout: Layout, run: Run) -> None:
     figure.savefig(path, dpi=110)
 
 
-def plot_run(path: Path, heading: str, layout: Layout, run: Run) -> None:
+def plot_run(
+    path: Path, heading: str, layout: Layout, run: Run, draw_health: Callable[[Any], None] | None
+) -> None:
     names = ["error", *["height"] * (layout.n == 3), "residuals", "ratio"]
-    figure = Figure(figsize=(14, 2.0 * len(names) + 2.0), layout="constrained")
+    figure = Figure(figsize=(16, 10), layout="constrained")
     figure.suptitle(heading, parse_math=False)
-    panels = figure.subplot_mosaic([["path", name] for name in names])
+    halves = figure.add_gridspec(1, 2, width_ratios=[1.2, 1.0])
+    maps, series = halves[0], halves[1]
+    rows = series.subgridspec(len(names), 1)
+    places = maps.subgridspec(2 if draw_health else 1, 1)
+    panels = {"path": figure.add_subplot(places[0])}
+    panels |= {name: figure.add_subplot(rows[k]) for k, name in enumerate(names)}
+    if draw_health:
+        draw_health(figure.add_subplot(places[1]))
     _draw_path(panels["path"], layout, run)
     _draw_error(panels["error"], layout.n, run)
     if layout.n == 3:
@@ -197,7 +206,8 @@ def _draw_residuals(axes: Any, layout: Layout, poses: Sequence[Pose]) -> None:
     residuals[layout.moves] = np.nan  # only their last positions are known here
     if np.isnan(residuals).all():
         return
-    limit = 20.0 * np.nanmedian(np.abs(residuals))
+    # An ℓ1 fix fits some of its ranges exactly, so the median says nothing of the others.
+    limit = 6.0 * max(np.nanquantile(np.abs(residuals), 0.9), layout.sigma)
     times, lines = _times(poses) - poses[0].time, []
     for name, row in zip(layout.ids, residuals.clip(-limit, limit), strict=True):
         rejected = np.array([name in pose.rejected for pose in poses])

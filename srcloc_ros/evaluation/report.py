@@ -24,6 +24,7 @@ COUNTS = ("ranges", "poses", "sets_without_pose", *_OF_JOURNAL)
 SHARES = ("localized", "tight", "certified", "ambiguous")
 BIAS = ("offset", "scale", "noise_factor", "delay")
 TIMES = ("duration", "available", "longest_gap")
+OF_ANCHOR = ("heard", "expected", "residual", "blocked", "x", "y", "z")  # each after anchor_ID/
 ALIGNMENT = tuple(f"align_{name}" for name in ("x", "y", "z", "yaw", "tilt", "time"))
 # The keys that need these options.
 NEEDS = {
@@ -85,6 +86,8 @@ class Limit(NamedTuple):
     def refusal(self, options: Sequence[str], has_tags: bool) -> str | None:
         """Why a run with these options cannot be held to it, if it cannot."""
         prefix, _, key = self.key.rpartition("/")
+        if prefix.startswith("anchor_") and key in OF_ANCHOR and not has_tags:
+            return None
         needs = next((needed for needed, keys in NEEDS.items() if key in keys), None)
         if needs is None or (prefix and not (has_tags and prefix.startswith("tag_"))):
             guess = difflib.get_close_matches(key, [k for own in NEEDS.values() for k in own], 1)

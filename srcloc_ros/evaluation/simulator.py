@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from srcloc_ros.antennas import MOST_ANTENNAS, Antenna
 from srcloc_ros.errors import SettingsError
+from srcloc_ros.evaluation import warehouse
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.sync.inertial import GRAVITY
@@ -52,6 +53,7 @@ class Scenario:
     blocked_length: float = 2.0  # m, at most
     blocked_by_place: bool = False  # the same paths stay blocked while the tag stays near
     through_floor: float = 0.0  # m, at most, by which anchors over 3 m above or any below read long
+    racks: bool = False  # the site is a warehouse, whose racks block paths; it needs 3D
     loss: float = 0.0  # share of ranges that never arrive
     odometry_turn: float = 2.0  # rad from the odometry's frame to the map, at the start
     odometry_drift: float = 0.01  # rad/m by which that changes
@@ -70,6 +72,8 @@ class Scenario:
             raise SettingsError(f"offset must be finite, and scale within ±{MAX_SCALE}")
         if not self.dimension < self.anchors <= MAX_ANCHORS:
             raise SettingsError(f"there must be {self.dimension + 1} to {MAX_ANCHORS} anchors")
+        if self.racks and self.dimension != 3:
+            raise SettingsError("a warehouse's anchors are under its roof: leave dimension at 3")
         if not (0 <= self.blocked < 1 and 0 <= self.loss < 1):
             raise SettingsError("blocked and loss are shares, from 0 to below 1")
         if not (0 < self.antennas <= MOST_ANTENNAS and 0 < self.baseline <= 10):
@@ -79,6 +83,22 @@ class Scenario:
 
 
 FLIGHT = Scenario(dimension=3, anchors=8, size=20.0, speed=4.0, in_turn=True, sigma=0.1)
+WAREHOUSE = Scenario(
+    racks=True,
+    dimension=3,
+    anchors=36,
+    size=100.0,
+    tag_height=0.4,
+    speed=1.5,
+    duration=540.0,
+    rate=5.0,
+    reach=27.0,
+    offset=0.1,
+    multipath=0.02,
+    loss=0.03,
+    odometry_drift=0.0005,
+)
+RACK_EXCESS, RACK_LOSS = 0.35, 5.0  # m that one rack adds to a range, and takes off the reach
 
 
 @dataclass(frozen=True)
@@ -176,6 +196,13 @@ def simulate(scenario: Scenario, positions: Array | None = None) -> Simulation:
     ranges += _blockage(scenario, random, tag, index)
     arrives = (random.random(len(times)) >= scenario.loss) & (distances < scenario.reach)
     ranges += _multipath(scenario, random, tag, index)
+    if scenario.racks:
+        racks = warehouse.racks_between(scenario.size, tag, positions[index])
+        varying = _multipath(
+            dataclasses.replace(scenario, multipath=0.4, size=15.0), random, tag, index
+        )
+        ranges += RACK_EXCESS * racks * np.exp(varying)
+        arrives &= distances + RACK_LOSS * racks < scenario.reach
     if scenario.through_floor:
         above = positions[index, 2] - tag[:, 2]
         ranges += random.uniform(0.0, scenario.through_floor, len(times)) * (abs(above - 1.5) > 1.5)
@@ -208,6 +235,8 @@ def _arms(scenario: Scenario) -> NDArray[np.complex128]:
 def _place_anchors(scenario: Scenario, random: np.random.Generator) -> Array:
     """Around a square's edge, a little unevenly, and alternately low and high."""
     m = scenario.anchors
+    if scenario.racks:
+        return warehouse.anchor_positions(scenario.size, m, random)
     angles = np.pi / 4 + 2 * np.pi * (np.arange(m) + random.uniform(-0.2, 0.2, m)) / m
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     horizontal = (
@@ -225,6 +254,9 @@ def _without_rest(scenario: Scenario, times: Array) -> Array:
 
 def _path(scenario: Scenario, phases: Array, times: Array) -> Array:
     """A Lissajous curve, which covers the area and never quite repeats."""
+    if scenario.racks:
+        places = warehouse.route(scenario.size, (times - 1.0) * scenario.speed)
+        return np.column_stack([places, np.full(len(times), scenario.tag_height)])
     reach = 0.38 * (scenario.path_size or scenario.size)
     progress = (times - 1.0) * scenario.speed / reach
     if scenario.stops:

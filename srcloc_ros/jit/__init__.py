@@ -23,6 +23,7 @@ from srcloc_ros.jit.records import dtype_of
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 # An entry's arrays, by their number of axes.
 Vector = Annotated[Array, 1]
 Matrix = Annotated[Array, 2]

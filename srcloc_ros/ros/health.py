@@ -1,8 +1,12 @@
 """How one tag is doing, and why it has no pose if it has none. All times here are steady."""
 
+import itertools
 import math
 from collections.abc import Callable
 
+import numpy as np
+
+from srcloc_ros.pipeline.integrity.reach import Reach
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.types.journal import listed
 from srcloc_ros.pipeline.types.results import DEGRADED, LOST, Pose, Result, Summary
@@ -29,6 +33,8 @@ class Health:
         self._heard = [0] * len(localizer.anchors)
         self._heard_at = [now] * len(localizer.anchors)
         self._silent: list[str] = []
+        self._reach, self._is_due = Reach(), np.ones(len(localizer.anchors), bool)
+        self._due_since = np.full(len(localizer.anchors), now)
         self._pose: Pose | None = None
         self.standing = Standing(localizer)
 
@@ -50,10 +56,17 @@ class Health:
         """The overall one, and then each anchor's."""
         elapsed, self._reported_at = max(now - self._reported_at, 1e-3), now
         summary = self._localizer.summary()
+        self._find_due(now, summary)
         anchors = [self._anchor_status(i, now, elapsed, summary) for i in range(len(self._heard))]
         self._watch_anchors(now, summary)
         self._warnings.log(now)
         return [self._overall_status(now, elapsed, summary), *anchors]
+
+    def _find_due(self, now: float, summary: Summary) -> None:
+        latest, sites = self._localizer.latest, self._localizer.layout.sites
+        position = latest.estimate.position if latest and latest.estimate else None
+        self._is_due = self._reach.due(sites, position, np.greater(summary.heard, self._heard))
+        self._due_since[~self._is_due] = now
 
     def _overall_status(self, now: float, elapsed: float, summary: Summary) -> Status:
         localizer, journal = self._localizer, self._localizer.journal
@@ -118,6 +131,8 @@ class Health:
         if heard:
             self._heard_at[i] = now
         level, text = OK, "OK" if self._heard[i] else "not heard yet"
+        if not (heard or self._is_due[i]):
+            text = "out of reach"
         if fault := summary.faults.get(i):
             level, text = WARN, fault
         if self._is_silent(i, now, summary):
@@ -140,11 +155,12 @@ class Health:
         silent = [
             name
             for i, name in enumerate(ids)
-            if self._heard[i] and self._is_silent(i, now, summary)
+            if (self._heard[i] or not self._is_due.all()) and self._is_silent(i, now, summary)
         ]
         if gone := sorted({*silent} - {*self._silent}):
             warn("anchor lost", f"gone silent: anchor {listed(gone)}")
-        if back := sorted({*self._silent} - {*silent}):
+        is_back = (at == now for at in self._heard_at)
+        if back := sorted({*self._silent} & {*itertools.compress(ids, is_back)}):
             warn("anchor back", f"heard again: anchor {listed(back)}")
         self._silent = silent
 
@@ -152,7 +168,8 @@ class Health:
         if anchor in self._localizer.layout.ignored:
             return False
         period = summary.periods[anchor] or 0.0
-        return now - self._heard_at[anchor] > max(self._patience(), SILENT_ROUNDS * period)
+        since = max(self._heard_at[anchor], self._due_since[anchor])
+        return now - since > max(self._patience(), SILENT_ROUNDS * period)
 
     def _patience(self) -> float:
         return max(SHORTEST_SILENCE, SILENT_ROUNDS * (self._localizer.round_time or 0.0))

@@ -1,122 +1,126 @@
-"""An even sample of a recording's sets, with where the tag was: by the truth, or by the track."""
+"""A drive as the factor graph takes it: ranges, each tied to a keyframe of the path."""
 
-import math
-from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from srcloc_ros.errors import InputError, SolveError
-from srcloc_ros.evaluation.scoring import Truth
-from srcloc_ros.evaluation.thinning import Thinned
-from srcloc_ros.jit import Array
-from srcloc_ros.pipeline.integrity.diagnosis import Cause, Diagnosis
-from srcloc_ros.pipeline.integrity.evidence import Kept, Sets, at_once
-from srcloc_ros.pipeline.localizer import Localizer
-from srcloc_ros.site.cells import Sightings, Ties
-from srcloc_ros.site.fit import SiteProblem
+from srcloc_ros.errors import SolveError
+from srcloc_ros.jit import Array, Index, Mask
 
-MOST_SETS, INSPECTED_SETS = 4000, 150
-STRETCH = 0.5  # of the layout's radius: the way between two sets that odometry ties
+KEYFRAME_INTERVAL, MOST_KEYFRAMES = 1.0, 20_000  # s, with odometry
+MOST_SETS = 5000  # without it, each set is a keyframe
+LONGEST_GAP = 5.0  # times the path's usual interval, and at least a second
+X, Y, Z, YAW = range(4)
 
 
-class Sample(NamedTuple):
-    time: float
-    height: float
-    measurements: Any
-    position: Array  # the track's; with a truth, the lever arm
-    velocity: Array
-    odometry: complex
+class Ranges(NamedTuple):
+    times: Array
+    anchors: Index
+    antennas: Index
+    values: Array  # as measured, m
+    sigmas: Array
+    heights: Array  # the base's z, or NaN if it is not given
+
+    def only(self, rows: Index | slice) -> "Ranges":
+        return Ranges._make(column[rows] for column in self)
 
 
-class Drive:
-    def __init__(self, localizer: Localizer, truth: Truth | None) -> None:
-        self._localizer, self._layout, self._truth = localizer, localizer.layout, truth
-        self._samples = Thinned[Sample](MOST_SETS)
-        if truth is not None and truth.positions.shape[1] < self._layout.n:
-            raise InputError("the truth has no z: set tag_height, or dimension=2")
+class Path(NamedTuple):
+    """The base's poses through time, with an unwrapped yaw."""
 
-    def take_latest(self) -> None:
-        """Call it after each set."""
-        localizer, cycle = self._localizer, self._localizer.latest
-        if cycle is None or not cycle.epoch.heard:
-            return
-        epoch, estimate = cycle.epoch, cycle.estimate
-        height, point = (
-            localizer.sensors.height_at(epoch.time) or 0.0,
-            localizer.sensors.odometry.at(epoch.time),
-        )
-        if self._truth is not None:
-            turn = localizer.reporter.track(estimate, "").orientation if estimate else None
-            position = localizer.reporter.lever_arm(turn)
-        elif estimate is not None and epoch.heard > self._layout.n:
-            position = estimate.position
-        else:
-            return
-        velocity = estimate.velocity if estimate else np.zeros(3)
-        odometry = point.position if point else complex(math.nan)
-        self._samples.add(Sample(epoch.time, height, epoch.ranges, position, velocity, odometry))
+    times: Array
+    poses: Array  # x, y, z, yaw
 
-    def problem(self, sites: Array, without: Collection[int] = ()) -> SiteProblem:
-        """`sites` are where the priors have the anchors."""
-        sites = sites * [1.0, 1.0, self._layout.positions.shape[1] == 3]
-        seen, sets = self._sightings(self._samples.items, without)
-        if self._truth is not None:
-            return SiteProblem(seen, sites)
-        used, first = np.unique(sets, return_index=True)
-        path = np.array([sample.odometry for sample in self._samples.items])[used]
-        way = np.nancumsum(np.abs(np.diff(path, prepend=path[0]))) / (STRETCH * self._layout.radius)
-        marks = np.unique(way // 1, return_index=True)[1]
-        lengths, ends = np.abs(np.diff(path[marks])), np.column_stack([marks[:-1], marks[1:]])
-        return SiteProblem(
-            seen, sites, self._layout, Ties(first[ends[lengths > 0]], lengths[lengths > 0])
+    def at(self, times: Array) -> Array:
+        return np.column_stack([np.interp(times, self.times, axis) for axis in self.poses.T])
+
+    def covers(self, times: Array) -> Mask:
+        """Return which times lie between two poses that are close enough to interpolate."""
+        gaps = np.diff(self.times, prepend=-np.inf, append=np.inf)
+        longest = max(LONGEST_GAP * float(np.median(gaps)), 1.0) if len(gaps) > 4 else 0.0
+        return np.asarray(
+            (gaps[np.searchsorted(self.times, times)] <= longest) | np.isin(times, self.times)
         )
 
-    def inspect(self) -> Cause | None:
-        """What is wrong with the site as it is listed, if anything is."""
-        samples, layout = self._samples.items, self._layout
-        seen, sets = self._sightings(samples[:: 1 + len(samples) // INSPECTED_SETS])
-        now, then = (np.linalg.norm(p - layout.sites[seen.anchors], axis=1) for p in seen[1::3])
-        values, first = seen.ranges + then - now, np.unique(sets, return_index=True)[1]
-        kept = [
-            Kept(
-                seen.anchors[a:b],
-                values[a:b],
-                seen.sigmas[a:b],
-                layout.sites[seen.anchors[a:b]],
-                seen.origins[a, 2],
-            )
-            for a, b in zip(first, [*first[1:], len(sets)], strict=True)
-        ]
-        evidence = Sets.of(kept, layout.sites, layout.n)
-        if self._truth is not None:
-            evidence = evidence._replace(known=seen.origins[first])
-        settings, learnt = self._localizer.settings, self._localizer.summary().bias.offset
-        cause = at_once(Diagnosis(evidence, layout, settings, learnt).likeliest())
-        # An anchor that only reads long or short is what a calibration is for.
-        return cause if cause and (cause.anchors or cause.kind != "misfit") else None
 
-    def _sightings(
-        self, samples: list[Sample], without: Collection[int] = ()
-    ) -> tuple[Sightings, Any]:
-        """With the sample that each belongs to."""
-        if not samples:
-            raise SolveError(
-                "no set has a range to spare, so nothing checks the anchors: give --truth"
-            )
-        times, heights, tables, positions, velocities, _ = zip(*samples, strict=True)
-        rows, n = np.concatenate(tables), self._layout.n
-        sets = np.repeat(np.arange(len(samples)), [len(table) for table in tables])
-        origins, times_of_sets = np.array(positions)[sets], np.array(times)[sets]
-        points = origins + (rows["time"] - times_of_sets)[:, None] * np.array(velocities)[sets]
-        if self._truth is not None:
-            points[:, :n] = origins[:, :n] + self._truth.at(rows["time"])[:, :n]
-            origins[:, :n] += self._truth.at(times_of_sets)[:, :n]
-        if n == 2:
-            points[:, 2] = origins[:, 2] = np.array(heights)[sets]
-        good = np.isfinite(rows["value"] + points[:, 0] + origins[:, 0])
-        good &= ~np.isin(rows["anchor"], list(without))
-        if not good.any():
-            raise SolveError("the truth covers none of the ranges' times: put both on one clock")
-        seen = rows["anchor"], points, rows["value"], rows["sigma"], origins
-        return Sightings._make(column[good] for column in seen), sets[good]
+class Drive(NamedTuple):
+    """Horizontal vectors are complex numbers, in the axes of their keyframe."""
+
+    ranges: Ranges
+    keyframes: Index  # of each range
+    travel: Array  # from there to the base at the range's time, by the odometry
+    arms: Array  # from the base to the antenna
+    rises: Array  # the antenna's z over the keyframe's
+    path: Path  # the keyframes, where they are at first taken to be
+    is_free: Mask  # whether the fit may change their x, y, z and yaw
+    is_linked: Mask  # whether odometry joins each keyframe to the next
+
+    @property
+    def has_odometry(self) -> bool:
+        return bool(self.is_free[YAW])
+
+    def only(self, rows: Index) -> "Drive":
+        return Drive._make(
+            [self.ranges.only(rows), *(column[rows] for column in self[1:5]), *self[5:]]
+        )
+
+    def until(self, count: int) -> "Drive":
+        """Return the part with so many keyframes."""
+        path = Path(self.path.times[:count], self.path.poses[:count])
+        part = self.only(np.flatnonzero(self.keyframes < count))
+        return part._replace(path=path, is_linked=self.is_linked[: count - 1])
+
+
+def along_truth(ranges: Ranges, truth: Path, antennas: Array) -> Drive:
+    """A known path is one keyframe that is held. `antennas` are their places on the base."""
+    ranges = _covered(ranges, truth, "the truth")
+    origin = Path(ranges.times[:1], np.zeros((1, 4)))
+    return _tied(ranges, truth, origin, antennas, [False] * 4)
+
+
+def along_odometry(ranges: Ranges, odometry: Path, antennas: Array, climbs: bool) -> Drive:
+    ranges = _covered(ranges, odometry, "the odometry")
+    span = ranges.times[-1] - ranges.times[0]
+    slots = (ranges.times - ranges.times[0]) // max(KEYFRAME_INTERVAL, span / MOST_KEYFRAMES)
+    _, first, counts = np.unique(slots, return_index=True, return_counts=True)
+    times = ranges.times[first + counts // 2]
+    path = Path(times, odometry.at(times))
+    drive = _tied(ranges, odometry, path, antennas, [True, True, climbs, True])
+    return drive._replace(is_linked=odometry.covers(0.5 * (times[1:] + times[:-1])))
+
+
+def along_track(ranges: Ranges, track: Path, antennas: Array, climbs: bool) -> Drive:
+    """With no odometry, each set of an even sample has a position of its own."""
+    stride = 1 + len(track.times) // MOST_SETS
+    ranges = _covered(ranges, track, "the track")
+    ranges = ranges.only(np.flatnonzero(_nearest(track.times, ranges.times) % stride == 0))
+    path = Path(track.times[::stride], track.poses[::stride])
+    return _tied(ranges, track, path, antennas, [True, True, climbs, False])
+
+
+def _covered(ranges: Ranges, path: Path, name: str) -> Ranges:
+    rows = np.flatnonzero(path.covers(ranges.times))
+    if not len(rows):
+        raise SolveError(f"{name} covers none of the ranges' times: put both on one clock")
+    return ranges.only(rows)
+
+
+def _nearest(known: Array, times: Array) -> Index:
+    return np.searchsorted(0.5 * (known[1:] + known[:-1]), times)
+
+
+def _tied(ranges: Ranges, motion: Path, path: Path, antennas: Array, free: list[bool]) -> Drive:
+    keyframes = _nearest(path.times, ranges.times)
+    now, then = motion.at(ranges.times), path.poses[keyframes]
+    places = antennas[ranges.antennas]
+    travel = (horizontal(now) - horizontal(then)) * np.exp(-1j * then[:, YAW])
+    arms = horizontal(places) * np.exp(1j * (now[:, YAW] - then[:, YAW]))
+    rises = np.where(np.isnan(ranges.heights), now[:, Z], ranges.heights) - then[:, Z]
+    is_linked = np.zeros(len(path.times) - 1, bool)
+    return Drive(
+        ranges, keyframes, travel, arms, rises + places[:, Z], path, np.array(free), is_linked
+    )
+
+
+def horizontal(points: Array) -> Array:
+    return np.asarray(points[..., X] + 1j * points[..., Y])

@@ -10,11 +10,10 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.integrity.diagnosis import CONVINCING
 from srcloc_ros.pipeline.types.journal import listed
-from srcloc_ros.site.calibrate import SIGNIFICANT
 from srcloc_ros.site.errors import Noise
 from srcloc_ros.site.frame import Frame
 from srcloc_ros.site.network import ANNEALING, Distances, Network, Shape
-from srcloc_ros.site.survey import Residuals, Survey, named
+from srcloc_ros.site.survey import SIGNIFICANT, Residuals, Survey, named
 
 MOST_ANCHORS = 200  # the fit is dense
 FEWEST_SPARE = 3  # distances beyond the unknowns, before the data may ask for more unknowns

@@ -35,7 +35,7 @@ class Shape(NamedTuple):
 
     @property
     def likelihood(self) -> float:
-        return self.weighed.likelihood
+        return float(self.weighed.log_likelihoods.sum())
 
 
 class Network:
@@ -103,7 +103,7 @@ class Network:
         errors = (
             self.distances.values - offset - np.linalg.norm(points[first] - points[second], axis=1)
         )
-        return Shape(points, offset, noise, weigh_errors(errors, self._sigmas, 1.0, noise))
+        return Shape(points, offset, noise, weigh_errors(errors, self._sigmas, noise))
 
     def _descended(self, shape: Shape) -> Shape:
         """Levenberg-Marquardt, with the weights renewed at each step."""

@@ -14,38 +14,65 @@ from srcloc_ros.evaluation.plots import DOTS, MOST_NAMED, draw_anchors
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.journal import one_line
 from srcloc_ros.pipeline.types.layout import Layout
+from srcloc_ros.site.health import Health
 from srcloc_ros.site.plan import Plan
 from srcloc_ros.site.survey import Survey
 
+CELLS = 50  # across the map of health
 MARKS = {"mirrored": ("//", "two mirror answers"), "fragile": ("..", "hangs on one anchor")}
 
 
-def plot_survey(path: Path, survey: Survey) -> None:
-    figure = Figure(figsize=(11, 4.8), layout="constrained")
-    left, right = figure.subplots(1, 2, squeeze=False)[0]
+def draw_health(axes: Any, health: Health) -> None:
+    """Colour the path by its share of blocked ranges, and each anchor by its trouble."""
+    style: dict[str, Any] = {"cmap": "YlOrRd", "vmin": 0.0, "vmax": 1.0}
+    x, y = health.points.T[:2]
+    cell = max(np.ptp(health.positions[:, :2], axis=0).max(), np.ptp(x), np.ptp(y), 1.0) / CELLS
+    edges = [np.arange(axis.min() - 0.5 * cell, axis.max() + cell, cell) for axis in (x, y)]
+    counts = np.histogram2d(x, y, edges)[0]
+    blocked = np.histogram2d(x, y, edges, weights=1.0 * health.is_blocked)[0]
+    axes.pcolormesh(
+        *edges, (blocked / np.where(counts, counts, np.nan)).T, rasterized=True, **style
+    )
+    draw_anchors(axes, [anchor.id for anchor in health.anchors], health.positions)
+    troubles = [anchor.trouble for anchor in health.anchors]
+    marks = axes.scatter(
+        *health.positions.T[:2], 130, troubles, "^", edgecolors="k", zorder=3, **style
+    )
+    for anchor, position in zip(health.anchors, health.positions, strict=True):
+        if anchor.is_dead:
+            axes.plot(*position[:2], "x", color="k", markersize=20, markeredgewidth=2.5, zorder=4)
+        if anchor.position is not None:
+            axes.plot(*anchor.position[:2], "o", color="C0", markersize=20, fillstyle="none")
+    label = "share blocked, or an anchor's trouble\n× not heard, ○ moved to here"
+    axes.figure.colorbar(marks, ax=axes, label=label, shrink=0.8)
+
+
+def plot_survey(path: Path, survey: Survey, health: Health | None) -> None:
+    figure = Figure(figsize=(14, 5.5) if health else (11, 4.8), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=[2 if health else 1, 1], squeeze=False)[0]
     anchors, origins, distances, errors, suspect = survey.residuals
-    level, vague = survey.positions[:, :2], np.isinf(survey.deviations).any(axis=1)
+    places, vague = survey.positions[:, :2], np.isinf(survey.deviations).any(axis=1)
     limit = 10.0 * float(np.median(np.abs(errors))) + 1e-3
-    if survey.bias is None:
+    if health is None:
         colours = ["C3" if wrong else "0.8" for wrong in suspect]
-        segments = list(np.stack([origins[:, :2], level[anchors]], axis=1))
+        segments = list(np.stack([origins[:, :2], places[anchors]], axis=1))
         left.add_collection(LineCollection(segments, colors=colours, linewidths=0.8))
+        draw_anchors(left, survey.ids, places)
     else:
-        left.plot(*origins.T[:2], color="0.7", label="path", **DOTS)
+        draw_health(left, health)
     bars = 3.0 * np.where(np.isinf(survey.deviations), 0.0, survey.deviations).T
-    left.errorbar(*level.T, bars[1], bars[0], "none", label="3 standard deviations")
+    left.errorbar(*places.T, bars[1], bars[0], "none", label="3 standard deviations")
     if vague.any():
         left.plot(
-            *level[vague].T, "o", markersize=18, fillstyle="none", color="C1", label="undetermined"
+            *places[vague].T, "o", markersize=18, fillstyle="none", color="C1", label="undetermined"
         )
-    draw_anchors(left, survey.ids, level)
     left.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False)
     for k, name in enumerate(survey.ids):
         style = DOTS | {"markersize": 8 if len(errors) < 500 else 2, "label": " " + one_line(name)}
         right.plot(distances[anchors == k], errors[anchors == k].clip(-limit, limit), **style)
     right.axhline(0.0, color="black", linewidth=0.6)
     right.set(xlabel="distance (m)", ylabel="residual (m, capped)")
-    if survey.bias is not None and len(survey.ids) <= MOST_NAMED:
+    if health and len(survey.ids) <= MOST_NAMED:
         legend = right.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, markerscale=3)
         for text in legend.get_texts():
             text.set_parse_math(False)

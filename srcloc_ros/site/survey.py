@@ -7,8 +7,15 @@ from numpy.typing import NDArray
 
 from srcloc_ros.jit import Array, Index
 from srcloc_ros.pipeline.types.journal import listed
-from srcloc_ros.site.calibrate import Bias
-from srcloc_ros.site.fit import SiteFit, SiteProblem
+
+SIGNIFICANT = 3.0  # standard deviations
+
+
+class Bias(NamedTuple):
+    scale: float
+    scale_std: float
+    offsets: Array  # of each anchor
+    offset_stds: Array
 
 
 class Residuals(NamedTuple):
@@ -28,13 +35,6 @@ class Survey(NamedTuple):
     residuals: Residuals
     notes: list[str]  # conventions; and what is undetermined, with what would settle it
     bias: Bias | None = None
-
-
-def residuals_of(site: SiteProblem, fit: SiteFit) -> Residuals:
-    cells, weighed = site.cells, fit.weighed
-    return Residuals(
-        cells.anchors, cells.points, fit.distances, weighed.errors, weighed.unclear > 0.5
-    )
 
 
 def named(ids: list[str], coordinates: NDArray[np.bool_]) -> str:

@@ -113,7 +113,9 @@ def test_with_a_true_path_the_other_anchors_stand_by_themselves(srcloc, tmp_path
     outcome = srcloc("calibrate", *files, "--truth", truth, "--out", tmp_path / "new.csv")
     assert (outcome.status, "A1 seems" in outcome.err) == (0, True)
     anchors = load_anchors(Settings(anchors=str(tmp_path / "new.csv")))
-    assert [(a.offset, a.scale) for a in anchors] == [pytest.approx((0.15, 0), abs=0.02)] * 4
+    assert [(a.offset, a.scale) for a in anchors] == [
+        pytest.approx((0.15 * (a.id != "A1"), 0), abs=0.02) for a in anchors
+    ]
 
 
 def test_blocked_paths_do_not_turn_into_scale(srcloc, tmp_path):

@@ -147,8 +147,10 @@ def test_a_drive_improves_a_sketch(scale, with_odometry, survey, tmp_path):
         write_anchors(tmp_path, {f"A{k}": at for k, at in enumerate(sketch)}),
     ]
     odometry = write_table(tmp_path / "odometry.csv", [*"txyz", "yaw"], simulation.odometry)
-    found, _, report = survey(*words, *["--odometry", odometry] * with_odometry)
-    assert shape_error(found, points) < 0.1
+    found, deviations, report = survey(*words, *["--odometry", odometry] * with_odometry)
+    # Nothing shows which of two rulers is wrong, so the deviations have to span that.
+    assert shape_error(found, points) < (2.5 * np.hypot(*deviations.T).mean() if scale else 0.1)
+    assert ("taken as the ruler" in report) == with_odometry
     assert ("undetermined: the scale" in report) != with_odometry
 
 

@@ -22,6 +22,7 @@ from srcloc_ros.io.tables.table import Table
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
 from srcloc_ros.settings import Settings
+from srcloc_ros.values import LARGEST
 
 Record = dict[str, Any]  # one anchor as its file has it, with numbers read
 
@@ -296,4 +297,12 @@ def _anchor(record: Record, origin: Sequence[float] | None, may_move: bool = Fal
         position_topic=record.get("position_topic") or None,
         is_placed=is_placed,
         keeps_z=not is_placed and "z" in record,
+        position_std=_position_std(record),
     )
+
+
+def _position_std(record: Record) -> float:
+    """Most ranges are nearly horizontal, so z counts less. What is undetermined is warned of."""
+    stds = (record.get(name, 0.0) for name in _DEVIATIONS)
+    x, y, z = (std if abs(std) < LARGEST else 0.0 for std in stds)
+    return math.sqrt(0.45 * (x**2 + y**2) + 0.1 * z**2)

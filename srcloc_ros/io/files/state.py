@@ -46,8 +46,6 @@ def read_state(path: Path, anchors: Anchors) -> Memory | None:
             document = json.loads(file.read(LARGEST_FILE))
         if document["version"] != VERSION:
             raise InputError(f"{path} has version {document['version']!r:.20}, not {VERSION}")
-        if document["anchors"] != _described(anchors):
-            raise InputError(f"{path} was saved with other anchors")
         return _memory(document, anchors)
     except FileNotFoundError:
         return None
@@ -71,7 +69,12 @@ def _memory(document: dict[str, Any], anchors: Anchors) -> Memory:
     hint = Hint(position, std, yaw if yaw is None else as_number(yaw), seen_at, is_saved=True)
     hint = hint._replace(yaw_std=as_positive(document["yaw_std"]))
     offsets = document["anchor_offsets"].items()
-    own = {anchors.matcher.exact[name]: as_number(value) for name, value in offsets}
+    unchanged = {
+        name for name, now in _described(anchors).items() if document["anchors"].get(name) == now
+    }
+    if not unchanged:  # the pose is only a hint, which the ranges have to confirm
+        return Memory(hint, Bias(1.0))
+    own = {anchors.matcher.exact[k]: as_number(value) for k, value in offsets if k in unchanged}
     scale = as_number(document["scale"])
     scale = math.copysign(min(abs(scale), MAX_SCALE), scale)
     return Memory(hint, Bias(1.0, as_number(document["offset"]), scale, own))

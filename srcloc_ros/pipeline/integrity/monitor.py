@@ -55,7 +55,7 @@ class Monitor:
 
     def _refusal(self, cycle: Cycle, refused: Epoch | None) -> str | None:
         if self._sensors.has_any or self._layout.antenna_offset is not None:
-            self.motion.take(cycle)
+            self.motion.take(cycle, self.faults.is_cluttered)
         if self._antennas and self._finds_antenna_fault(self._antennas, cycle):
             return self.hopeless
         self.watch.take(cycle, refused, self._bias, bool(self.faults.descriptions))

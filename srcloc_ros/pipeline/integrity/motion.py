@@ -14,6 +14,7 @@ from srcloc_ros.pipeline.types.motion import Point
 from srcloc_ros.pipeline.types.results import Cycle
 
 PATIENCE, PATIENT_SETS = 1.0, 10  # s and sets for which a sensor may fail before that is said
+CLUTTERED_PATIENCE = 20.0  # s
 DISCOVERY_TIME = 5.0  # s that a sensor's topic may take longer to connect than the ranges'
 FAILING = 0.1  # the probability of the modes that follow a sensor, under which it has failed
 IMU_MEMORY, OFTEN = 20.0, 0.3  # s of lively motion; the share of that in which an IMU may fail
@@ -74,10 +75,13 @@ class MotionCheck:
         self._is_left_handed = False
         self._since: dict[str, tuple[float, int]] = {}  # when each trouble began, and its sets
         self._imu_seconds = self._imu_failures = 0.0
+        self._patience = PATIENCE
         self.wrong_turn: float | None = None
 
-    def take(self, cycle: Cycle) -> None:
+    def take(self, cycle: Cycle, is_cluttered: bool) -> None:
+        """On a cluttered site the blocked paths bend the track, which is no fault of a sensor's."""
         sensors, estimate = self._sensors, cycle.estimate
+        self._patience = CLUTTERED_PATIENCE if is_cluttered else PATIENCE
         if estimate is None:
             return
         if sensors.heights.times:
@@ -139,7 +143,8 @@ class MotionCheck:
         is_measured = self._layout.has_body or self._sensors.compass.heard
         is_turned = is_measured and abs(chords.course) > ALIKE and abs(angle) > WRONG_ANGLE
         self.wrong_turn = angle if is_turned else None
-        if direct > UNALIKE and chords.count >= CHORDS and abs(chords.scale) > WRONG_SCALE:
+        is_scaled = direct > UNALIKE and chords.count >= CHORDS and abs(chords.scale) > WRONG_SCALE
+        if self._lasts("scale", is_scaled, estimate.time, self._patience):
             cause = f"the odometry reads {math.exp(chords.scale):.2f} times the distance"
             warn("odometry scale", f"{cause}: check the wheel size")
         if self._layout.n == 3 and chords.rise < -0.5 * chords.squared_rise < -(
@@ -168,7 +173,9 @@ class MotionCheck:
 
     def _check_odometry(self, estimate: Estimate, is_recent: bool) -> None:
         warn, time = self._journal.warn, estimate.time
-        has_failed = self._lasts("misfit", is_recent and estimate.aided < FAILING, time)
+        has_failed = self._lasts(
+            "misfit", is_recent and estimate.aided < FAILING, time, self._patience
+        )
         if self._lasts("silence", not is_recent, time):
             warn("odometry stopped", "no recent odometry: check it and its clock")
         elif self._is_left_handed:
@@ -190,6 +197,8 @@ class MotionCheck:
             warn("odometry misfit", f"{cause}, so the track follows the ranges")
         elif is_recent and not estimate.yaw_variance < KNOWN_YAW_VARIANCE:
             warn("heading", "the heading is unknown: drive a little, or hint it")
+        elif is_recent:
+            self._journal.latest.pop("heading", None)
 
     def _check_imu(self, cycle: Cycle, estimate: Estimate) -> None:
         imu, epoch = self._sensors.imu, cycle.epoch

@@ -3,23 +3,25 @@
 Until a set is complete, each pair of an antenna and an anchor counts as an anchor of its own.
 """
 
+from collections.abc import Sequence
+
+from srcloc_ros.antennas import Antenna
 from srcloc_ros.pipeline.types.anchors import IdMatcher
 from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.journal import Journal, listed
-from srcloc_ros.pipeline.types.layout import Layout
 
 
 class Pairs:
-    def __init__(self, layout: Layout, journal: Journal) -> None:
-        self._antennas, self._anchors, self._journal = layout.antennas, len(layout.ids), journal
+    def __init__(self, antennas: Sequence[Antenna], ids: list[str], journal: Journal) -> None:
+        self._antennas, self._anchors, self._journal = antennas, len(ids), journal
         names = [antenna.id for antenna in self._antennas]
         self._matcher = IdMatcher(names)
         self._by_frame = {antenna.frame: k for k, antenna in enumerate(self._antennas)}
         self._by_frame.pop(None, None)
         self._unplaced = [antenna.frame for antenna in self._antennas if antenna.place is None]
-        self.ids = layout.ids
-        if layout.has_body:
-            self.ids = [f"{anchor} from {name}" for name in names for anchor in layout.ids]
+        self.ids = ids
+        if len(antennas) > 1:
+            self.ids = [f"{anchor} from {name}" for name in names for anchor in ids]
 
     def number(self, tag: Tag, anchor: int) -> int | None:
         """None if the range is to be dropped."""

@@ -37,7 +37,7 @@ class Intake:
         self._time_offset = settings.time_offset
         self._exact = anchors.matcher.exact
         self._biases = [(anchor.offset, 1.0 + anchor.scale) for anchor in anchors]
-        self._pairs = Pairs(layout, journal) if layout.antennas else None
+        self._pairs = Pairs(layout.antennas, layout.ids, journal) if layout.antennas else None
         self._ids = self._pairs.ids if self._pairs else anchors.ids
         self._guard, self._spreader = JumpGuard(journal, self._ids), Spreader(journal)
         self._frozen = FrozenStamps(journal)

@@ -32,11 +32,12 @@ class Anchor:
     position_topic: str | None = None  # for one that moves
     is_placed: bool = True  # if not, x and y stand in until the first position comes
     keeps_z: bool = False  # whatever its topic says, as for a transducer under a buoy's receiver
+    position_std: float = 0.0  # along any one direction, as a survey has stated it
 
     @property
     def variance(self) -> float:
         """Of its ranges, from what its file says that it does not know, m²."""
-        return self.offset_std**2 if self.offset_std < LARGEST else 0.0
+        return self.position_std**2 + (self.offset_std**2 if self.offset_std < LARGEST else 0.0)
 
     @property
     def moves(self) -> bool:
