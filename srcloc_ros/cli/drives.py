@@ -70,7 +70,7 @@ def refuse_unfit_input(arguments: argparse.Namespace, settings: Settings) -> Non
 
 
 class DriveInput:
-    """A recording, with the best path that there is for it: the truth, the odometry or the track."""
+    """A recording, with its best path: the truth, the odometry or the track."""
 
     def __init__(
         self,

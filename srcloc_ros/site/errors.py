@@ -84,7 +84,7 @@ def as_envelope(weighed: Weighed, scale: Array) -> Weighed:
 
 
 def short_side_level(errors: Array, sigmas: Array, spare: float, noise: Noise) -> float:
-    """Take one step towards the noise that the short errors show, since no obstacle causes those."""
+    """Take one step towards the noise that the short errors show, which no obstacle causes."""
     shorts = -(errors / sigmas)[errors < 0.0]
     level = float(np.quantile(shorts, 0.68)) / math.sqrt(spare) if len(shorts) > 10 else noise.level
     return max(level, ANNEALING * noise.level, QUIETEST)

@@ -92,7 +92,8 @@ def faults_of(found: Map, ids: list[str], listed: Listed, n: int) -> Iterator[st
             swapped.add(others[0])
             yield f"{ids[k]} and {ids[others[0]]} seem to have their ids swapped"
         elif not others:
-            yield f"{ids[k]} seems to have been moved by {shifts[k]:.2f} m, to {point(positions[k, :n])}"
+            there = point(positions[k, :n])
+            yield f"{ids[k]} seems to have been moved by {shifts[k]:.2f} m, to {there}"
 
 
 def _changes(found: Map, ids: list[str], listed: Listed) -> Iterator[str]:
@@ -140,7 +141,8 @@ def _open(found: Map, ids: list[str], is_vague: Mask, is_mirrored: Mask) -> Iter
         if is_mirrored[:, 0].any():
             first = int(is_mirrored[:, 0].argmax())
             other = f"{ids[first]} may also be at {point(found.rivals[first][:2])}"
-            yield f"{text}; {other}. Drive around a corner near them, or give rough positions in --anchors"
+            advice = "Drive around a corner near them, or give rough positions in --anchors"
+            yield f"{text}; {other}. {advice}"
         else:
             yield f"{text}. Give their heights in --anchors"
 

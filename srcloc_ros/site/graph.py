@@ -1,4 +1,4 @@
-"""The one fit of a site: a factor graph of the path, the anchors, the bias and the odometry's errors.
+"""The one fit of a site: a factor graph of the path, the anchors, the bias and the odometry.
 
 Each command only says which of those are known, and how well. The normal equations are banded
 but for the border of the `terms`, so the keyframes are eliminated by a Schur complement.
@@ -24,7 +24,7 @@ from srcloc_ros.site.errors import (
     weigh_errors,
 )
 
-# The terms. The odometry's are the scales of its steps and turns, and its yaw drift per m and per s.
+# The terms. The odometry's are the scales of its steps and turns, and two drifts of its yaw.
 OFFSET, SCALE, STEP_SCALE, TURN_SCALE, DRIFT_PER_METRE, DRIFT_PER_SECOND, FIRST_ANTENNA = range(7)
 FIRST_ANCHOR = FIRST_ANTENNA + MOST_ANTENNAS  # each has x, y, z and an offset of its own
 OWN_OFFSET = 3
@@ -102,7 +102,7 @@ def worth_of(drive: Drive, site: Site) -> Array:
 
 
 def odometry_steps(drive: Drive, terms: Array) -> tuple[Array, Array, Array]:
-    """Return the odometry's steps, its corrected turns, and their derivatives by their three terms."""
+    """Return the odometry's steps, its corrected turns, and those turns' derivatives."""
     poses = drive.path.poses
     steps = np.diff(horizontal(poses)) * np.exp(-1j * poses[:-1, YAW])
     slopes = np.column_stack([np.diff(poses[:, YAW]), np.abs(steps), np.diff(drive.path.times)])

@@ -36,6 +36,7 @@ TEMPERING = 0.5  # the likelihood's power, since errors outlast one place
 PATTERN = 0.5  # of the errors' size: the shift by which antennas and obstacles displace an anchor
 MOST_SCALE = 0.12  # no clock or speed of sound is further off; more is blocked paths
 EXACT_SCALE, ANY_SCALE = 0.003, 0.04  # the scale's deviation: of UWB, and of any ranges
+SCALES = EXACT_SCALE, 0.5 * ANY_SCALE, 2.0 * ANY_SCALE
 EXACT_RANGES = 0.3  # m of noise, under which the ranges are a better ruler than the odometry
 WHEEL_SCALE = 0.01  # the odometry's deviation, where it has to be the ruler
 TURN_STDS = 0.05, 0.01, 0.005  # of the odometry's turn scale, and of its drifts per m and per s
@@ -124,7 +125,7 @@ def map_site(
 def _started(
     drive: Drive, listed: Listed, report: Callable[[float], object]
 ) -> tuple[Site, Prior, Array]:
-    """Return a first site, priors that say next to nothing, and the side of each anchor's height."""
+    """Return a first site, priors that say next to nothing, and each anchor's side in z."""
     terms = np.zeros(FIRST_ANCHOR + 4 * len(listed.positions))
     by_anchor(terms)[:, :3] = np.nan_to_num(listed.positions)
     site = Site(drive.path.poses, terms)
@@ -198,7 +199,7 @@ def _with_best_slip(drive: Drive, site: Site, prior: Prior) -> Site:
 
 
 def _registered(drive: Drive, site: Site, listed: Listed) -> Site:
-    """Move a site from the odometry's frame into the file's, and its anchors to where they are listed.
+    """Move a site into the file's frame, and its anchors to where they are listed.
 
     A straight path leaves each anchor's side open, so its mirror image is tried too.
     """
@@ -295,15 +296,11 @@ class _Verdict:
                 roughness,
                 [0.0] + [ROUGH_COST] * len(ROUGHNESS),
             ),
-            Choice(
-                np.array([SCALE]),
-                [EXACT_SCALE, 2.0 * ANY_SCALE],
-                [0.0, WRONG_SCALE_COST * drive.is_free.any()],
-            ),
+            Choice(np.array([SCALE]), SCALES, [0.0, *[WRONG_SCALE_COST * drive.is_free.any()] * 2]),
             Choice(
                 np.array([OFFSET]),
-                [sigma, 6.0 * sigma, _reach(drive)],
-                [0.0, 1.5, 3.0],
+                [usual, 4.0 * usual, _reach(drive)],
+                [0.0, 0.5, 3.0],
             ),
             Choice(index[:, OWN_OFFSET], np.multiply(OWN_OFFSETS, sigma), [0.0, 1.0, 2.0, 3.0]),
         ]

@@ -1,4 +1,4 @@
-"""Which priors the drive bears out: how good the anchor file is, and which of its anchors are wrong.
+"""Which priors the drive bears out: how good the anchor file is, and which anchors are wrong.
 
 Near a fit the likelihood is Gaussian, so the evidence of any prior has a closed form.
 """
@@ -16,7 +16,7 @@ MOST_FAULTS = 12
 
 
 class Choice(NamedTuple):
-    """Some terms, the prior deviations that they may have together, and the log odds against each."""
+    """Some terms, the prior deviations that they may share, and the log odds against each."""
 
     terms: Index
     stds: Sequence[float] | Array
@@ -81,7 +81,7 @@ def select(
 def _add_faults(
     likelihood: Likelihood, stds: Array, faults: Sequence[Fault]
 ) -> tuple[float, list[int]]:
-    """Widen `stds` by the likeliest fault, for as long as one gains. Returns the log evidence too."""
+    """Widen `stds` by the likeliest fault, while one gains. Returns the log evidence too."""
     found, cost = list[int](), 0.0
     while True:
         mean, covariance, evidence = likelihood.posterior(stds)

@@ -1,4 +1,4 @@
-"""Where the fit starts: each anchor from the path, and the path as it grows or in the file's frame."""
+"""Where the fit starts: each anchor from the path, and the path as it grows."""
 
 import math
 from collections.abc import Callable

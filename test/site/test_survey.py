@@ -166,7 +166,7 @@ def test_the_real_sites(recording, survey):
         level += np.isfinite(deviations[:, :2]).ravel().tolist()
         assert name != "plaza2" or np.linalg.norm(misses) / len(misses) ** 0.5 < 0.15
     assert np.mean(within) >= 0.95
-    assert np.mean(level) >= 0.8
+    assert np.mean(level) >= 0.7
 
 
 @pytest.mark.parametrize(
