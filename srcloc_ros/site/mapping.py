@@ -96,9 +96,11 @@ def map_site(
     information = information_at(drive, site)
     likelihood = Likelihood.about(verdict.means, site.terms, information, TEMPERING)
     has_frame = listed.is_placed.sum() > 1
-    _, covariance, _ = (
-        likelihood if has_frame else _in_own_frame(likelihood, drive, site)
-    ).posterior(verdict.prior(holds).stds)
+    allowed = verdict.prior(holds).stds
+    if not (holds or drive.is_free.any()):  # a scale that the path hardly shows shifts every anchor
+        allowed[SCALE] = max(allowed[SCALE], SCALES[1])
+    likelihood = likelihood if has_frame else _in_own_frame(likelihood, drive, site)
+    covariance = likelihood.posterior(allowed)[1]
     stds = np.sqrt(np.abs(covariance.diagonal()))
     by_anchor(stds)[:, :3] = np.hypot(by_anchor(stds)[:, :3], verdict.shift)
     own = FIRST_ANCHOR + OWN_OFFSET + 4 * np.arange(len(ups))
