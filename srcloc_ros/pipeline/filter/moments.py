@@ -87,6 +87,8 @@ def estimate_of(
         model.kernel_tuning,
         moments,
     )
+    if variance := model.layout.shared_variance:
+        moments[:VELOCITY, :VELOCITY] += variance * np.eye(3)
     mean, cursor = moments[-1], belief.cursor
     heading = complex(mean.item(HEADING), mean.item(HEADING + 1))
     if turn := turn_rate * lead:  # the path is an arc, and not the straight line

@@ -15,7 +15,7 @@ class Links:
         self._is_crowded = len(self._free) < len(layout.ids) * len(layout.arms)
         self.held: dict[int, int] = {}  # the link of each pair's number, the longest unheard first
         pairs = zip(layout.sites.tolist(), layout.anchors, strict=True)
-        self._places = [[*site, anchor.variance] for site, anchor in pairs]
+        self._places = [[*site, max(a.variance - layout.shared_variance, 0.0)] for site, a in pairs]
 
     def assign(self, numbers: list[int]) -> list[int]:
         """Give each of these pairs a link if there is room. Returns the links taken from others."""

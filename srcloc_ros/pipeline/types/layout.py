@@ -44,6 +44,8 @@ class Layout:
         self.moves = np.array([anchor.moves for anchor in anchors])
         self.has_moved = False  # any anchor
         self.sigma = settings.stated_sigma
+        # What all anchors lack in certainty changes no weight, and only widens the result.
+        self.shared_variance = float(np.median([anchor.variance for anchor in anchors]))
         self._measure()
         self.ignored = ignored_among(anchors, settings)
         self.lower, self.upper = (np.array(limits[: self.n]) for limits in settings.bounds)
