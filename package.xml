@@ -37,9 +37,6 @@
   <exec_depend>python3-venv</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend condition="$ROS_DISTRO == humble">python3-numba</exec_depend>
-  <!-- Without this consent, a pip key would stop rosdep for the whole workspace on Jazzy. -->
-  <exec_depend condition="$PIP_BREAK_SYSTEM_PACKAGES == 1">python3-cvxpy-pip</exec_depend>
-  <exec_depend condition="$PIP_BREAK_SYSTEM_PACKAGES == 1">python3-rosbags-pip</exec_depend>
 
   <test_depend>python3-pytest</test_depend>
 
