@@ -1,8 +1,10 @@
 """The node that can be managed: its transitions, each carried out by the loop that takes ranges."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Protocol
 
+from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNodeMixin, TransitionCallbackReturn
 from rclpy.node import Node
 
@@ -27,6 +29,17 @@ class ManageableNode(LifecycleNodeMixin, Node):
     def manage(self, managed: Managed) -> None:
         self._managed = managed
         LifecycleNodeMixin.__init__(self)
+        service = next(each for each in self.services if each.srv_type is ChangeState)
+        service.callback = functools.partial(self._change_state, service.callback)
+
+    def _change_state(self, change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+        """Answer false to a transition that is not allowed, where rclpy before Kilted raises."""
+        try:
+            return change(request, response)
+        except RuntimeError:
+            self.get_logger().warning(f"transition {request.transition.id} is not allowed now")
+            response.success = False
+            return response
 
     def on_configure(self, _: Any) -> Any:
         return self._carry_out("configure", self._managed.configure)

@@ -60,6 +60,8 @@ def test_a_managed_node_goes_through_every_transition(probe, tmp_path):
     with localizer(anchors=tmp_path / "anchors.csv", managed=True, state_file=state) as node:
         node.wait_for("waiting to be configured")
         words, poses = follow_status(probe), probe.collect("/pose", POSE)
+        deactivate = Transition(id=Transition.TRANSITION_DEACTIVATE)  # as Nav2's manager begins
+        assert not call(probe, ChangeState, "change_state", transition=deactivate).success
         assert go("configure") == (False, "unconfigured")
         assert "cannot configure" in node.output and "anchors.csv" in node.output
         write_anchors(tmp_path)
