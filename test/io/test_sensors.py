@@ -163,3 +163,17 @@ def test_sigma_field_weighs_each_range(srcloc, tmp_path):
         misses.append(math.dist(read_poses(tmp_path / "p.csv")[0, 1:3], [3, 2]))
     assert (misses[0] > 0.03, misses[1] < 0.001) == (True, True)
     assert "qualty" in srcloc(*words, sigma_field="qualty").err
+
+
+@pytest.mark.parametrize("child", ["base_link", "base_link_frd"])
+def test_odometry_in_a_ned_world_is_turned_into_east_north_up(child, ros):
+    from nav_msgs.msg import Odometry
+
+    message, context = Odometry(child_frame_id=child), context_with("base_link_frd", (1.0, 0, 0, 0))
+    message.header.frame_id = "world_ned"
+    fill_xyz(message.pose.pose.position, np.array([1.0, 2.0, 3.0]))
+    fill_quaternion(message.pose.pose.orientation, turned(math.radians(30)))
+    odometry = sensors.motion_reader("t", "nav_msgs/msg/Odometry", context)(message)
+    assert odometry.position == pytest.approx([2.0, 1.0, -3.0])
+    for event in (odometry, sensors.orientation_reader("t", context)(message)):
+        assert np.abs(event.orientation) == pytest.approx(turned(math.radians(60)))

@@ -14,6 +14,7 @@ from srcloc_ros import Localizer, Settings, SrclocError
 from srcloc_ros.evaluation.scoring import rmse
 from srcloc_ros.evaluation.simulator import FLIGHT, simulate
 from srcloc_ros.pipeline.types.events import Imu
+from srcloc_ros.pipeline.types.rotations import inverse, rotated
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
 MAVROS = Path(__file__).parents[2] / "config/mavros.yaml"
@@ -77,7 +78,7 @@ def scaled(field, factors):
 
 
 FAULTS = {
-    "in g": (scaled("acceleration", 1 / 9.81), "in m/s²"),
+    "in cm/s²": (scaled("acceleration", 100.0), "in m/s²"),
     "in degrees": (scaled("angular_velocity", 180 / np.pi), "IMU"),
     "a gyro's axis reversed": (scaled("angular_velocity", [1, -1, 1]), "right-handed"),
     "a second late": (lambda imu: imu._replace(time=imu.time + 1.0), "its clock"),
@@ -149,3 +150,24 @@ def test_a_table_of_samples_is_read(srcloc, tmp_path, monkeypatch):
 def test_a_sample_of_another_shape_is_refused():
     with pytest.raises(SrclocError, match="x, y, z twice"):
         Localizer(flight(0)[0].anchors).add_imu(1.0, (0, 9.8), (0, 0, 0))
+
+
+def without_gravity(sample):
+    up = rotated(inverse(sample.orientation), (0.0, 0.0, 9.80665))
+    return sample._replace(acceleration=np.subtract(sample.acceleration, up).tolist())
+
+
+@pytest.mark.parametrize("change", [scaled("acceleration", 1 / 9.80665), without_gravity])
+def test_one_in_g_or_without_gravity_is_used(change):
+    simulation = flight(0)[0]
+    samples = simulation.imu(100, 0)
+    plain, _ = error_of(simulation, samples, True)
+    assert error_of(simulation, [*map(change, samples)], True)[0] == pytest.approx(plain, rel=0.1)
+
+
+def test_a_gap_among_the_first_raw_samples_spoils_nothing():
+    simulation, raw = flight(0)
+    (plain, _), (error, warning) = (
+        error_of(simulation, own, True) for own in (raw, raw[:4] + raw[40:])
+    )
+    assert (error < 1.3 * plain, warning) == (True, None)

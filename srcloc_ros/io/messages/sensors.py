@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,7 @@ _ORIENTATION_PATHS = "orientation|pose.pose.orientation|pose.orientation|quatern
 _LINEAR_PATHS = "twist.twist.linear|twist.linear|linear|velocity"
 LEAST_PRESSURE = 0.6 * SURFACE_PRESSURE  # that of the air over a lake 4 km up
 FROM_NED = (0.5**0.5, 0.5**0.5, 0.0, 0.0)
+FROM_FRD = (1.0, 0.0, 0.0, 0.0)
 NO_FIX = -1  # a status of -2 is only unknown, which is the default
 _VELOCITY_FLAG = re.compile(r"([xyz]_velocity|velocity_[xyz])_valid")
 NO_VELOCITY = 100.0  # (m/s)²: a variance that stands for no measurement
@@ -111,6 +112,14 @@ def _of_base(orientation: Quaternion, frame: str, mount: Placement) -> Quaternio
     return product(product(FROM_NED, orientation) if is_ned(frame) else orientation, mount[1])
 
 
+def _from_ned(position: Sequence[float], orientation: Quaternion) -> tuple[list[float], Quaternion]:
+    """Return a base's pose in east, north and up. A base whose z points down is turned upright."""
+    turn = product(FROM_NED, orientation)
+    if rotated(turn, (0.0, 0.0, 1.0))[2] < 0.0:
+        turn = product(turn, FROM_FRD)
+    return [position[1], position[0], -position[2]], turn
+
+
 def imu_reader(topic: str, context: Context) -> Reader:
     read = _sensor_reader(topic, "linear_acceleration", xyz, "use a sensor_msgs/Imu")
 
@@ -137,9 +146,8 @@ def orientation_reader(topic: str, context: Context) -> Reader:
                 f"the IMU on {topic} does not estimate orientation: use a filtered one"
             )
         stamp, orientation = read(message)
-        is_imu = hasattr(
-            message, "orientation_covariance"
-        )  # the others' header has the world's frame
+        # An IMU's header has its own frame, and the others' has the world's.
+        is_imu = hasattr(message, "orientation_covariance")
         frame = frame_of(message) if is_imu else getattr(message, "child_frame_id", "").lstrip("/")
         mount = context.frames.base_for(topic, frame)
         if mount is None:
@@ -148,7 +156,9 @@ def orientation_reader(topic: str, context: Context) -> Reader:
             cause = f"the orientation on {topic} is as a new message has it, so it is not used"
             context.journal.warn("orientation", f"{cause}: check that its driver fills it")
             return None
-        attitude = _of_base(orientation, frame, mount)
+        attitude = _of_base(orientation, frame * is_imu, mount)
+        if not is_imu and is_ned(frame_of(message)):
+            attitude = _from_ned((0.0, 0.0, 0.0), attitude)[1]
         rates = rotated(inverse(mount[1]), xyz(message.angular_velocity)) if is_imu else (0.0,) * 3
         return Attitude(stamp, attitude, rotated(attitude, rates)[2])
 
@@ -184,10 +194,14 @@ def _odometry_reader(topic: str, context: Context) -> Reader:
     def read_base(message: Any) -> Odometry | None:
         stamp, (position, orientation) = read(message)
         mount = context.frames.base_for(topic, getattr(message, "child_frame_id", "").lstrip("/"))
-        if mount is None or mount is COINCIDING or (turn := normalized(orientation)) is None:
-            return mount and Odometry(stamp, position, orientation)
-        base = position + rotation_matrix(turn) @ mount[0]
-        return Odometry(stamp, base.tolist(), product(turn, mount[1]))
+        if mount is None:
+            return None
+        if mount is not COINCIDING and (turn := normalized(orientation)):
+            position = (position + rotation_matrix(turn) @ mount[0]).tolist()
+            orientation = product(turn, mount[1])
+        if is_ned(frame_of(message)):
+            position, orientation = _from_ned(position, orientation)
+        return Odometry(stamp, position, orientation)
 
     return read_base
 

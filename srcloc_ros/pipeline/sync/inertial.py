@@ -48,8 +48,6 @@ class InertialPath:
         self.newest_time = -math.inf  # of any sample, used or not
         self._filter = AttitudeFilter()
         self._given: Quaternion | None = None
-        self._given_rates: Sequence[float] = ()
-        self._has_changed = False
         self._turned = 0.0
         self._count, self._size, self._upward = 0, 0.0, 0.0  # of the specific force, of late
 
@@ -69,8 +67,10 @@ class InertialPath:
         self.newest_time = time
         orientation = self._orientation(force, rates, given and normalized(given), seconds)
         x, y, z = rotated(orientation, force)
-        if not self._has_gravity(math.hypot(x, y, z), z, seconds):
+        units = self._units(math.hypot(x, y, z), z, seconds, is_oriented=given is not None)
+        if units is None:
             return
+        x, y, lift = units[0] * x, units[0] * y, units[0] * z - units[1]
         last = self.samples.values[-1] if self.samples.values else None
         point = Point(0.0, orientation, self._count)
         if last is not None and time - last.time < LONGEST_GAP:
@@ -79,7 +79,7 @@ class InertialPath:
         point = point._replace(orientation=turned(turn, orientation))
         acceleration = complex(x, y) * cmath.rect(1.0, turn)
         self.samples.add(
-            time, Sample(time, point, acceleration, z - GRAVITY, _yaw_rate(orientation, rates))
+            time, Sample(time, point, acceleration, lift, _yaw_rate(orientation, rates))
         )
 
     def at(self, time: float) -> Point | None:
@@ -102,19 +102,26 @@ class InertialPath:
         self._filter = AttitudeFilter()
         return given
 
-    def _has_gravity(self, size: float, upward: float, seconds: float) -> bool:
+    def _units(
+        self, size: float, upward: float, seconds: float, *, is_oriented: bool
+    ) -> tuple[float, float] | None:
+        """Return the factor to m/s² and the gravity that is then in a sample, by their mean."""
         self._count += 1
         rate = max(seconds / MEAN_TIME, 1.0 / self._count)
         self._size += rate * (size - self._size)
         self._upward += rate * (upward - self._upward)
         if abs(self._upward - GRAVITY) < MOST_MEAN:
-            return True
+            return 1.0, GRAVITY
+        if max(abs(self._upward - 1.0), abs(self._size - 1.0)) < MOST_MEAN / GRAVITY:
+            return GRAVITY, GRAVITY
+        if is_oriented and abs(self._upward) < 1.0 and self._size < MOST_MEAN:
+            return 1.0, 0.0
         remedy = "its orientation does not go with its axes: check its frame_id"
         if not GRAVITY - MOST_MEAN < self._size < 3.0 * GRAVITY:
-            remedy = "give its acceleration in m/s², with gravity in it"
+            remedy = "give its acceleration in m/s² or in g, with gravity in it or an orientation"
         cause = f"the IMU reads {self._upward:.2f} upwards, not {GRAVITY:.2f}, so it is not used"
         self._journal.warn("imu", f"{cause}: {remedy}")
-        return False
+        return None
 
 
 def _yaw_rate(orientation: Quaternion, rates: Sequence[float]) -> float:
