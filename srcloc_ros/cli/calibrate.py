@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from srcloc_ros.site import from_drive  # SciPy is slow to import
+    from srcloc_ros.site.calibration import calibrate
     from srcloc_ros.site.mapping import Listed, map_site
 
     settings = common.read_settings(arguments)
@@ -53,7 +54,9 @@ def run(arguments: argparse.Namespace) -> None:
     common.say_warnings(given.context.journal)
 
     survey = from_drive.surveyed(found, anchors.ids, listed, columns, 0.0).survey
-    bias = survey.bias if given.truth or given.has_moved(drive.path) else None
+    helping, before, after = calibrate(found)
+    is_shown = given.truth or given.has_moved(drive.path)
+    bias = from_drive.bias_of(helping) if helping and is_shown and survey.bias else None
     printed = [{"id": a.id, **dict(zip("xyz", a.position, strict=False))} for a in anchors]
     records = read_records(anchor_path(settings)) if settings.anchors else printed
     fitted = {*drive.ranges.anchors.tolist()} - {*found.moved} if bias else set()
@@ -67,6 +70,9 @@ def run(arguments: argparse.Namespace) -> None:
     drives.write_outputs(arguments, records, survey, health)
     print(f"from {len(drive.keyframes):,} ranges; ± is one standard deviation")
     print("\n".join(map(one_line, [*_report(records, fitted, bool(given.truth)), *health.table()])))
+    if bias:
+        misfits = f"from {before:.3f} m to {after:.3f} m"
+        print(f"on the parts of the drive that were left out in turn, the misfit falls {misfits}")
     print(f"wrote {arguments.out}")
 
 
@@ -79,4 +85,4 @@ def _report(records: list[Record], fitted: set[int], has_truth: bool) -> Iterato
         yield "scale {scale:+.2%} ± {scale_std:.2%}".format_map(records[min(fitted)])
     else:
         advice = "move the tag all over the area" + ("" if has_truth else ", or give --truth")
-        yield f"the recording cannot determine a bias. If you expect one, {advice}"
+        yield f"the recording cannot determine a bias that helps. If you expect one, {advice}"

@@ -65,6 +65,7 @@ class Listed(NamedTuple):
 class Map(NamedTuple):
     drive: Drive
     site: Site
+    prior: Prior  # of the last fit
     stds: Array  # of the terms, as the drive and the file leave them
     offset_stds: Array  # of each anchor's whole offset
     own_stds: Array  # of each anchor's x, y and z, by the drive alone
@@ -112,6 +113,7 @@ def map_site(
     return Map(
         drive,
         site,
+        verdict.prior(holds),
         stds,
         np.sqrt(np.abs(offset_variances)),
         verdict.own_stds,
