@@ -59,6 +59,7 @@ setup(
     install_requires=[
         "charset-normalizer>=3.3",
         "clarabel>=0.9",
+        "construct>=2.10.68",
         "coverage>=7.6.1",  # numba fails on import beside the older one that colcon brings
         "cvxpy>=1.5",
         "filelock>=3.12",

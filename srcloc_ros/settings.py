@@ -147,7 +147,8 @@ class Settings:
     device: str | None = _setting(
         None,
         as_text,
-        "A kit on `port` that has to be started: `dwm1001`. Unset: nothing is written",
+        "A kit on `port` that has to be started or polled: `dwm1001` or `ryuw122`. "
+        "Unset: nothing is written",
     )
     baud: int = _setting(115200, as_whole, "Its speed")
     line_pattern: str | None = _setting(

@@ -3,23 +3,25 @@
 import argparse
 import contextlib
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from srcloc_ros.cli import common, outputs
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.atomic import refuse_overwriting
-from srcloc_ros.io.context import BEFORE_ANCHORS, Context
+from srcloc_ros.io.context import BEFORE_ANCHORS, Context, Owner
 from srcloc_ros.io.events import flushed, results_of, timed_out
 from srcloc_ros.io.files.anchors import load_anchors
 from srcloc_ros.io.lines.log import TimedLines
-from srcloc_ros.io.lines.port import Port, StandardInput
+from srcloc_ros.io.lines.port import WAIT, Port, StandardInput
+from srcloc_ros.io.lines.radios import News, Ports, ports_of
 from srcloc_ros.io.messages.sensors import position_topics
 from srcloc_ros.pipeline.compiling import compile_now
 from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.types.events import Tag
-from srcloc_ros.pipeline.types.journal import Journal, Repeats, one_line
+from srcloc_ros.pipeline.types.journal import Journal, Notice, Repeats, one_line
 from srcloc_ros.pipeline.types.results import Pose, Result
 
 PATIENCE = 2.0  # s without a pose, after which the reason is printed
@@ -36,7 +38,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     settings = common.read_settings(arguments)
-    name = arguments.port or settings.port or arguments.usage_error("give PORT")
     if settings.height_topic is not None:
         raise SettingsError("listen has no height_topic: --set height_topic= --set tag_height=Z")
     written = [arguments.out, arguments.track_out, arguments.record]
@@ -45,23 +46,62 @@ def run(arguments: argparse.Namespace) -> None:
     if topics := position_topics(context):
         remedy = "run the node, or have each line give the anchor's x and y"
         raise SettingsError(f"listen cannot hear the position_topic {topics[0]}: {remedy}")
-    port = (StandardInput if name == "-" else Port)(name, settings, context.journal)
+    owners = {arguments.port: Owner()} if arguments.port else ports_of(context)
+    if not owners:
+        arguments.usage_error("give PORT, or a column port in the anchor or the antenna file")
     with contextlib.ExitStack() as files:
         origin = context.anchors.origin if context.anchors else settings.origin
-        listener = Listener(context, name, outputs.Outputs(arguments, settings, origin, files))
+        listener = Listener(context, owners, outputs.Outputs(arguments, settings, origin, files))
         is_open = listener.show() if arguments.show else lambda: True
-        port.open()
-        files.callback(port.close)
-        recorder = arguments.record and _Recorder(arguments.record, context.journal, files)
-        common.say(f"listening on {name}")
+        batches = _standard_input(context) if "-" in owners else _serial(owners, context, files)
+        recorders = {
+            name: _Recorder(_log_for(arguments.record, owner), context.journal, files)
+            for name, owner in owners.items()
+            if arguments.record
+        }
+        common.say(f"listening on {', '.join(owners)}")
         with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
-            while is_open() and (lines := port.read()) is not None:
-                if recorder:
-                    recorder.add(lines)
-                listener.take(lines)
+            while is_open() and (batch := next(batches, None)) is not None:
+                for name, recorder in recorders.items():
+                    recorder.add(
+                        [item for port, item in batch if port == name and isinstance(item, str)]
+                    )
+                listener.take(batch)
         fleet = listener.finish()
     for line in outputs.summary(fleet):
         common.say(line)
+
+
+def _standard_input(context: Context) -> Iterator[list[News]]:
+    port = StandardInput("-", context, context.journal)
+    return ([News("-", line) for line in lines] for lines in iter(port.read, None))
+
+
+def _serial(
+    names: Iterable[str], context: Context, files: contextlib.ExitStack
+) -> Iterator[list[News]]:
+    """Open the ports. The result yields what has come on them, at least every moment."""
+    arrived = threading.Event()
+    ports = Ports(arrived.set)
+    for name in names:
+        journal = Journal()
+        port = Port(name, context, journal)
+        port.open()
+        ports.start(port, journal)
+        files.callback(ports.stop, name)
+
+    def take() -> list[News]:
+        arrived.wait(WAIT)
+        arrived.clear()
+        return list(ports.take())
+
+    return iter(take, None)
+
+
+def _log_for(path: Path, owner: Owner) -> Path:
+    """A radio with a port of its own gets a log of its own, by whose name a replay knows it."""
+    name = owner.tag or owner.anchor
+    return path.with_stem(f"{path.stem}_{name}") if name else path
 
 
 class _Recorder:
@@ -85,8 +125,9 @@ class _Recorder:
 
 
 class Listener:
-    def __init__(self, context: Context, name: str, out: outputs.Outputs) -> None:
-        self._context, self._lines, self.out = context, TimedLines(context, name), out
+    def __init__(self, context: Context, owners: dict[str, Owner], out: outputs.Outputs) -> None:
+        self._context, self.out = context, out
+        self._lines = {name: TimedLines(context, name, owner) for name, owner in owners.items()}
         self._repeats = Repeats(lambda text: common.say(f"warning: {text}"))
         self._line_at = self._pose_at = time.monotonic()
         self._fleet: Fleet | None = None
@@ -105,9 +146,12 @@ class Listener:
         self.out.of_poses.append(live_map.add)
         return lambda: live_map.refresh(self._fleet.layout if self._fleet else None)
 
-    def take(self, lines: list[str]) -> None:
-        for line in lines:
-            deliveries = list(self._lines.deliveries(line))
+    def take(self, batch: list[News]) -> None:
+        lines = [(port, item) for port, item in batch if isinstance(item, str)]
+        for notice in (item for _, item in batch if isinstance(item, Notice)):
+            self._context.journal.warn(*notice)
+        for port, line in lines:
+            deliveries = list(self._lines[port].deliveries(line))
             fleet = self._fleet_for_printed_anchors() if deliveries else None
             for delivery in deliveries if fleet else ():
                 self._report(results_of(fleet, delivery))  # type: ignore[arg-type]
@@ -123,8 +167,9 @@ class Listener:
 
     def finish(self) -> Fleet:
         if self._fleet is None:
-            if not self._lines.reader.found:
-                self._lines.reader.complain()
+            for reader in (lines.reader for lines in self._lines.values()):
+                if not reader.found:
+                    reader.complain()
             raise common.no_pose_error(self._context.journal)
         with contextlib.suppress(BrokenPipeError):
             self._report(flushed(self._fleet))

@@ -6,6 +6,7 @@ import math
 import signal
 import sys
 import time
+import warnings
 from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
@@ -29,6 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser(words[:1]).parse_args(words[:own])
     arguments.ros_args = words[own:]
     _interrupt_on_signals()
+    # An id in a script that the font lacks is drawn as boxes, which is plain enough in the picture.
+    warnings.filterwarnings(
+        "ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not supp"
+    )
     stream: Any = sys.stdout
     stream.reconfigure(errors="backslashreplace")
     try:

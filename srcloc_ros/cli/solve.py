@@ -16,13 +16,13 @@ from srcloc_ros.cli.common import (
 )
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.files.anchors import load_anchors
-from srcloc_ros.io.tables.cells import parse_number
 from srcloc_ros.pipeline.compiling import compile_now
 from srcloc_ros.pipeline.localizer import Localizer
 from srcloc_ros.pipeline.types.events import Range
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.layout import Layout
 from srcloc_ros.pipeline.types.results import Pose, Result
+from srcloc_ros.tables.cells import parse_number
 
 SCALARS = ("eigenvalue_ratio", "tight", "cost", "lower_bound", "gap", "certified", "ambiguous")
 

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from srcloc_ros.antennas import antennas_of
 from srcloc_ros.errors import InputError, SettingsError
@@ -26,6 +26,13 @@ LONGEST_TAG = 40  # characters, so that a topic's name can hold it
 
 SEVERAL_TAGS = "set tag_id to choose, or tags; or antennas, if they are on one body"
 HeardTag = tuple[HeardId, ...]  # its id, and then the antenna if the driver tells several apart
+
+
+class Owner(NamedTuple):
+    """The anchor and the tag that the user gave a topic, a port or a log to."""
+
+    anchor: str | None = None
+    tag: str | None = None
 
 
 class TagFilter:

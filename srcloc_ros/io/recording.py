@@ -14,10 +14,10 @@ from srcloc_ros.io.events import Delivery, Source, flushed, predicted, results_o
 from srcloc_ros.io.files.paths import ImuFile, OdometryFile
 from srcloc_ros.io.lines.log import RangeLog, is_log
 from srcloc_ros.io.tables.range_table import RangeTable
-from srcloc_ros.io.text import unreadable
 from srcloc_ros.pipeline.fleet import Fleet
 from srcloc_ros.pipeline.types.events import Pair, Tag
 from srcloc_ros.pipeline.types.results import Result
+from srcloc_ros.tables.text import unreadable
 
 FIRST_RANGES = 2000
 
@@ -37,11 +37,14 @@ class Recording:
         self._idle: list[str] = []
         self._has_ranges = False
         self.motion: type | None = None  # Odometry, or Twist
+        self._aids: dict[Source, Path] = {}  # the files of other sensors
+        self._spans: dict[Source, tuple[float, float]] = {}
         if odometry is not None:
             self._sources.append(file := OdometryFile(odometry, context))
-            self.motion = file.kind
+            self.motion, self._aids[file] = file.kind, odometry
         if imu is not None:
-            self._sources.append(ImuFile(imu, context))
+            self._sources.append(samples := ImuFile(imu, context))
+            self._aids[samples] = imu
         for path in dict.fromkeys(paths):
             try:
                 path.stat()
@@ -55,6 +58,8 @@ class Recording:
 
     def deliveries(self) -> Iterator[Delivery]:
         streams = [source.deliveries() for source in self._sources]
+        if self._aids:
+            streams = [*map(self._spanned, self._sources, streams)]
         return (
             streams[0]
             if len(streams) == 1
@@ -78,6 +83,27 @@ class Recording:
             elif delivery.ranges:
                 context.journal.drops[BEFORE_ANCHORS] += len(delivery.ranges)
         yield from flushed(fleet)
+        self._warn_of_other_clocks()
+
+    def _spanned(self, source: Source, stream: Iterator[Delivery]) -> Iterator[Delivery]:
+        first = last = math.nan
+        for delivery in stream:
+            first, last = delivery.time if math.isnan(first) else first, delivery.time
+            yield delivery
+        self._spans[source] = first, last
+
+    def _warn_of_other_clocks(self) -> None:
+        own = [span for source, span in self._spans.items() if source not in self._aids]
+        for source, path in self._aids.items():
+            first, last = self._spans[source]
+            if all(last < start or end < first for start, end in own):
+                cause = f"{path} runs from {first:.1f} to {last:.1f} s"
+                cause += " and the ranges from {:.1f} to {:.1f} s, so it is not used".format(
+                    *own[0]
+                )
+                self._context.journal.warn(
+                    "other clock", f"{cause}: put both on one clock, or set time_offset"
+                )
 
     def has_differences(self) -> bool:
         """It reads up to the first value, so ask a recording that is not needed afterwards."""

@@ -2,18 +2,18 @@
 
 import contextlib
 import functools
-import threading
 import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
 
 from srcloc_ros.errors import SrclocError
-from srcloc_ros.io.context import Context
+from srcloc_ros.io.context import Context, Owner
 from srcloc_ros.io.lines.log import TimedLines
 from srcloc_ros.io.lines.port import Port
+from srcloc_ros.io.lines.radios import Ports, ports_of
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.filling import RANGE_TYPE
 from srcloc_ros.io.messages.frames import LATCH_TIME, TF_TYPE, is_tf
@@ -23,14 +23,12 @@ from srcloc_ros.io.messages.sensors import (
     mounts_reader,
     sensor_readers,
 )
-from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, Owner, TopicReader, chosen_topics
+from srcloc_ros.io.messages.topics import DEFAULT_TOPIC, TopicReader, chosen_topics
 from srcloc_ros.pipeline.types.events import Mounts, Range, Sensed
 from srcloc_ros.pipeline.types.journal import Journal, Notice, listed
 from srcloc_ros.ros.clocks import Clocks
 from srcloc_ros.ros.inbox import Feed, Handler, Inbox
 from srcloc_ros.ros.transforms import LATCHED, has_tf2_msgs
-
-LONGEST_QUEUE = 10_000  # lines
 
 TakeRanges = Callable[[list[Range], float | None], None]
 TakeSensor = Callable[[Sensed | Mounts, float | None], None]
@@ -43,8 +41,8 @@ class Inputs:
         self._node, self._inbox, self._clocks = node, inbox, clocks
         self._on_ranges, self._on_sensor = on_ranges, on_sensor
         self._feeds: dict[str, Feed] = {}
-        self._queue: deque[str | Notice] = deque(maxlen=LONGEST_QUEUE)
-        self._port: tuple[str, TimedLines, Journal] | None = None
+        self._ports, self._lines = Ports(self._wake), dict[str, TimedLines]()
+        self._journal = Journal()
         self._line_at, self._sensors = -1e9, set[str]()
         self.has_odometry = False
 
@@ -61,7 +59,8 @@ class Inputs:
 
             return handle
 
-        topics = chosen_topics(context) or ({} if settings.port else {DEFAULT_TOPIC: Owner()})
+        ports = ports_of(context)
+        topics = chosen_topics(context) or ({} if ports else {DEFAULT_TOPIC: Owner()})
         for topic in self._feeds.keys() - topics.keys():
             self._inbox.close("ranges", topic)
         self._feeds = {
@@ -82,24 +81,31 @@ class Inputs:
             self._listen_to_static(context)
         if settings.odometry_topic and not is_tf(settings.odometry_topic):
             self._listen_to_odometry(settings.odometry_topic, context)
-        if settings.port:
-            if self._port is None:
-                port = Port(settings.port, settings, journal := Journal(), self._clocks.now)
-                threading.Thread(target=self._read_port, args=(port, journal), daemon=True).start()
-            self._port = settings.port, TimedLines(context, settings.port), context.journal
+        self._open_ports(ports, context)
+
+    def _open_ports(self, ports: dict[str, Owner], context: Context) -> None:
+        for name in self._lines.keys() - ports.keys():
+            self._ports.stop(name)
+        if context.settings.anchors:  # a kit that is polled calls the anchors of the new file
+            for port in self._ports:
+                port.use(context)
+        for name in ports.keys() - self._lines.keys():
+            journal = Journal()
+            self._ports.start(Port(name, context, journal, self._clocks.now), journal)
+        self._lines = {name: TimedLines(context, name, owner) for name, owner in ports.items()}
+        self._journal = context.journal
 
     def take_lines(self) -> None:
-        while self._queue and self._port is not None:
-            item, (_, lines, journal) = self._queue.popleft(), self._port
+        for port, item in self._ports.take():
             if isinstance(item, Notice):
-                journal.warn(*item)
-                continue
-            self._line_at = time.monotonic()
-            if found := list(lines.deliveries(item)):
-                self._on_ranges([each.ranges[0] for each in found], found[0].arrival)
+                self._journal.warn(*item)
+            elif port in self._lines:
+                self._line_at = time.monotonic()
+                if found := list(self._lines[port].deliveries(item)):
+                    self._on_ranges([each.ranges[0] for each in found], found[0].arrival)
 
     def names(self) -> str:
-        return listed([*(feed.topic for feed in self._feeds.values()), *(self._port or ())[:1]])
+        return listed([*(feed.topic for feed in self._feeds.values()), *self._lines])
 
     def silence(self, now: float, patience: float) -> str | None:
         """What to say if nothing at all has come for so long."""
@@ -149,10 +155,6 @@ class Inputs:
 
         return handle
 
-    def _read_port(self, port: Port, journal: Journal) -> None:
-        """In its own thread, so that a line's stamp does not wait for a solve."""
-        while self._node.context.ok():
-            if news := [*(port.read() or ()), *journal.take()]:
-                self._queue.extend(news)
-                with contextlib.suppress(Exception):  # the node may be shutting down
-                    self._inbox.wake()
+    def _wake(self) -> None:
+        with contextlib.suppress(Exception):  # the node may be shutting down
+            self._inbox.wake()

@@ -8,7 +8,7 @@ from devices import les, printed
 
 from harness.process import BIN, Process
 from srcloc_ros import SrclocError
-from srcloc_ros.io.lines.kits import Starter
+from srcloc_ros.io.lines.kits import driver_for
 
 
 class Dwm1001:
@@ -66,7 +66,7 @@ def test_it_is_left_alone_while_it_runs_and_started_when_it_comes_back_fresh(cab
 
 
 def test_a_kit_that_reboots_behind_an_open_port_is_started_again():
-    starter, ticks = Starter("dwm1001"), [k / 10 for k in range(1, 200)]
+    starter, ticks = driver_for("dwm1001", []), [k / 10 for k in range(1, 200)]
     sent = [starter.reply([printed(les, 0.0)] * (t < 5), t) for t in ticks]
     assert (b"".join(sent), any(sent[:150])) == (b"\r\r\r\rles\r", False)
 
@@ -81,10 +81,10 @@ def test_nothing_is_written_without_device(cable):
 
 
 def test_a_resting_kit_is_never_switched_off_and_a_silent_one_is_started():
-    resting, silent = Starter("dwm1001"), Starter("dwm1001")
+    resting, silent = driver_for("dwm1001", []), driver_for("dwm1001", [])
     ticks = [k / 10 for k in range(1, 131)]
     lines = {10.0: [printed(les, 0.0)]}
     assert b"".join(resting.reply(lines.get(t, []), t) for t in ticks + [20.0]) == b""
     assert b"".join(silent.reply([], t) for t in ticks) == b"\r\r\r\rles\r"
     with pytest.raises(SrclocError, match="device must be one of dwm1001"):
-        Starter("dw1000")
+        driver_for("dw1000", [])

@@ -7,13 +7,13 @@ import tracemalloc
 import numpy as np
 import pytest
 from devices import ANCHORS, BY_NUMBER, DEVICES, les, printed
-from helpers import assert_on_circle, every_tenth, read_poses, write_anchors
+from helpers import assert_on_circle, bursts, every_tenth, read_poses, write_anchors
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.process import BIN, Process
 from srcloc_ros import Settings
-from srcloc_ros.io.context import Context
+from srcloc_ros.io.context import Context, Owner
 from srcloc_ros.io.lines.log import TimedLines
 from srcloc_ros.io.lines.splitter import Splitter
 from srcloc_ros.pipeline.types.anchors import Anchors
@@ -48,6 +48,53 @@ def test_a_devices_log_needs_no_settings(name, stamped, replay):
     assert ("log_rate" in warnings) != stamped
 
 
+@pytest.mark.parametrize(
+    ("stamp", "start", "options"),
+    [
+        (lambda t: f"[INFO] [{1.7e9 + t:.9f}] [uwb]: ", 1.7e9, {}),
+        (lambda t: f"[driver-1] [INFO] [{1.7e9 + t:.9f}] [uwb]: ", 1.7e9, {}),
+        (lambda t: f"I ({8000 + 1000 * t:.0f}) uwb: ", 8.0, {}),
+        (lambda t: f"{1.7e12 + 1000 * t:.0f} ", 1.7e9, {}),
+        (lambda t: f"{12.0 + t:.3f},", 12.0, {}),
+        (lambda t: f"{8000 + 1000 * t:.0f} ", 8.0, {"time_scale": 0.001}),
+    ],
+    ids=["ROS", "launch", "ESP-IDF", "ms since 1970", "seconds", "ms since boot"],
+)
+def test_a_lines_stamp(stamp, start, options, replay):
+    warnings, poses = replay("".join(stamp(t) + printed(les, t) for t in TIMES), **options)
+    assert_on_circle(poses, 30, start, 0.02)
+    assert warnings == ""
+
+
+def test_an_ftm_session_that_fails_lends_its_address_to_no_other(replay):
+    anchors, text = {f"02:00:00:00:00:0{k}": at for k, at in BY_NUMBER.items()}, ""
+    for t, address, distance in bursts(TIMES, anchors):
+        stamp = f"({1000 * t:.0f})"
+        text += f"W {stamp} wifi:Starting FTM session with 02:00:00:00:00:03 in 0.020 Sec\n"
+        text += f"I {stamp} ftm_station: FTM procedure with Peer failed!\n"
+        text += f"W {stamp} wifi:Starting FTM session with {address} in 0.020 Sec\n"
+        text += f"I {stamp} ftm_station: Estimated Distance - {distance:.2f} meters\n"
+    assert_on_circle(replay(text, anchors)[1], 30, within=0.02)
+
+
+def test_the_trek1000s_pc_log_has_its_own_times(replay):
+    rows = [(t, k, round(1000 * r)) for t, k, r in bursts(TIMES, BY_NUMBER)]
+    lines = (f"T:1000{1000 * t:05.0f}:RR:0:{k}:{mm}:{mm}:1:400\n" for t, k, mm in rows)
+    assert_on_circle(replay("".join(lines), BY_NUMBER)[1], 30, 36_000)
+
+
+def test_a_dwm1001s_listing_is_an_anchor_file(srcloc, tmp_path):
+    rows = (
+        f"[000334.040 INF]  {k}) id=DECA00000000{name} seat={k} pos={x:.2f}:{y:.2f}:0.00\n"
+        for k, (name, (x, y)) in enumerate(ANCHORS.items())
+    )
+    (tmp_path / "la.txt").write_text("dwm> la\n[000334.040 INF] AN: cnt=4\n" + "".join(rows))
+    (tmp_path / "log.txt").write_text("".join(printed(DEVICES["arduino"], t) for t in TIMES))
+    files = tmp_path / "log.txt", "--anchors", tmp_path / "la.txt", "--out", tmp_path / "p.csv"
+    assert srcloc("replay", *files, dimension=2).status == 0
+    assert_on_circle(read_poses(tmp_path / "p.csv"), 30, within=0.02)
+
+
 @pytest.mark.parametrize("name", ["les", "lec"])
 def test_printed_positions_stand_in_for_the_anchor_file(name, replay):
     text = "".join(printed(DEVICES[name], t) for t in TIMES)
@@ -74,7 +121,7 @@ def test_other_json_takes_field_paths_and_other_text_a_pattern(replay):
 
 def ranges_from(pieces):
     context = Context(Settings(), Anchors(ANCHORS), Journal())
-    splitter, lines = Splitter("port", context.journal), TimedLines(context, "port")
+    splitter, lines = Splitter("port", context.journal), TimedLines(context, "port", Owner())
     events = [
         e for piece in pieces for line in splitter.feed(piece) for e in lines.deliveries(line)
     ]

@@ -187,12 +187,14 @@ def test_a_simulated_robot_is_replayed_smoothed_and_planned_for(
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("", "no antenna file"),
-        ("id,x,y,z\n", "must list 1 to 8"),
+        ("a,b\n1,2\n", "no antenna file"),
+        ("id,x,y,z\n", "no rows"),
+        ("id,x,y,z\na,0,0,0\nTotal,1,0,0\n", "total"),
+        ("id,x,y,z over base\na,0,0,1\n", "name it z"),
         ("id,x,y,z\na,0,0,0\nA,1,0,0\n", "id twice"),
         ("id,x,y,z\na,0,nan,0\n", "needs x, y and z"),
         ("id,x,y,z\na,250,0,0\n", "within 100 m"),
-        ("id,x,y,z\na,0,25,0,1,0\n", "more cells"),
+        ("id,x,y,z\na,0,25,0,1,0\n", "6 cells where 4"),
     ],
 )
 def test_a_bad_file_is_refused_by_its_cause(text, words, tmp_path):

@@ -25,6 +25,7 @@ LAYERS = {
     "errors": 0,
     "jit": 0,
     "values": 0,
+    "tables": 1,
     "solvers": 1,
     "settings": 2,
     "antennas": 2,

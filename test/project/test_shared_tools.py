@@ -9,7 +9,7 @@ import pytest
 
 KINDS = (
     *("estimates", "sites", "tracks", "starts", "inputs", "logs"),
-    *("vehicles", "traps", "overruled", "clocks", "sensors", "defaults"),
+    *("vehicles", "traps", "overruled", "clocks", "sensors", "defaults", "kits"),
 )
 UNMENDED = {
     "sites/smoothed_ranges": "it is honest, but a smoothed range is not merely a late one",

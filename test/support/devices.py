@@ -50,7 +50,26 @@ def mauwb(ranges):
     return f"AT+RANGE=tid:1,mask:0F,seq:7,range:({cells},0,0,0,0),rssi:(-70.0,0.00)\r\n"
 
 
-DEVICES = {printer.__name__: printer for printer in (les, lec, dwm3001, arduino, esp32, mauwb)}
+def ryuw122(ranges):
+    return "".join(f"+OK\r\n+ANCHOR_RCV={k},3,a,b,{100 * r:.0f} cm\r\n" for k, r in ranges.items())
+
+
+def qorvo(ranges):
+    """The last measurement has timed out."""
+    results = [(k, "Ok (0x0)", 100 * r) for k, r in ranges.items()]
+    results.append((IDS[0], "RangingRxTimeout (0x21)", 65535))
+    blocks = (
+        f"  # Measurement:\n    status:  {status}\n    mac address:  {k[:2]}:{k[2:]} hex\n"
+        f"    distance:  {centimetres:.1f} cm\n    rssi:  -70.0 dBm\n"
+        for k, status, centimetres in results
+    )
+    return "# Ranging Data:\n  measurement type:  Twr\n" + "".join(blocks)
+
+
+DEVICES = {
+    printer.__name__: printer
+    for printer in (les, lec, dwm3001, arduino, esp32, mauwb, ryuw122, qorvo)
+}
 
 
 def printed(printer, time):
@@ -78,5 +97,5 @@ class Cable:
         ready = select.select([self._ends[0]], [], [], 0)[0]
         return os.read(self._ends[0], 1000).decode() if ready else ""
 
-    def write(self, text):
-        os.write(self._ends[0], text.encode())
+    def write(self, data):
+        os.write(self._ends[0], data.encode() if isinstance(data, str) else data)

@@ -19,8 +19,8 @@ from srcloc_ros.io.bags import salvage, storage
 from srcloc_ros.io.bags.clock import CLOCK_TYPE, RecordedClock
 from srcloc_ros.io.bags.decoder import Decoder
 from srcloc_ros.io.bags.salvage import Channel, Message
-from srcloc_ros.io.text import refuse_other_formats, unreadable
 from srcloc_ros.pipeline.types.journal import Journal, listed
+from srcloc_ros.tables.text import refuse_other_formats, unreadable
 
 
 class _Split:

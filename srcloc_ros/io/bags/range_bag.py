@@ -9,7 +9,7 @@ from pathlib import Path
 from srcloc_ros.io.bags.bag import Bag
 from srcloc_ros.io.bags.pose_bag import hear_static, odometry_readers
 from srcloc_ros.io.bags.salvage import Channel
-from srcloc_ros.io.context import Context
+from srcloc_ros.io.context import Context, Owner
 from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.lines.log import holds_ranges
 from srcloc_ros.io.messages.echoes import Echoes
@@ -23,7 +23,6 @@ from srcloc_ros.io.messages.sensors import (
 )
 from srcloc_ros.io.messages.topics import (
     TEXT_TYPE,
-    Owner,
     TopicReader,
     anchors_named_in,
     chosen_topics,
@@ -133,7 +132,11 @@ class RangeBag:
             return "\n".join(message.data for _, _, message in first)
 
         texts = [channel for channel in self._bag.channels if channel.type_name == TEXT_TYPE]
-        return [c for c in texts if holds_ranges(start_of(c), self._context.settings)]
+        return [
+            c
+            for c in texts
+            if holds_ranges(start_of(c).encode(errors="replace"), self._context.settings)
+        ]
 
     def _source_of(self, channel: Channel) -> str | None:
         """What one tag's topics have in common, for topics that nobody chose."""

@@ -16,12 +16,14 @@ import yaml
 from srcloc_ros.errors import InputError, SettingsError
 from srcloc_ros.io.files.yaml_file import read_yaml
 from srcloc_ros.io.geodesy import Origin, to_map
-from srcloc_ros.io.tables.cells import as_text_cell, from_text_cell, parse_number
-from srcloc_ros.io.tables.dialect import UNNAMED, column_name
-from srcloc_ros.io.tables.table import Table
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.types.anchors import MAX_ANCHORS, MAX_SCALE, Anchor, Anchors
 from srcloc_ros.settings import Settings
+from srcloc_ros.tables.cells import as_text_cell, from_text_cell, parse_number
+from srcloc_ros.tables.columns import AXES, LIKE_A_COORDINATE, TOTALS
+from srcloc_ros.tables.dialect import UNNAMED, column_name
+from srcloc_ros.tables.table import Table
+from srcloc_ros.tables.text import read_blocks
 from srcloc_ros.values import LARGEST
 
 Record = dict[str, Any]  # one anchor as its file has it, with numbers read
@@ -31,9 +33,7 @@ _ALIASES = {
     "lat": ("lat", "latitude"),
     "lon": ("lon", "lng", "long", "longitude"),
     "alt": ("alt", "altitude"),
-    "x": ("x", "tx", "pos_x", "position_x"),
-    "y": ("y", "ty", "pos_y", "position_y"),
-    "z": ("z", "tz", "pos_z", "position_z", "height", "h", "elevation"),
+    **dict(zip("xyz", AXES, strict=True)),
 }
 _DEPTH = "-z"  # what a depth is called until its sign is turned
 _DEVIATIONS = ("x_std", "y_std", "z_std")
@@ -43,12 +43,11 @@ _KNOWN = {
     *_NUMBERS,
     "depth",
     "topic",
+    "port",
     "position_topic",
     *(alias for aliases in _ALIASES.values() for alias in aliases),
 }
-_LIKE_A_COORDINATE = re.compile(
-    r"(^|[_.\s])([xyz]|d[ée]pth?s?|deep|down|up|east(ing)?|north(ing)?|elev\w*|alt\w*|heights?)($|[_.\s])"
-)
+_LISTING = re.compile(rb"id=\w{12}(\w{4}) .*?pos=(-?\d+\.\d+):(-?\d+\.\d+):(-?\d+\.\d\d)")
 _NO_COORDINATE = re.compile(r"std|sigma|err|var|cov|rot|ori|quat")
 
 
@@ -91,7 +90,7 @@ def _ignored_coordinates(path: Path, records: Sequence[Record]) -> str | None:
     """A warning of the columns that are not used, and whose names could be a coordinate's."""
     unused = {name for record in records for name in record} - {*_NUMBERS}
     names = sorted(
-        n for n in unused if _LIKE_A_COORDINATE.search(n) and not _NO_COORDINATE.search(n)
+        n for n in unused if LIKE_A_COORDINATE.search(n) and not _NO_COORDINATE.search(n)
     )
     remedy = "if it is a coordinate, name it x, y, z, depth, lat, lon or alt"
     return f"{path}: the column {', '.join(names)} is ignored: {remedy}" if names else None
@@ -148,13 +147,26 @@ def _is_yaml(suffix: str) -> bool:
 
 
 def _located_records(path: Path, partial: bool = False) -> Iterator[tuple[str, Record]]:
-    records = _yaml_records(path) if _is_yaml(path.suffix) else _table_records(path, partial)
+    is_yaml = _is_yaml(path.suffix)
+    records = (
+        _yaml_records(path) if is_yaml else _listed_records(path) or _table_records(path, partial)
+    )
     for count, (where, record) in enumerate(records, 1):
         if count > MAX_ANCHORS:
             raise InputError(f"{path} has too many anchors: the limit is {MAX_ANCHORS}")
         if _DEPTH in record:
             record["z"] = -record[_DEPTH]
         yield where, record
+
+
+def _listed_records(path: Path) -> list[tuple[str, Record]]:
+    """Return the anchors of a DWM1001's `la`, if the file is that. A later listing counts."""
+    start = next(read_blocks(path), b"") if path.is_file() else b""  # a look would empty a pipe
+    found = {
+        name.decode().upper(): dict(zip("xyz", map(float, position), strict=True))
+        for name, *position in _LISTING.findall(start.replace(b"\0", b""))
+    }
+    return [(f"{path}, anchor {name}", {"id": name} | place) for name, place in found.items()]
 
 
 def _canonical(names: list[str], where: object) -> list[str]:
@@ -207,7 +219,7 @@ def _table_records(path: Path, partial: bool) -> Iterator[tuple[str, Record]]:
                 record[name] = value
         if not table.header and re.fullmatch(r"-?\d*[.,]\d+", row[0]):
             raise table.error(f"{row[0]} looks like a coordinate, not an id: add a header, id,x,y")
-        if str(record.get("id")).lower() in ("total", "sum"):
+        if str(record.get("id")).lower() in TOTALS:
             raise table.error("this row looks like a spreadsheet's total: remove it")
         yield f"{path}, line {table.line}", record
 
@@ -297,6 +309,7 @@ def _anchor(record: Record, origin: Sequence[float] | None, may_move: bool = Fal
         position_topic=record.get("position_topic") or None,
         is_placed=is_placed,
         keeps_z=not is_placed and "z" in record,
+        port=record.get("port") or None,
         position_std=_position_std(record),
     )
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.tables.cells import from_text_cell
-from srcloc_ros.io.tables.columns import RANGE_NAMES
-from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.types.anchors import MAX_ID_LENGTH
+from srcloc_ros.tables.cells import from_text_cell
+from srcloc_ros.tables.columns import RANGE_NAMES
+from srcloc_ros.tables.table import Row, Table
 from srcloc_ros.values import LARGEST
 
 Distance = tuple[str, str, float]

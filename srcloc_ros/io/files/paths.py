@@ -14,12 +14,8 @@ from srcloc_ros.io.bags.storage import is_bag
 from srcloc_ros.io.context import Context
 from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.geodesy import Origin, to_map
-from srcloc_ros.io.tables.cells import from_text_cell
 from srcloc_ros.io.tables.clock import sample_times
-from srcloc_ros.io.tables.columns import AXIS_FORMS, TAG_NAMES, TIME_NAMES
-from srcloc_ros.io.tables.dialect import column_name
 from srcloc_ros.io.tables.order import has_parts_out_of_order, sorted_by_time
-from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.sync.odometry import JUMP_RATE
 from srcloc_ros.pipeline.types.anchors import IdMatcher
@@ -27,6 +23,10 @@ from srcloc_ros.pipeline.types.events import Imu, Odometry
 from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.pipeline.types.rotations import normalized, rotation_matrix, turned, yaw_of
 from srcloc_ros.settings import Settings
+from srcloc_ros.tables.cells import from_text_cell
+from srcloc_ros.tables.columns import AXIS_FORMS, TAG_NAMES, TIME_NAMES
+from srcloc_ros.tables.dialect import column_name
+from srcloc_ros.tables.table import Row, Table
 from srcloc_ros.values import LATEST_STAMP
 
 _AXES = [[form.format(axis) for form in AXIS_FORMS] for axis in "xyz"]
@@ -34,9 +34,13 @@ _GEODETIC = [["lat", "latitude"], ["lon", "lng", "long", "longitude"], ["alt", "
 _TURNS: tuple[str, ...] = ("q", "q_", "orientation.", "pose.orientation.", "pose.pose.orientation.")
 _TURNS += ("orientation_", "rotation_", "rotation.")
 _QUATERNION = [[prefix + part for prefix in _TURNS] for part in "xyzw"]
+_IMU_SENSORS = (
+    ("a", "acc", "accel", "acceleration", "accelerometer", "linear_acceleration"),
+    ("g", "w", "gyr", "gyro", "gyroscope", "angular_velocity", "angular_rate"),
+)
 _IMU = [
-    [short + axis, f"{long}.{axis}"]
-    for short, long in (("a", "linear_acceleration"), ("g", "angular_velocity"))
+    [form.format(sensor, axis) for sensor in names for form in ("{}{}", "{}_{}", "{}.{}")]
+    for names in _IMU_SENSORS
     for axis in "xyz"
 ]
 _KNOWN = {*TIME_NAMES, *_AXES[0], *_AXES[1], *_GEODETIC[0], *_GEODETIC[1]}

@@ -10,12 +10,12 @@ from srcloc_ros.errors import InputError
 from srcloc_ros.io.atomic import replacing
 from srcloc_ros.io.geodesy import Origin, to_geodetic
 from srcloc_ros.io.messages.filling import fill_odometry, fill_pose
-from srcloc_ros.io.tables.cells import as_text_cell
 from srcloc_ros.pipeline.fleet import topic_prefix
 from srcloc_ros.pipeline.types.events import Tag
 from srcloc_ros.pipeline.types.results import Pose, Track
 from srcloc_ros.pipeline.types.rotations import IDENTITY
 from srcloc_ros.settings import Settings
+from srcloc_ros.tables.cells import as_text_cell
 
 COLUMNS = ["t", "x", "y", "z", "cov_xx", "cov_xy", "cov_xz", "cov_yy", "cov_yz", "cov_zz"]
 POSE_COLUMNS = ["tight", "eigenvalue_ratio", "gap", "certified", "ambiguous", "rejected"]

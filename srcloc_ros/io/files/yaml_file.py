@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.text import read_lines
+from srcloc_ros.tables.text import read_lines
 
 MAX_CHARACTERS = 1_000_000
 MAX_DEPTH = 20

@@ -10,6 +10,8 @@ import yaml
 
 from srcloc_ros.settings import Settings
 
+MOST_LINES = 80  # of one record
+
 
 class Format(NamedTuple):
     """See formats.yaml."""
@@ -23,6 +25,9 @@ class Format(NamedTuple):
     kit: str = ""
     start: Sequence[str] = ()
     rest: float = 0.0
+    poll: str = ""
+    lines: int = 1
+    time_format: str | None = None
 
 
 @functools.cache
@@ -37,5 +42,6 @@ def built_in_formats() -> dict[str, Format]:
 def formats_for(settings: Settings) -> list[Format]:
     """Field paths mean JSON, even if a known format fits it too."""
     if settings.line_pattern:
-        return [Format(re.compile(settings.line_pattern))]
+        spans_lines = "\\n" in settings.line_pattern
+        return [Format(re.compile(settings.line_pattern), lines=MOST_LINES if spans_lines else 1)]
     return [] if settings.range_field else list(built_in_formats().values())

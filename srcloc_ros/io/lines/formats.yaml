@@ -4,6 +4,8 @@
 # hex_range and hex_ranges are the same in hexadecimal. `heading` is how its files begin.
 # `kit` is the name that `device` takes: `start` is sent to it, once it has been silent for longer
 # than the `rest` seconds that it may pause for.
+# A kit with `poll` answers only when it is sent that, for each anchor's {id} in turn.
+# A record may span up to `lines` lines. `time_format` has strptime's codes for its time.
 # `round` finds the start of a ranging round. Without it, an anchor that repeats starts one.
 
 DWM1001 les:
@@ -65,3 +67,30 @@ ArduPilot BCN:
   round: '^BCN,'
   time_unit: 1.0e-6
   heading: 'FMT, 128,'
+
+TREK1000 PC log:
+  pattern: '\bT:(?P<time>\d{9}):RR:(?P<tag>\d+):(?P<id>\d+):\d+:(?P<range>\d+):\d+:\d'
+  unit: 0.001
+  time_format: '%H%M%S%f'
+
+RYUW122:
+  pattern: '\+ANCHOR_RCV=(?P<id>[^,]+),\d+,.*?, *(?P<range>\d+) ?cm'
+  unit: 0.01
+  kit: ryuw122
+  poll: "AT+ANCHOR_SEND={id},1,R\r\n"
+
+Qorvo Python tools:
+  pattern: 'status: +Ok\b.*\n.*mac address: +(?P<id>[0-9A-Fa-f:]+) hex.*\n(?:(?!.*(?:status|mac address):).*\n){0,2}.*?distance: +(?!65535)(?P<range>[\d.]+) cm'
+  lines: 5
+  round: '# Ranging Data'
+  unit: 0.01
+
+ESP-IDF FTM:
+  pattern: 'Starting FTM session with (?P<id>[0-9a-fA-F:]{17}).*\n(?:(?!.*(?:ing FTM session|Estimated Distance)).*\n)*.*Estimated Distance - (?P<range>\d+\.\d+) meters'
+  lines: 80
+
+# As frames.py writes a binary frame.
+frame:
+  pattern: 'frame tag=(?P<tag>\d+) mm=(?P<ranges>[-\d,]*) ids=(?P<ids>[\d,]*);'
+  round: 'frame '
+  unit: 0.001

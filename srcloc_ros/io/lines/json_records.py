@@ -13,8 +13,8 @@ from srcloc_ros.io.messages.extractor import Extractor
 from srcloc_ros.io.messages.fields import MessageFields, suggest_settings
 from srcloc_ros.io.messages.filling import POSITION_KEY
 from srcloc_ros.io.messages.mapping import Mapping
-from srcloc_ros.io.tables.columns import ID_NAMES, RANGE_NAMES, TAG_NAMES, TIME_NAMES
 from srcloc_ros.pipeline.types.events import Range
+from srcloc_ros.tables.columns import ID_NAMES, RANGE_NAMES, TAG_NAMES, TIME_NAMES
 
 _DECODER = json.JSONDecoder(object_hook=lambda fields: SimpleNamespace(**fields))
 _EXACT_DECODER = json.JSONDecoder(

@@ -6,14 +6,16 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from srcloc_ros.io.context import Context
+from srcloc_ros.io.context import Context, Owner
 from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.lines.formats import formats_for
+from srcloc_ros.io.lines.frames import Stream
+from srcloc_ros.io.lines.radios import owner_of_log
 from srcloc_ros.io.lines.reader import LineReader
-from srcloc_ros.io.lines.splitter import Splitter
-from srcloc_ros.io.text import read_blocks
 from srcloc_ros.pipeline.sync.coarse_stamps import ONE_STAMP
+from srcloc_ros.pipeline.types.journal import Journal
 from srcloc_ros.settings import Settings
+from srcloc_ros.tables.text import read_blocks
 
 SHORTEST_ROUND = 0.001  # s
 COARSEST_STAMP = 1.0  # s
@@ -22,10 +24,15 @@ MOST_ROUNDS = 1000  # with one stamp; they stay apart, and are spread out later
 _JSON = re.compile(r'^[\d \t:.,>\[\]-]*\{\s*"', re.MULTILINE)
 
 
-def holds_ranges(text: str, settings: Settings) -> bool:
-    """Whether some text looks like a device's."""
-    lines = text.splitlines()
-    fits = any(kind.pattern.search(line) for kind in formats_for(settings) for line in lines)
+def holds_ranges(start: bytes, settings: Settings) -> bool:
+    """Return whether the start of a file looks like a device's."""
+    lines = Stream("", Journal(), uses_device_time=False).feed(start + b"\n")
+    text = "\n".join(lines)
+    fits = any(
+        kind.pattern.search(part)
+        for kind in formats_for(settings)
+        for part in ([text] if kind.lines > 1 else lines)
+    )
     fits |= any(kind.heading and text.startswith(kind.heading) for kind in formats_for(settings))
     return fits or bool(_JSON.search(text))
 
@@ -33,13 +40,13 @@ def holds_ranges(text: str, settings: Settings) -> bool:
 def is_log(path: Path, settings: Settings) -> bool:
     if settings.line_pattern or not path.is_file():  # a look into a pipe would empty it
         return bool(settings.line_pattern)
-    return holds_ranges("".join(itertools.islice(read_blocks(path), 1)), settings)
+    return holds_ranges(next(read_blocks(path), b""), settings)
 
 
 class TimedLines:
-    def __init__(self, context: Context, label: str) -> None:
+    def __init__(self, context: Context, label: str, owner: Owner) -> None:
         self._context, self._label = context, label
-        self.reader = LineReader(context, label)
+        self.reader = LineReader(context, label, owner)
         self._stamp: float | None = None  # a line without one goes with the line before
         self._rounds, self._began, self._starts = -1, -math.inf, True
         self._heard: set[object] = set()
@@ -70,9 +77,8 @@ class TimedLines:
         if self._stamp is None:
             self._began = self._rounds / rate
             if not self._rounds:
-                text = (
-                    f"{self._label} has no times: taking {rate:g} rounds a second, as log_rate says"
-                )
+                text = f"{self._label} has no times: taking {rate:g} rounds a second, as log_rate "
+                text += "says. If a whole number starts each line, time_scale makes that its time"
                 self._context.journal.warn("no times", text)
         elif 0.0 <= self._began - self._stamp < COARSEST_STAMP:  # rounds that share a stamp
             step = SHORTEST_ROUND if self._fine else ONE_STAMP / MOST_ROUNDS
@@ -87,12 +93,13 @@ class RangeLog:
 
     def deliveries(self) -> Iterator[Delivery]:
         label = str(self._path)
-        splitter, lines = Splitter(label, self._context.journal), TimedLines(self._context, label)
+        stream = Stream(label, self._context.journal, uses_device_time=True)
+        lines = TimedLines(self._context, label, owner_of_log(self._path, self._context))
         # A built-in format knows a line that is cut short, but the user's pattern may not.
-        ending = [] if self._context.settings.line_pattern else ["\n"]
+        ending = [] if self._context.settings.line_pattern else [b"\n"]
         for block in itertools.chain(read_blocks(self._path), ending):
             self._read += len(block)
-            for line in splitter.feed(block):
+            for line in stream.feed(block):
                 yield from lines.deliveries(line)
         if not lines.reader.found:
             lines.reader.complain()

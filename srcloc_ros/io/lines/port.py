@@ -10,16 +10,16 @@ from collections.abc import Callable
 from typing import Any
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.lines.kits import Starter
-from srcloc_ros.io.lines.splitter import Splitter
+from srcloc_ros.io.context import Context
+from srcloc_ros.io.lines.frames import Stream
+from srcloc_ros.io.lines.kits import driver_for
 from srcloc_ros.pipeline.types.journal import Journal
-from srcloc_ros.settings import Settings
 
 WAIT, RETRY, SILENCE = 0.1, 0.5, 3.0  # s
 BITS_PER_BYTE = 10
 BLOCK = 1 << 16
 SAVED_LOG = 10  # lines that standard input gives at once, if it is no live device
-_CURES = {
+_REMEDIES = {
     errno.ENOENT: "there is no such device: plug it in, and look in /dev/serial/by-id",
     errno.EACCES: "permission denied: add yourself to the group dialout, and log in again",
     errno.EBUSY: "another program has it open: close that",
@@ -31,27 +31,39 @@ class Port:
     def __init__(
         self,
         name: str,
-        settings: Settings,
+        context: Context,
         journal: Journal,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        self._name, self._baud, self._warn, self._clock = name, settings.baud, journal.warn, clock
-        self._starter = Starter(settings.device) if settings.device else None
-        self._splitter = Splitter(name, journal)
+        self.name, self._baud, self._warn, self._clock = (
+            name,
+            context.settings.baud,
+            journal.warn,
+            clock,
+        )
+        self._stream = Stream(name, journal, uses_device_time=False)
+        self.use(context)
         self._device: Any = None
         self._stamp, self._heard_at, self._text_at = 0.0, time.monotonic(), time.monotonic()
+
+    def use(self, context: Context) -> None:
+        """Take the kit's kind and, for one that is polled, the anchors' ids."""
+        device, ids = context.settings.device, context.anchors.ids if context.anchors else []
+        self._starter = driver_for(device, ids) if device else None
+        if self._starter:
+            self._starter.restart(time.monotonic())
 
     def open(self) -> None:
         import serial
 
         try:
             self._device = serial.serial_for_url(
-                os.path.expanduser(self._name), self._baud, timeout=WAIT, exclusive=True
+                os.path.expanduser(self.name), self._baud, timeout=WAIT, exclusive=True
             )
         except Exception as error:  # pyserial lets termios, and each kind of URL, raise their own
-            cause = _CURES.get(getattr(error, "errno", None) or 0, str(error))
-            raise InputError(f"cannot open {self._name}: {cause}") from None
-        self._splitter.restart()
+            cause = _REMEDIES.get(getattr(error, "errno", None) or 0, str(error))
+            raise InputError(f"cannot open {self.name}: {cause}") from None
+        self._stream.restart()
         self._heard_at = self._text_at = time.monotonic()
         if self._starter:
             self._starter.restart(time.monotonic())
@@ -77,14 +89,14 @@ class Port:
             time.sleep(RETRY)
             return []
         except Exception:
-            self._warn("port lost", f"{self._name} is disconnected: waiting for it to return")
+            self._warn("port lost", f"{self.name} is disconnected: waiting for it to return")
             self.close()
             time.sleep(WAIT)
             return []
         return self._stamped(lines)
 
     def _lines(self, data: bytes) -> list[str]:
-        lines, now = self._splitter.feed(data.decode("ascii", "replace")), time.monotonic()
+        lines, now = self._stream.feed(data), time.monotonic()
         self._heard_at = now if data else self._heard_at
         self._text_at = now if lines else self._text_at
         starter = self._starter
@@ -92,14 +104,17 @@ class Port:
             cause = (
                 f"it is started after {starter.patience:g} s of silence, as it may only be resting"
             )
-            self._warn("port silent", f"{self._name} prints no ranges yet: {cause}")
+            self._warn("port silent", f"{self.name} prints no ranges yet: {cause}")
         elif now - self._heard_at > (starter.patience if starter else SILENCE):
-            advice = "check the device" + ", and for a DWM1001 set device to dwm1001" * (
+            advice = "check the device" + ", and set device for a DWM1001 or an RYUW122" * (
                 not starter
             )
-            self._warn("port silent", f"{self._name} prints nothing: {advice}")
+            self._warn("port silent", f"{self.name} prints nothing: {advice}")
         elif now - self._text_at > SILENCE and data:
-            self._warn("port garbled", f"{self._name} sends no lines of text: check baud")
+            self._warn(
+                "port garbled",
+                f"{self.name} sends no lines of text and no known frames: check baud",
+            )
         return lines
 
     def _stamped(self, lines: list[str]) -> list[str]:

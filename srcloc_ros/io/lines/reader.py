@@ -2,28 +2,24 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from srcloc_ros.io.context import Context
-from srcloc_ros.io.lines.formats import Format, formats_for
+from srcloc_ros.io.context import Context, Owner
+from srcloc_ros.io.lines.formats import MOST_LINES, Format, formats_for
 from srcloc_ros.io.lines.json_records import JsonRecords
 from srcloc_ros.io.lines.splitter import Splitter
+from srcloc_ros.io.lines.stamps import without_stamp
 from srcloc_ros.io.messages.arrivals import exact
 from srcloc_ros.io.messages.slots import Slots
-from srcloc_ros.io.tables.cells import parse_number
-from srcloc_ros.io.tables.times import parse_time
 from srcloc_ros.pipeline.types.anchors import HeardId
 from srcloc_ros.pipeline.types.events import Pair, Position, Range
+from srcloc_ros.tables.cells import parse_number
+from srcloc_ros.tables.times import parse_time
 
 PATIENCE = 30  # lines with no range, before the first, that are worth a warning
 HANDOVER = 3  # consecutive lines in another format, after which that one is followed
-# As Arduino's monitor, PlatformIO, minicom, ts and `listen --record` put them before a line.
-_STAMP = re.compile(
-    r"\s*(?:[\[(<]?(?P<clock>(?:\d{4}-\d\d-\d\d[ T_]|[A-Z][a-z]{2} +\d\d? )?"
-    r"\d\d?:\d\d:\d\d(?:[.,]\d+)?)Z?[\])>]?"
-    r"|\[ *(?P<seconds>\d{1,11}\.\d+)\]|(?P<epoch>\d{10}\.\d+)\b)(?: ?-?>|:|,)? *"
-)
 _ESCAPES = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
@@ -34,9 +30,11 @@ class Line(NamedTuple):
 
 
 class LineReader:
-    def __init__(self, context: Context, label: str, tag: str | None = None) -> None:
-        self._context, self._label, self._tag = context, label, (tag,) if tag else ()
-        self._formats, self._json = formats_for(context.settings), JsonRecords(context, label, tag)
+    def __init__(self, context: Context, label: str, owner: Owner) -> None:
+        self._context, self._label, self._owner = context, label, owner
+        self._formats = formats_for(context.settings)
+        self._json = JsonRecords(context, label, owner.tag)
+        self._earlier = deque[str](maxlen=MOST_LINES - 1)  # lines, for a record that spans some
         self._slots, self._splitter = Slots(context, label, True), Splitter(label, context.journal)
         self._format: Format | None = None
         self._foreign = 0
@@ -50,7 +48,7 @@ class LineReader:
 
     def read(self, whole: str) -> Line:
         whole = _ESCAPES.sub("", whole) if "\x1b" in whole else whole
-        stamp, text = without_stamp(whole)
+        stamp, text = without_stamp(whole, self._context.settings)
         line = self._by_pattern(text)
         if not line.ranges and text != whole and self._context.settings.line_pattern:
             line = self._by_pattern(whole)
@@ -58,6 +56,7 @@ class LineReader:
             for ranges in self._json.read(text):
                 line.starts.update([len(line.ranges)] if len(ranges) > 1 else [])
                 line.ranges.extend(ranges)
+        self._earlier.append(text)
         self.found |= bool(line.ranges) or self._format is not None
         if not self.found:
             self._unread, self._example = self._unread + 1, text or self._example
@@ -81,7 +80,7 @@ class LineReader:
     def _by_pattern(self, text: str) -> Line:
         line = Line(None, [], set())
         for kind in [self._format, *self._formats] if self._format else self._formats:
-            matches = list(kind.pattern.finditer(text))
+            matches = self._matches(kind, text)
             is_mark = kind is self._format and kind.round and kind.round.search(text)
             if matches or (is_mark and not self._is_foreign(text)):
                 # A device may print a late copy of its ranges too. The more frequent one counts.
@@ -107,32 +106,48 @@ class LineReader:
                     break
         return line
 
+    def _matches(self, kind: Format, text: str) -> list[re.Match[str]]:
+        """Return the records that end in this line."""
+        if kind.lines == 1:
+            return list(kind.pattern.finditer(text))
+        before = "".join(line + "\n" for line in [*self._earlier][1 - kind.lines :])
+        return [
+            found for found in kind.pattern.finditer(before + text) if found.end() > len(before)
+        ]
+
     def _is_foreign(self, text: str) -> bool:
         return any(kind.pattern.search(text) for kind in self._formats)
 
     def _ranges(self, groups: dict[str, str], kind: Format) -> list[Range]:
         context, settings = self._context, self._context.settings
-        tag = context.tags.name((groups["tag"],) if groups.get("tag") else self._tag)
+        anchor, heard_tag = (groups.get("id") or "").strip(), self._owner.tag or groups.get("tag")
+        anchor = context.from_hexadecimal(anchor) if kind.hex_ids else anchor
+        if anchor and self._owner.anchor and not context.knows(anchor):  # an anchor names the tag
+            anchor, heard_tag = self._owner.anchor, groups["id"].strip()
+        tag = context.tags.name((heard_tag,) if heard_tag else ())
         if isinstance(tag, bool):
             return []
         unit = kind.unit if settings.range_scale == 1.0 else settings.range_scale
         stamp = None
         if cell := groups.get("time"):
-            stamp = parse_time(cell, settings.time_format)
+            stamp = parse_time(cell, settings.time_format or kind.time_format)
             scale = kind.time_unit if settings.time_scale == 1.0 else settings.time_scale
             stamp = float(cell) * scale if stamp is None else stamp
         if "id" not in groups:
             values = ((k, context.in_metres(value, unit, tag)) for k, value in self._listed(groups))
             return [Range(stamp, k, value, tag=tag) for k, value in values if value is not None]
-        anchor = (groups["id"] or "").strip()
-        moved = self._moved(anchor, groups) if {"x", "y"} <= groups.keys() else None
+        moved = (
+            self._moved((groups["id"] or "").strip(), groups)
+            if {"x", "y"} <= groups.keys()
+            else None
+        )
         if isinstance(moved, bool):
             return []
         is_hex = bool(groups.get("hex_range"))
         given = _number(groups["hex_range"] if is_hex else groups.get("range") or "", is_hex)
         if (value := context.in_metres(given, unit, tag)) is None:
             return []
-        heard: HeardId | Pair = context.from_hexadecimal(anchor) if kind.hex_ids else anchor
+        heard: HeardId | Pair = anchor
         if reference := groups.get(settings.reference_field or "reference"):
             heard = Pair(anchor, reference.strip())
         return [Range(stamp, heard, value, None, tag, moved)]
@@ -179,16 +194,3 @@ def _number(cell: str, is_hex: bool) -> Any:
         return exact(cell, float(cell))
     except ValueError:
         return parse_number(cell, None)
-
-
-def without_stamp(line: str) -> tuple[float | None, str]:
-    match = _STAMP.match(line)
-    if match is None:
-        return None, line
-    if not match["clock"]:
-        return float(match["seconds"] or match["epoch"]), line[match.end() :]
-    try:
-        clock = re.sub(r"^[A-Z][a-z]{2} +\d+ ", "", match["clock"])
-        return parse_time(clock, None), line[match.end() :]
-    except ValueError:
-        return None, line

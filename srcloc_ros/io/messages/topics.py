@@ -2,10 +2,10 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from srcloc_ros.errors import InputError, SettingsError
-from srcloc_ros.io.context import Context
+from srcloc_ros.io.context import Context, Owner
 from srcloc_ros.io.lines.reader import LineReader
 from srcloc_ros.io.messages.echoes import Echoes
 from srcloc_ros.io.messages.extractor import Extractor
@@ -15,13 +15,6 @@ from srcloc_ros.pipeline.types.events import Range
 
 DEFAULT_TOPIC = "range"
 TEXT_TYPE = "std_msgs/msg/String"
-
-
-class Owner(NamedTuple):
-    """The anchor and the tag that the user gave a topic to."""
-
-    anchor: str | None = None
-    tag: str | None = None
 
 
 def chosen_topics(context: Context) -> dict[str, Owner]:
@@ -87,7 +80,7 @@ class TopicReader:
         self._own_id = owner.anchor or next(reversed(anchors_named_in(topic, context)), None)
         self._extract: Callable[[Any], list[Range]] | None = None
         if type_name == TEXT_TYPE:
-            lines = LineReader(context, topic, owner.tag)
+            lines = LineReader(context, topic, owner)
             self._extract = lambda message: lines.ranges_in(message.data)
 
     def __call__(self, message: Any, arrival: float) -> list[Range]:

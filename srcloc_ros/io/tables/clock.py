@@ -7,8 +7,8 @@ import numpy as np
 
 from srcloc_ros.errors import InputError
 from srcloc_ros.io.context import Context
-from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.types.events import Range
+from srcloc_ros.tables.table import Row, Table
 
 FEWEST = 10  # rows, from which to judge
 SLOW, TOO_SLOW = 20.0, 100.0  # whole "seconds" between rounds that may be, and are, milliseconds

@@ -10,9 +10,9 @@ import numpy as np
 
 from srcloc_ros.io.events import Delivery
 from srcloc_ros.io.tables.clock import FEWEST, rises
-from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.sync.timeline import SHORTEST_JUMP
 from srcloc_ros.pipeline.types.journal import Journal
+from srcloc_ros.tables.table import Row, Table
 
 LONG_RUN = 17  # consecutive rows of one anchor, which no ranging round has
 IN_TURN = 0.7  # of the rows that follow the usual anchor, if they are in the order of ranging

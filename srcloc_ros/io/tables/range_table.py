@@ -18,14 +18,14 @@ from srcloc_ros.io.messages.fields import Getter
 from srcloc_ros.io.messages.mapping import Mapping
 from srcloc_ros.io.messages.slots import anchors_in_names, pair_in, pairs_in_names
 from srcloc_ros.io.messages.topics import anchors_named_in
-from srcloc_ros.io.tables.cells import from_text_cell, is_value
 from srcloc_ros.io.tables.clock import FEWEST, Untimed, check_unit, rises, sample_times
-from srcloc_ros.io.tables.columns import ID_NAMES, RANGE_ECHO, RANGE_NAMES, TAG_NAMES, TIME_NAMES
-from srcloc_ros.io.tables.dialect import UNNAMED, column_name, time_unit
 from srcloc_ros.io.tables.order import goes_back, is_in_another_order, sorted_by_time
-from srcloc_ros.io.tables.table import Row, Table
 from srcloc_ros.pipeline.types.journal import listed
 from srcloc_ros.settings import Settings
+from srcloc_ros.tables.cells import from_text_cell, is_value
+from srcloc_ros.tables.columns import ID_NAMES, RANGE_ECHO, RANGE_NAMES, TAG_NAMES, TIME_NAMES
+from srcloc_ros.tables.dialect import UNNAMED, column_name, time_unit
+from srcloc_ros.tables.table import Row, Table
 from srcloc_ros.values import SPEEDS
 
 
@@ -148,9 +148,8 @@ class RangeTable:
         read = fields.time(mapping.time, settings.time_scale)
         times = sample_times(table, read)
         ids = fields.column(mapping.id) if mapping.id else None
-        per_round = (
-            len({row[ids] for row in table.sample if ids < len(row)}) if ids is not None else 1
-        )
+        senders = [k for k in (ids, *map(fields.column, mapping.tag)) if k is not None]
+        per_round = len({tuple(row[k] for k in senders if k < len(row)) for row in table.sample})
         rounds = len(times) / max(per_round, 1)
         names = [] if ids is None else [row[ids] for row in table.sample if ids < len(row)]
         is_stated = bool(settings.time_field) or table.is_ros_dump

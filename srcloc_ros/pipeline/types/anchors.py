@@ -32,6 +32,7 @@ class Anchor:
     position_topic: str | None = None  # for one that moves
     is_placed: bool = True  # if not, x and y stand in until the first position comes
     keeps_z: bool = False  # whatever its topic says, as for a transducer under a buoy's receiver
+    port: str | None = None  # its own serial port, if it prints the ranges itself
     position_std: float = 0.0  # along any one direction, as a survey has stated it
 
     @property

@@ -6,14 +6,13 @@ import re
 from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from srcloc_ros.errors import InputError
-from srcloc_ros.io.tables import dialect
-from srcloc_ros.io.tables.cells import decimal_mark, is_value, parse_number
-from srcloc_ros.io.tables.times import PackedClock, parse_time
-from srcloc_ros.io.text import read_lines
-from srcloc_ros.pipeline.types.journal import Journal, counted
+from srcloc_ros.tables import dialect
+from srcloc_ros.tables.cells import decimal_mark, is_value, parse_number
+from srcloc_ros.tables.text import read_lines
+from srcloc_ros.tables.times import PackedClock, parse_time
 
 SAMPLE_LINES = 200
 MOST_LEADING_LINES = 5000
@@ -23,6 +22,10 @@ LONGEST_STEP = 30.0  # s between rows; with more, so large a count is of a finer
 
 Row = list[str]
 Value = TypeVar("Value")
+
+
+class Journal(Protocol):
+    def warn(self, kind: str, text: str) -> None: ...
 
 
 class RowError(InputError):
@@ -183,7 +186,7 @@ class Table:
                 first + f" ({garbled:,} of {rows:,} rows are unreadable)" * (garbled > 1)
             )
         if garbled and self._journal is not None:
-            text = f"skipped {counted(garbled, 'garbled row')}, the first being {first}"
+            text = f"skipped {garbled:,} garbled row{'s' * (garbled > 1)}, the first being {first}"
             self._journal.warn(f"garbled {self.path}", text)
 
     def _take_sample(self) -> tuple[list[tuple[int, str]], str | None]:
@@ -201,9 +204,9 @@ class Table:
         cells = (
             [cell.strip("()[]-=: ").lower() for cell in rows[first]] if first < len(rows) else ["?"]
         )
-        if not all(cell in dialect.UNITS or not cell for cell in cells):
+        if not all(cell in dialect.ALL_UNITS or not cell for cell in cells):
             return first
-        self.units |= {k: dialect.UNITS[cell] for k, cell in enumerate(cells) if cell}
+        self.units |= {k: dialect.ALL_UNITS[cell] for k, cell in enumerate(cells) if cell}
         return first + 1
 
     @staticmethod

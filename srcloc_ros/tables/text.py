@@ -1,6 +1,5 @@
 """Text files as people save them: the one place that decides on encodings and line ends."""
 
-import codecs
 import io
 from collections.abc import Iterator
 from pathlib import Path
@@ -58,15 +57,12 @@ def read_lines(path: Path) -> Iterator[str]:
         raise unreadable(path, error) from None
 
 
-def read_blocks(path: Path) -> Iterator[str]:
-    """Yield a device's log, which may hold any bytes. Without its zeros, UTF-16 reads as ASCII."""
+def read_blocks(path: Path) -> Iterator[bytes]:
+    """Yield a device's log, which may hold any bytes."""
     try:
         with path.open("rb") as binary:
             refuse_other_formats(path, binary.peek(64))
-            blocks = iter(lambda: binary.read(1 << 16), b"")
-            yield from codecs.iterdecode(
-                (b.replace(b"\0", b"") for b in blocks), "utf-8-sig", "ignore"
-            )
+            yield from iter(lambda: binary.read(1 << 16), b"")
     except OSError as error:
         raise unreadable(path, error) from None
 

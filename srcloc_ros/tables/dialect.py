@@ -2,17 +2,23 @@
 
 import csv
 import itertools
+import math
 import re
 from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator
 
-from srcloc_ros.io.tables.cells import MISSING, is_value
+from srcloc_ros.tables.cells import MISSING, is_value
 
 DELIMITERS = ("\t", ";", "|", ",", None)  # None is any run of spaces; the first wins a tie
 # To metres, seconds or degrees.
 UNITS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "dm": 0.1, "km": 1e3, "ft": 0.3048, "in": 0.0254}
 TIME_UNITS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-UNITS |= TIME_UNITS | {"deg": 1.0, "°": 1.0}
+UNITS |= TIME_UNITS | {"deg": 1.0, "°": 1.0, "rad": math.degrees(1.0)}
+# These count only in brackets, since they may as well end a name. They are to m/s² and rad/s.
+ALL_UNITS = UNITS | dict.fromkeys(("m/s2", "m/s^2", "m/s²", "m/s/s", "m s^-2"), 1.0)
+ALL_UNITS |= {"g": 9.80665, "rad/s": 1.0, "rad/sec": 1.0, "rad s^-1": 1.0}
+ALL_UNITS |= dict.fromkeys(("deg/s", "deg/sec", "°/s", "dps"), math.radians(1.0))
+_SPELT_OUT = {"metres": "m", "meters": "m", "seconds": "s", "degrees": "deg", "radians": "rad"}
 
 UNNAMED = ("", "unnamed:_0")  # as pandas writes its index, and reads it back
 
@@ -81,9 +87,9 @@ def column_name(cell: str) -> tuple[str, float | None]:
     match = _UNIT.fullmatch(name) if len(name) < 200 else None
     unit = match and (match[2] or match[3])
     if match and unit:
-        unit = {"metres": "m", "meters": "m", "seconds": "s", "degrees": "deg"}.get(unit, unit)
-        if unit in UNITS:
-            return re.sub(r"[ -]+", "_", match[1]), UNITS[unit]
+        unit = _SPELT_OUT.get(unit, unit)
+        if unit in ALL_UNITS:
+            return re.sub(r"[ -]+", "_", match[1]), ALL_UNITS[unit]
     return re.sub(r"[ -]+", "_", name), None
 
 

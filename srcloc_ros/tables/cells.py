@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from srcloc_ros.io.tables.times import CLOCK
+from srcloc_ros.tables.times import CLOCK
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -1,0 +1,1 @@
+"""The one reader of delimited text, below all that reads a table."""
