@@ -165,9 +165,8 @@ def test_one_in_g_or_without_gravity_is_used(change):
     assert error_of(simulation, [*map(change, samples)], True)[0] == pytest.approx(plain, rel=0.1)
 
 
-def test_a_gap_among_the_first_raw_samples_spoils_nothing():
-    simulation, raw = flight(0)
-    (plain, _), (error, warning) = (
-        error_of(simulation, own, True) for own in (raw, raw[:4] + raw[40:])
-    )
-    assert (error < 1.3 * plain, warning) == (True, None)
+@SEEDS
+def test_a_gap_among_the_first_raw_samples_spoils_nothing(seed):
+    simulation, raw = flight(seed)
+    whole, with_gap = (error_of(simulation, own, True) for own in (raw, raw[:4] + raw[40:]))
+    assert with_gap == (pytest.approx(whole[0], rel=0.1), whole[1])

@@ -94,9 +94,9 @@ class InertialPath:
         seconds: float,
     ) -> Quaternion:
         """One that stays the same while the gyro turns was never filled, or has frozen."""
+        self._turned += math.hypot(*rates) * seconds
         if given != self._given:
             self._given, self._turned = given, 0.0
-        self._turned += math.hypot(*rates) * seconds
         if given is None or self._turned > 0.1 or not any(given[:3]):
             return self._filter.update(force, rates, seconds)
         self._filter = AttitudeFilter()
