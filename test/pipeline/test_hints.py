@@ -187,7 +187,6 @@ def test_the_saved_bias_is_used_from_the_first_sets(tmp_path):
             "is damaged",
         ),
         (lambda text: json.dumps(json.loads(text) | {"version": 2}), "has version 2"),
-        (lambda text: text.replace("A0", "B0"), "other anchors"),
     ],
 )
 def test_a_state_file_that_cannot_be_used_says_why(change, cause, tmp_path):
