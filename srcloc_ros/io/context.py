@@ -71,7 +71,9 @@ class TagFilter:
                 self._journal.drop("other tag", None if self._has_heard_wanted else unheard)
                 return False
             name = "/".join(map(str, (self._wanted[index], *tag[1:])))
-        self._has_heard_wanted = True
+        if not self._has_heard_wanted:
+            self._has_heard_wanted = True
+            self._journal.withdraw("other tag")
         if not self._many:
             return None if self._keeps_to("tag", tag, SEVERAL_TAGS) else False
         if not 0 < len(name.encode(errors="replace")) <= LONGEST_TAG:

@@ -86,10 +86,13 @@ class Recording:
         self._warn_of_other_clocks()
 
     def _spanned(self, source: Source, stream: Iterator[Delivery]) -> Iterator[Delivery]:
+        """Note the times that a source spans. Another sensor's are merged on the ranges' clock."""
         first = last = math.nan
+        shift = -self._context.settings.time_offset * (source in self._aids)
         for delivery in stream:
-            first, last = delivery.time if math.isnan(first) else first, delivery.time
-            yield delivery
+            last = delivery.time + shift
+            first = last if math.isnan(first) else first
+            yield delivery._replace(time=last) if shift else delivery
         self._spans[source] = first, last
 
     def _warn_of_other_clocks(self) -> None:

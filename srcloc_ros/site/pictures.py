@@ -36,7 +36,7 @@ def draw_health(axes: Any, health: Health) -> None:
     draw_anchors(axes, [anchor.id for anchor in health.anchors], health.positions)
     troubles = [anchor.trouble for anchor in health.anchors]
     marks = axes.scatter(
-        *health.positions.T[:2], 130, troubles, "^", edgecolors="k", zorder=3, **style
+        *health.positions.T[:2], s=130, c=troubles, marker="^", edgecolors="k", zorder=3, **style
     )
     for anchor, position in zip(health.anchors, health.positions, strict=True):
         if anchor.is_dead:

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from bench.runs import Run
 from srcloc_ros.evaluation import plots
-from srcloc_ros.evaluation.report import NEEDS
+from srcloc_ros.evaluation.report import NEEDS, OF_ANCHOR
 from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.pipeline.types.journal import DROPS
 
@@ -49,8 +49,9 @@ def test_the_report_is_flat_and_has_every_key_that_a_limit_may_name(srcloc, repl
     words = "--truth", "truth.csv", "--align", "--smooth-out", "s.csv", "--odometry", "odometry.csv"
     _, report = replay(*words)
     assert {key for keys in NEEDS.values() for key in keys} == {
-        k for k in report if "warning_" not in k
+        k for k in report if not k.startswith(("warning_", "anchor_"))
     }
+    assert {k for k in report if "A0" in k} == {f"anchor_A0/{key}" for key in OF_ANCHOR}
     assert all(isinstance(value, int | float | str) for value in report.values())
     assert (report["poses"], report["available"], report["certified"]) == (200, 1, 1)
     assert report["dropped"] == report["dropped_outlier"] + report["dropped_impossible"] > 0

@@ -76,7 +76,7 @@ def test_nothing_is_written_without_device(cable):
         Dwm1001(cable, running=False) as kit,
         Process(BIN / "srcloc", "listen", cable.link) as listener,
     ):
-        listener.wait_for("set device to dwm1001")
+        listener.wait_for("set device for a DWM1001")
     assert kit.heard == ""
 
 

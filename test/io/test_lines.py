@@ -43,7 +43,9 @@ def test_a_devices_log_needs_no_settings(name, stamped, replay):
     for t in TIMES:
         for line in printed(DEVICES[name], t).splitlines(keepends=True):
             text += f"10:00:{t:06.3f} -> " * stamped + line
-    warnings, poses = replay(BOOT + text + text[:25], BY_NUMBER if name == "mauwb" else ANCHORS)
+    by_address = {f"{k[:2]}:{k[2:]}": place for k, place in ANCHORS.items()}
+    anchors = {"mauwb": BY_NUMBER, "qorvo": by_address}.get(name, ANCHORS)
+    warnings, poses = replay(BOOT + text + text[:25], anchors)
     assert_on_circle(poses, 30, 36_000 * stamped, 0.02)
     assert ("log_rate" in warnings) != stamped
 

@@ -48,7 +48,7 @@ def test_an_imus_columns(force, rate, factors, tmp_path):
 
 def test_an_imu_on_another_clock_is_named(srcloc, tmp_path):
     rows = [[1000 + t, 0, 0, 9.8, 0, 0, 0] for t in every_tenth(0, 2)]
-    imu = write_table(tmp_path / "imu.csv", "t ax ay az gx gy gz".split(), rows)
+    imu = write_table(tmp_path / "imu.csv", ["t", "ax", "ay", "az", "gx", "gy", "gz"], rows)
     files = write_ranges(tmp_path, bursts(every_tenth(0, 2))), "--anchors", write_anchors(tmp_path)
     assert "put both on one clock" in srcloc("replay", *files, "--imu", imu).err
     assert "one clock" not in srcloc("replay", *files, "--imu", imu, time_offset=1000).err

@@ -104,7 +104,10 @@ def test_the_node_on_two_ports_has_the_heading_and_outlives_one_cable(cables, pr
 
     from harness.probe import POSE, position
 
-    files = {"anchors": write_anchors(tmp_path, ANCHORS), "antennas": write_antennas(tmp_path, cables)}
+    files = {
+        "anchors": write_anchors(tmp_path, ANCHORS),
+        "antennas": write_antennas(tmp_path, cables),
+    }
     with running(**files) as node:
         poses = probe.collect("/pose", POSE)
         print_rounds(cables, 15, probe.spin)

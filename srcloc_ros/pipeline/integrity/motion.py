@@ -179,7 +179,7 @@ class MotionCheck:
         if self._lasts("silence", not is_recent, time):
             warn("odometry stopped", "no recent odometry: check it and its clock")
         elif self._is_left_handed:
-            self._journal.latest.pop("odometry misfit", None)
+            self._journal.withdraw("odometry misfit")
             cause = "the odometry is left-handed, the mirror image of the track"
             warn("odometry axes", f"{cause}: negate its y and its yaw (REP 103)")
         elif self.wrong_turn is not None and not self._layout.has_body:
@@ -198,7 +198,7 @@ class MotionCheck:
         elif is_recent and not estimate.yaw_variance < KNOWN_YAW_VARIANCE:
             warn("heading", "the heading is unknown: drive a little, or hint it")
         elif is_recent:
-            self._journal.latest.pop("heading", None)
+            self._journal.withdraw("heading")
 
     def _check_imu(self, cycle: Cycle, estimate: Estimate) -> None:
         imu, epoch = self._sensors.imu, cycle.epoch

@@ -49,8 +49,7 @@ class Journal:
         """Warn of why the ranges misfit. That replaces an earlier guess, and the symptoms."""
         self._muted = SYMPTOMS if cause else frozenset()
         for kind in (*self._muted, self._cause.kind if self._cause else ""):
-            self.latest.pop(kind, None)
-            self._unread.pop(kind, None)
+            self.withdraw(kind)
         self._cause = cause
         if cause:
             self.warn(*cause)
@@ -61,6 +60,11 @@ class Journal:
             return
         self.counts[kind] += 1
         self.latest[kind] = self._unread[kind] = text
+
+    def withdraw(self, kind: str) -> None:
+        """Forget a warning that no longer holds."""
+        self.latest.pop(kind, None)
+        self._unread.pop(kind, None)
 
     def drop(self, reason: str, text: str | None = None) -> None:
         self.drops[reason] += 1
