@@ -13,7 +13,6 @@ from bench.runs import PAPER, Run
 
 NAME = "intel_ftm_office5"
 FILES = ["2.5,1,2,1.4,5.0,0,0,0,7\n2.0,1,1,1.4,4.25,0,0,0,8\n", "7,0,0,2.2\n8,9,0,2.2\n"]
-WEAK = {"hanyang_outdoor": "its truth is 0.2 s off the ranges' clock, and the anchors are close"}
 
 
 @pytest.fixture
@@ -88,10 +87,15 @@ def scores(request, recording):
 def test_a_real_recording_is_never_far_worse_than_with_the_papers_estimator(scores):
     _, pose, track, paper = scores
     assert max(pose.rmse, track.rmse) < 1.2 * paper.rmse
+
+
+def test_a_real_recording_has_nearly_as_many_poses_as_with_the_papers_estimator(scores, request):
+    name, pose, _, paper = scores
+    cause = "in one set of seven, two of its five ranges are outliers, and only the track is given"
+    request.applymarker(pytest.mark.xfail(name == "isas_walk2", reason=cause))
     assert pose.count > 0.95 * paper.count
 
 
-def test_a_real_recording_seldom_misleads(scores, request):
-    name, pose, track, _ = scores
-    request.applymarker(pytest.mark.xfail(name in WEAK, reason=WEAK.get(name, "")))
+def test_a_real_recording_seldom_misleads(scores):
+    _, pose, track, _ = scores
     assert max(pose.misleading, track.misleading) <= 0.02
