@@ -95,8 +95,7 @@ class Hints:
             if yaw is not None:
                 seed.heading(*yaw)
             hypotheses.append(seed.hypothesis(log_weight + HINT_ODDS))
-        belief = dataclasses.replace(
-            belief,
+        belief = belief._replace(
             hypotheses=hypotheses,
             bias_evidence=evidence,
             confirmed_sets=0,
@@ -129,7 +128,7 @@ class Hints:
             self.on_trial, self.refusals, self.was_taken = None, 0, True
         elif self.refusals >= PATIENCE:
             self.on_trial, self.refusals = None, 0
-            return dataclasses.replace(belief, hypotheses=[], mirror_probability=0.5)
+            return belief._replace(hypotheses=[], mirror_probability=0.5)
         return belief
 
     def _yaw_at(self, belief: Belief, model: SystemModel) -> tuple[float, float] | None:

@@ -5,7 +5,6 @@ or an anchor was moved. It is a clone with those states reopened, at the prior p
 jump, and the same filter weighs it as weighs the others.
 """
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -116,8 +115,7 @@ def initiate(
     searches = (
         not screening or is_due or is_outdated or (is_inconsistent and misfits > posterior.misfits)
     )
-    posterior = dataclasses.replace(
-        posterior,
+    posterior = posterior._replace(
         misfits=misfits,
         confirmed_sets=0 if is_outdated else posterior.confirmed_sets + is_confirmed,
         confirmed_scale=posterior.noise.scale if is_outdated else posterior.confirmed_scale,
@@ -132,13 +130,11 @@ def initiate(
         born += search.stepped()
     if screening and misfits and is_due and epoch.heard > unknowns:
         born += search.moved(screening)
-    evidence = posterior.bias_evidence
-    if not posterior.hypotheses:
-        most = tuning.fault_cost * (epoch.heard - unknowns)
-        posterior.local_evidence = min(_first_evidence(born), most)
-        evidence += posterior.local_evidence
-    return dataclasses.replace(
-        posterior, hypotheses=posterior.hypotheses + born, bias_evidence=evidence
+    if posterior.hypotheses:
+        return posterior._replace(hypotheses=posterior.hypotheses + born)
+    evidence = min(_first_evidence(born), tuning.fault_cost * (epoch.heard - unknowns))
+    return posterior._replace(
+        hypotheses=born, bias_evidence=posterior.bias_evidence + evidence, local_evidence=evidence
     )
 
 
@@ -359,10 +355,10 @@ class _Search:
 
     def _is_same(self, position: Array, other: Array, covariance: Array) -> bool:
         gap = position - other
-        squared = gap @ np.linalg.solve(covariance + self._sigma**2 * np.eye(3), gap)
+        if gap @ gap >= SAME_PLACE * self._sigma * self._model.layout.radius:
+            return False
         return bool(
-            squared < SAME_PLACE
-            and gap @ gap < SAME_PLACE * self._sigma * self._model.layout.radius
+            gap @ np.linalg.solve(covariance + self._sigma**2 * np.eye(3), gap) < SAME_PLACE
         )
 
     def _log_prior(self, seed: Seed, position: Array, parent: Hypothesis | None) -> float:

@@ -157,7 +157,7 @@ class Localizer(Inputs):
         first, last = range_set.readings[0], range_set.readings[-1]
         belief = self._belief_before(first.time)
         if belief.time > last.time + OLDEST + patience(range_set.round_time):
-            belief = dataclasses.replace(belief, cursor=Cursor())  # a hint's was another clock
+            belief = belief._replace(cursor=Cursor())  # a hint's was another clock
         if (
             self.latest is None
             and self.settings.range_sigma is None
@@ -169,8 +169,8 @@ class Localizer(Inputs):
                 if item.range > 0.0 and not self.layout.free_offset
             ]
             distance = min(self.layout.radius, float(np.median(lengths or math.inf)))
-            belief = dataclasses.replace(
-                belief, noise=first_noise(guessed_scale(distance, first.sigma), self._tuning)
+            belief = belief._replace(
+                noise=first_noise(guessed_scale(distance, first.sigma), self._tuning)
             )
         return self._with_hint(belief, first.time, self._hints)
 

@@ -1,6 +1,5 @@
 """The belief at a time that has no ranges. The other sensors' values are still taken in."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -44,4 +43,4 @@ def _retraced(belief: Belief, time: float, sensors: Sensors, model: SystemModel)
     marks["time"] = -times[-2::-1]
     back = epoch._replace(start=-belief.time, end=-time, steps=steps, cursor=Cursor(-time))
     retraced = reversed_belief(predict_and_update(reversed_belief(belief), back, model))
-    return dataclasses.replace(retraced, ring_since=belief.ring_since)
+    return retraced._replace(ring_since=belief.ring_since)

@@ -94,7 +94,7 @@ class _Run:
     def smoothed(self) -> Iterator[Track]:
         sets, n = np.frombuffer(self._sets, _SET), self.model.layout.n
         forward, backwards = np.frombuffer(self._forward, _MOTION), []
-        for belief in (self._belief, dataclasses.replace(self._belief, hypotheses=[])):
+        for belief in (self._belief, self._belief._replace(hypotheses=[])):
             packed = b"".join(map(_packed, filter_backwards(belief, self._log, self.model)))
             backwards.append(np.frombuffer(packed, _MOTION)[::-1])
         for start in range(0, len(sets), BLOCK):

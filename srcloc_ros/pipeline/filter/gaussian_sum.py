@@ -1,6 +1,5 @@
 """The belief's cycle: every hypothesis takes an epoch in, and is weighed by its ranges."""
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
@@ -132,8 +131,7 @@ def predict_and_update(
             noise = learn_white_noise(noise, score, information, epoch, model)
         posterior.weight, posterior.preference = hypothesis.weight, hypothesis.preference
         hypotheses.append(posterior)
-    return dataclasses.replace(
-        prior,
+    return prior._replace(
         cursor=epoch.cursor,
         hypotheses=hypotheses,
         noise=noise,

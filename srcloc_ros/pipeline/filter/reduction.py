@@ -1,6 +1,5 @@
 """Keeping the Gaussian sum small: weigh the hypotheses, merge those that agree, prune the rest."""
 
-import dataclasses
 import math
 
 from srcloc_ros.pipeline.models.state import (
@@ -48,17 +47,17 @@ def reduce(belief: Belief, model: SystemModel) -> Belief:
     for hypothesis in hypotheses:
         hypothesis.weight /= total
     hypotheses.sort(key=lambda hypothesis: -hypothesis.preference)
-    belief = dataclasses.replace(belief, hypotheses=hypotheses)
-    if hypotheses:
-        position = belief.best.mean.item(0), belief.best.mean.item(1)
-        belief.sets_at_rest += 1
-        belief.rest_position = belief.rest_position or position
-        if (
-            math.dist(position, belief.rest_position)
-            > tuning.correlation_length * model.layout.radius
-        ):
-            belief.sets_at_rest, belief.rest_position, belief.local_evidence = 0, position, 0.0
-    return belief
+    if not hypotheses:
+        return belief._replace(hypotheses=[])
+    position = hypotheses[0].mean.item(0), hypotheses[0].mean.item(1)
+    rest_position = belief.rest_position or position
+    if math.dist(position, rest_position) > tuning.correlation_length * model.layout.radius:
+        return belief._replace(
+            hypotheses=hypotheses, sets_at_rest=0, rest_position=position, local_evidence=0.0
+        )
+    return belief._replace(
+        hypotheses=hypotheses, sets_at_rest=belief.sets_at_rest + 1, rest_position=rest_position
+    )
 
 
 def _is_sound(hypothesis: Hypothesis) -> bool:

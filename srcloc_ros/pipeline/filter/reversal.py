@@ -24,9 +24,7 @@ def reversed_belief(belief: Belief) -> Belief:
             means=bank.means * signs, covariances=bank.covariances * np.outer(signs, signs)
         )
         hypotheses.append(dataclasses.replace(hypothesis, bank=bank))
-    return dataclasses.replace(
-        belief, cursor=Cursor(-belief.time), hypotheses=hypotheses, ring_since=None
-    )
+    return belief._replace(cursor=Cursor(-belief.time), hypotheses=hypotheses, ring_since=None)
 
 
 def reversed_steps(steps: Any, seconds: Array) -> Any:

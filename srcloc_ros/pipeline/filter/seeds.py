@@ -130,7 +130,7 @@ def revised(belief: Belief, model: SystemModel, change: Callable[[Seed], Seed]) 
         dataclasses.replace(old, bank=change(Seed(model, old)).hypothesis(0.0).bank)
         for old in belief.hypotheses
     ]
-    return dataclasses.replace(belief, hypotheses=hypotheses)
+    return belief._replace(hypotheses=hypotheses)
 
 
 def reopened(
@@ -156,7 +156,7 @@ def with_new_links(belief: Belief, links: list[int], model: SystemModel) -> Beli
         moments |= {multipath_state(link): (0.0, 0.0) for link in links}
         hypotheses.append(reopened(old, 0.0, moments))
         hypotheses[-1].bank.link_ages[links] = math.inf
-    return dataclasses.replace(belief, hypotheses=hypotheses)
+    return belief._replace(hypotheses=hypotheses)
 
 
 def with_sensors(

@@ -67,14 +67,12 @@ def follow_symmetry(
     if span is None:
         if belief.span is None and not belief.mirror_probability:
             return belief
-        return dataclasses.replace(belief, span=None, mirror_probability=0.0, ring_since=None)
+        return belief._replace(span=None, mirror_probability=0.0, ring_since=None)
     is_driven = model.source == ODOMETRY and estimate.aided > 0.5
     if is_driven and estimate.yaw_variance < STEERED_YAW_VARIANCE:
         is_moving = np.linalg.norm(estimate.velocity) > MOVING
         probability = 0.0 if is_moving else belief.mirror_probability
-        return dataclasses.replace(
-            belief, span=span, mirror_probability=probability, ring_since=None
-        )
+        return belief._replace(span=span, mirror_probability=probability, ring_since=None)
     across = span.normals @ (belief.best.mean[:3] - span.origin)
     squared = float(across @ across) + 1e-30
     ring_since = None
@@ -87,9 +85,7 @@ def follow_symmetry(
         travel = model.tuning.first_speed_std * (belief.time - ring_since)
         probability = min(0.25 * travel**2 / squared, 0.5)
     probability = max(probability, belief.mirror_probability)
-    return dataclasses.replace(
-        belief, span=span, mirror_probability=probability, ring_since=ring_since
-    )
+    return belief._replace(span=span, mirror_probability=probability, ring_since=ring_since)
 
 
 def mirror_probability(belief: Belief, position: Array, model: SystemModel) -> float:

@@ -5,7 +5,6 @@ like a change of height, and a nearer tag moves more slowly, which that model li
 counts only as far as a set fits better without it, with the position free.
 """
 
-import dataclasses
 import math
 
 import numpy as np
@@ -57,7 +56,7 @@ def weigh_parity(prior: Belief, posterior: Belief, epoch: Epoch, model: SystemMo
         local = min(max(local + tuning.evidence_power * gain, -most), max(most, local))
         evidence += local - posterior.local_evidence
         evidence = min(max(evidence, tuning.least_evidence), tuning.most_evidence)
-    return dataclasses.replace(posterior, noise=noise, bias_evidence=evidence, local_evidence=local)
+    return posterior._replace(noise=noise, bias_evidence=evidence, local_evidence=local)
 
 
 def _starts(posterior: Belief, epoch: Epoch, model: SystemModel) -> list[Array]:

@@ -61,8 +61,7 @@ class Noise(NamedTuple):
     residuals: dict[int, float]  # the last of each link
 
 
-@dataclass(slots=True)
-class Belief:
+class Belief(NamedTuple):
     cursor: Cursor
     hypotheses: list[Hypothesis]  # the best first, once they are reduced
     noise: Noise
