@@ -23,9 +23,8 @@ from srcloc_ros.site.mapping import ANY_SCALE, Map
 
 FOLDS = 3  # stretches of the drive that are left out in turn
 MOST_RANGES, STEPS = 8000, 6  # of each of those fits
-# The share of the misfit there that each term must remove. A path that is fitted as well bends to
-# suit any bias, so without a true one it takes twice that.
-GAINS, WITHOUT_TRUTH = {"offset": 0.05, "scale": 0.05, "own": 0.05}, 2.0
+TERM_GAIN = 0.05  # the share of the misfit there that each term must remove
+BENDING_GAIN = 0.2  # and any bias at all, where the path is fitted too and can bend to suit it
 CHOICES = [(), ("offset",), ("offset", "scale"), ("offset", "own"), ("offset", "scale", "own")]
 STANDING_OUT = 5.0  # sigmas: an anchor whose own offset's prior is so wide was found to be odd
 
@@ -40,11 +39,13 @@ def calibrate(found: Map) -> Calibration:
     drive = found.drive
     slots = drive.keyframes if drive.is_free.any() else np.arange(len(drive.keyframes)) // 97
     sample = drive.only(np.flatnonzero(slots % (1 + len(slots) // MOST_RANGES) == 0))
-    factor = WITHOUT_TRUTH if drive.is_free.any() else 1.0
+    least_gain = BENDING_GAIN * drive.is_free.any()
     misfits = {
         choice: _left_out(sample, found.site, _prior_of(found, choice)) for choice in CHOICES
     }
-    best = min(CHOICES, key=lambda c: math.log(misfits[c]) + factor * sum(GAINS[k] for k in c))
+    best = min(
+        CHOICES, key=lambda c: math.log(misfits[c]) + TERM_GAIN * len(c) + least_gain * bool(c)
+    )
     prior = _prior_of(found, best)
     if not (best or by_anchor(prior.stds)[:, OWN_OFFSET].any()):
         return Calibration(None, misfits[()], misfits[()])

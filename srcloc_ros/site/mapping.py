@@ -47,6 +47,7 @@ FAULT_COST, ROUGH_COST = 4.0, 3.0  # log odds against one wrong anchor, and agai
 WRONG_SCALE_COST = 1.0  # and against ranges that are no ruler
 LEAST_MOVE = 5.0  # of an anchor, in units of the shift above
 MANY_BLOCKED = 0.06  # the share that a plain fit leaves a little long; it has absorbed many more
+MANY_OVER_ENVELOPE = 0.15  # the same share, once the fit follows the ranges' lower envelope
 LEVEL = 0.02  # of the ranges: a path whose height varies less cannot tell above from below
 
 
@@ -87,7 +88,7 @@ def map_site(
         site = fit(drive, start.annealed(drive, site), _around(prior, site), 15)
         site = start.relocated(site, start.locate_all(drive, site, ups, heard), prior, placed)
     site = _with_best_slip(drive, site, _around(prior, site))
-    site = site._replace(follows_envelope=site.noise.shares[2] > MANY_BLOCKED)
+    site = site._replace(follows_envelope=_has_many_blocked(drive, site, _around(prior, site)))
     site = _in_listed_frame(drive, fit(drive, site, _around(prior, site)), listed)
     report(0.8)
 
@@ -200,6 +201,14 @@ def _with_best_slip(drive: Drive, site: Site, prior: Prior) -> Site:
         return site
     fits = [fit(drive, site._replace(slip=slip), prior, 4) for slip in SLIPS]
     return max(fits, key=lambda found: information_at(drive, found).log_likelihood)
+
+
+def _has_many_blocked(drive: Drive, site: Site, prior: Prior) -> bool:
+    """A path that is fitted too can bend until it hides them, so its envelope is tried."""
+    if not drive.is_free.any():
+        return bool(site.noise.shares[2] > MANY_BLOCKED)
+    tried = fit(drive, site._replace(follows_envelope=True), prior, 10)
+    return bool(tried.noise.shares[2] > MANY_OVER_ENVELOPE)
 
 
 def _registered(drive: Drive, site: Site, listed: Listed) -> Site:
