@@ -9,7 +9,7 @@ NAMES = (
     *("solvers", "scaling", "proof", "outliers", "pipeline", "accuracy", "sites", "mechanisms"),
     *("surveys", "calibration", "large", "differences", "node", "tags", "start", "replay", "soak"),
     *("track_rate", "dives", "smoothing", "advice", "worst", "bodies", "aids", "flight"),
-    *("integrity", "mapping"),
+    *("integrity", "mapping", "algorithms"),
 )
 
 if unknown := set(sys.argv[1:]) - {*NAMES, "fit"}:

@@ -10,10 +10,12 @@ import numpy as np
 
 from bench.measure import best_times, show, write_antennas
 from harness import body_scenes
-from srcloc_ros import Localizer, Settings, solve_pose
-from srcloc_ros.evaluation.simulator import Scenario, Simulation, simulate
+from srcloc_ros import Fix, Localizer, Settings, solve_pose
+from srcloc_ros.evaluation.simulator import FLIGHT, Scenario, Simulation, simulate
 
 SCENES, STARTS, TIMED = 120, 15, 100
+ANCHORS, FLIGHTS = (8, 80), 5
+CEILINGS = {"anchors 0.3 to 5 m high": (0.3, 5.0), "anchors 4.9 to 5.1 m high": (4.9, 5.1)}
 
 
 def main() -> None:
@@ -39,6 +41,10 @@ def main() -> None:
         ["antennas, with 6 anchors", "µs per range", "ratio"],
         ([k, t, t / each[1]] for k, t in each.items()),
     )
+    header = ["antennas", *(f"µs per set, {m} anchors" for m in ANCHORS), "ratio"]
+    show(header, (_scaling(dataclasses.replace(scenario, antennas=k)) for k in (1, 3)))
+    header = ["certified in flight, with antennas", *CEILINGS]
+    show(header, ([k, *(_certified(k, own) for own in CEILINGS.values())] for k in (1, 2, 4)))
 
 
 def _proof(random: np.random.Generator, sigma: float) -> list[object]:
@@ -68,10 +74,28 @@ def _speed(random: np.random.Generator, n: int, count: int) -> list[object]:
     return [n, count, ours, scipy, scipy / ours]
 
 
-def _feed(run: Simulation, rows: list[tuple[float, str, float, str]]) -> None:
+def _scaling(scenario: Scenario) -> list[object]:
+    runs = {m: simulate(dataclasses.replace(scenario, anchors=m, duration=30)) for m in ANCHORS}
+    jobs = {m: partial(_feed, run, [*run.rows_by_antenna()]) for m, run in runs.items()}
+    few, many = (1e6 * time / 300 for time in best_times(jobs, 3).values())
+    return [scenario.antennas, few, many, many / few]
+
+
+def _certified(antennas: int, heights: tuple[float, float]) -> str:
+    scenario = dataclasses.replace(FLIGHT, antennas=antennas, heights=heights, duration=30)
+    runs = (simulate(dataclasses.replace(scenario, seed=seed)) for seed in range(FLIGHTS))
+    fixes = (fix for run in runs for fix in _feed(run, [*run.rows_by_antenna()]))
+    return f"{np.mean([fix.certified for fix in fixes]):.0%}"
+
+
+def _feed(run: Simulation, rows: list[tuple[float, str, float, str]]) -> list[Fix]:
     is_body = len(run.antennas) > 1
     with tempfile.TemporaryDirectory() as folder:
         path = write_antennas(run, Path(folder))
         add = Localizer(run.anchors, Settings(antennas=str(path) if is_body else None)).add
-    for time, anchor, value, antenna in rows:
-        add(time, anchor, value, antenna=antenna if is_body else None)
+    return [
+        result.pose.fix
+        for time, anchor, value, antenna in rows
+        for result in add(time, anchor, value, antenna=antenna if is_body else None)
+        if result.pose
+    ]
