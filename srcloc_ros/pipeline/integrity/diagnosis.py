@@ -162,7 +162,7 @@ class Diagnosis:
         for unit, factor in LENGTHS.items():
             text = f"the anchors' coordinates look like {unit}: multiply them by {factor:g}"
             changes[text] = sets._replace(sites=factor * sets.sites, travel=factor * sets.travel)
-        if erratic and not sets.free_offset and sets.known is None and len(sets.ranges) > 1:
+        if erratic and not sets.free_offset and len(sets.ranges) > 1:
             text = "each set's ranges are off by an amount of its own, as arrival times are"
             changes[f"{text}: set free_offset to true"] = sets._replace(free_offset=True)
         for text, changed in changes.items():
@@ -182,7 +182,7 @@ class Diagnosis:
 
     def _heights(self) -> Stepwise[list[Cause]]:
         sets, layout, given = self._sets, self._layout, self._settings.tag_height
-        if sets.n == 3 or sets.known is not None:
+        if sets.n == 3:
             return []
 
         def at(z: float) -> Stepwise[Account]:

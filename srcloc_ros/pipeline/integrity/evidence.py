@@ -56,7 +56,6 @@ class Sets(NamedTuple):
     places: float  # roughly how many the tag was at
     offset: float = 0.0  # where the search for the offset starts
     free_offset: bool = False
-    known: Array | None = None  # the tag's true positions
     travel: Array = np.zeros(3)  # of each range's anchor from its site, as the moving tag sees it
 
     @classmethod
@@ -91,7 +90,7 @@ class Sets(NamedTuple):
 
     @property
     def worth(self) -> float:
-        unknowns = self.n + self.free_offset if self.known is None else 0
+        unknowns = self.n + self.free_offset
         spare = np.maximum((~np.isnan(self.ranges)).sum(axis=1) - unknowns, 0)
         return float(min(spare.sum(), spare.mean() * self.places, WORTH))
 
@@ -139,15 +138,18 @@ def weigh(
         gaps = np.nan_to_num(positions[:, None] - sites) * used[..., None]
         distances = np.linalg.norm(gaps, axis=2)
         directions = gaps / (distances[..., None] + 1e-12)
-        rest, by_lag, spare = _unexplained(sets, directions, used & ~np.isnan(positions[:, :1]))
+        parity = _Parity(sets, directions, used & ~np.isnan(positions[:, :1]))
+        spare = parity.redundancy
         if not spare.any():
             return Account(math.inf, math.inf)
         errors = np.nan_to_num(sets.ranges - biased(distances, offsets, terms[1]))
-        lags = lags + (by_lag[:, None] @ errors[..., None])[..., 0]
-        errors = (rest @ errors[..., None])[..., 0]
+        lags = lags + parity.offsets(errors)
+        errors = parity.residuals(errors[..., None])[..., 0]
         squares = np.sum(errors**2, axis=1) / np.maximum(spare, 1)
         variance = float(np.exp(np.log(squares[spare > 0] + floor).mean()))
-        slopes = rest @ np.dstack([used, distances, -directions * moves[..., None], exceeds])
+        slopes = parity.residuals(
+            np.dstack([used, distances, -directions * moves[..., None], exceeds])
+        )
         weights = 2.0 * (spare > 0) / (squares + variance) * sets.worth / spare.sum()
         widths = np.array(
             [
@@ -207,8 +209,6 @@ def quick_answers(n: int, beacons: Array, ranges: Array, std: float, height: flo
 
 
 def _locate(sets: Sets, sites: Array, ranges: Array) -> Array:
-    if sets.known is not None:
-        return sets.known
     solver, lifted = shared_solver("slnn", "auto", True, sets.n), sites.copy()
     positions = np.outer(sets.heights * (sets.n == 2), [0.0, 0.0, 1.0])
     lifted -= positions[:, None]
@@ -218,15 +218,22 @@ def _locate(sets: Sets, sites: Array, ranges: Array) -> Array:
     return positions
 
 
-def _unexplained(sets: Sets, directions: Array, used: Any) -> tuple[Array, Array, Array]:
-    """For each set: the projection that removes what the tag's position and any offset of its own
-    can absorb, the weights that give that offset, and the redundant ranges."""
-    own = np.dstack([directions[..., : sets.n * (sets.known is None)], used * sets.free_offset])
-    normal = own.transpose(0, 2, 1) @ own + 1e-6 * np.eye(own.shape[2])
-    inverse = np.linalg.solve(normal, own.transpose(0, 2, 1))
-    spare = used.sum(axis=1) - own.shape[2] + (not sets.free_offset)
-    return (
-        (np.eye(used.shape[1]) - own @ inverse) * used[:, None],
-        inverse[:, -1],
-        np.maximum(spare, 0),
-    )
+class _Parity:
+    """What a set's position, and any offset of its own, cannot absorb. Arrays are [set, range]."""
+
+    def __init__(self, sets: Sets, directions: Array, used: Any) -> None:
+        self._used = used[..., None]
+        self._jacobian = np.dstack([directions[..., : sets.n], used * sets.free_offset])
+        transposed = self._jacobian.transpose(0, 2, 1)
+        normal = transposed @ self._jacobian + 1e-6 * np.eye(sets.n + 1)
+        self._inverse = np.linalg.solve(normal, transposed)
+        self.redundancy = np.maximum(used.sum(axis=1) - sets.n - sets.free_offset, 0)
+
+    def offsets(self, errors: Array) -> Array:
+        """Return the offset of each set that fits these errors best."""
+        return np.asarray(np.sum(self._inverse[:, -1] * errors, axis=1, keepdims=True))
+
+    def residuals(self, columns: Array) -> Array:
+        """Project each column of a [set, range, column] array onto the parity space."""
+        columns = columns * self._used
+        return np.asarray(columns - self._jacobian @ (self._inverse @ columns))
