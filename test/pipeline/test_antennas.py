@@ -10,6 +10,7 @@ from helpers import errors, misleading, poses_of, tracks_of, write_table, yaw_er
 
 from srcloc_ros import Localizer, Settings, SrclocError, solve_pose
 from srcloc_ros.antennas import read_antennas
+from srcloc_ros.evaluation.scoring import Truth
 from srcloc_ros.evaluation.simulator import Scenario, simulate
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
@@ -155,6 +156,22 @@ def test_a_lever_arm_that_does_not_fit_is_named(factor, run):
     assert float(re.search(r"T0 and T1 seem to be (\S+) m apart", advice)[1]) == pytest.approx(
         0.5, abs=0.08
     )
+
+
+@SEEDS
+@pytest.mark.parametrize("excess", [0.3, 1.0])
+def test_an_antenna_in_the_bodys_shadow_is_not_blamed_on_its_mounting(excess, seed, run):
+    simulation = simulated(seed, anchors=6)
+    times = simulation.times
+    places = np.array([anchor.position for anchor in simulation.anchors])[simulation.index]
+    gaps = (places - Truth(simulation.truth).at(times)) @ [1, 1j]
+    ahead = np.exp(1j * np.interp(times, simulation.truth[:, 0], np.unwrap(simulation.yaws)))
+    is_behind = np.cos(np.angle(gaps / ahead)) < -0.3
+    is_front = simulation.antenna == 0
+    extra = excess * np.random.default_rng(seed).uniform(0.7, 1.3, len(times))
+    ranges = simulation.ranges + extra * (is_behind & is_front)
+    localizer, _ = run(dataclasses.replace(simulation, ranges=ranges))
+    assert localizer.journal.latest.get("antennas") is None
 
 
 def test_a_fix_that_cannot_be_proven_says_so(run):

@@ -102,14 +102,12 @@ class Advice:
         outliers = cycle.screening.outliers if cycle.screening else []
         used = [number for row, number in enumerate(cycle.epoch.numbers) if row not in outliers]
         names = [ids[anchor] for anchor in sorted({number % len(ids) for number in used})]
+        if len(set(used)) > n:
+            return f"the ranges of {listed(names)} do not show one position: look for blocked paths"
         text = f"only {counted(len(names), 'anchor')} gave a usable range"
         if self._layout.has_body:
-            text = f"the antennas have only {counted(len(used), 'usable range')}"
-        text += (
-            f" ({listed(names)}): {self._layout.task} needs {n + 1}"
-            if names
-            else f": {self._layout.task} needs {n + 1}"
-        )
+            text = f"the antennas have only {counted(len(set(used)), 'usable range')}"
+        text += f" ({listed(names)})" * bool(names) + f": {self._layout.task} needs {n + 1}"
         return f"{text}; {self._remedy}" if len(names) == n and self._remedy else text
 
     def _mirror_remedy(self) -> str:

@@ -6,6 +6,7 @@ leading eigenvector is the body's true shape, so nothing here rests on the filte
 
 import itertools
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from srcloc_ros.pipeline.types.results import Cycle
 
 STRIDE, ENOUGH, MEMORY = 4, 25, 200  # sets between two looks; looks before a verdict, and in all
 MISFIT, CORRECTED = 0.3, 0.6  # of the body's size; of that misfit, which a swap may leave
+SHADOW = 2.0  # times its residuals, by which blocked paths may seem to displace an antenna
 REVERSED = math.radians(130.0)
 
 
@@ -29,6 +31,7 @@ class AntennaCheck:
         self._layout = layout
         self._sets = self._looks = 0
         self._products = np.zeros((len(places), len(places)), complex)
+        self._residuals = deque[float](maxlen=MEMORY)  # m RMS, of each look's worst antenna
         self._shape: str | None = None
         self.verdict: Notice | None = None
 
@@ -53,15 +56,17 @@ class AntennaCheck:
         x[FIRST_LINK:] = 0.0  # each link's own offset may have taken up a wrong arm
         ranges = cycle.epoch.ranges.copy()
         ranges["arm_x"] = ranges["arm_y"] = 0.0
-        places = []
+        places, residuals = [], []
         for antenna in range(len(self._ids)):
             own = cycle.epoch._replace(ranges=ranges[ranges["antenna"] == antenna])
             if len(own.ranges) <= self._layout.n:
                 return None
-            state = snapshot_from(
+            fit = snapshot_from(
                 x, own, self._layout, spread=cycle.belief.noise.scale, annealed_steps=2
-            ).state
-            places.append(complex(state[0], state[1]))
+            )
+            places.append(complex(fit.state[0], fit.state[1]))
+            residuals.append(math.sqrt(np.mean(fit.residuals**2)))
+        self._residuals.append(max(residuals))
         return np.array(places) - np.mean(places)
 
     def _wrong_shape(self, sigma: float) -> str | None:
@@ -69,7 +74,8 @@ class AntennaCheck:
         noise = values[1:-1].mean() if len(values) > 2 else sigma**2
         shape = vectors[:, -1] * math.sqrt(max(values[-1] - noise, 0.0))
         misfit = _misfit(shape, self._listed)
-        if misfit < max(MISFIT * np.abs(self._listed).mean(), sigma):
+        shadow = SHADOW * float(np.median(self._residuals))
+        if misfit < max(MISFIT * np.abs(self._listed).mean(), sigma, shadow):
             return None
         pairs = list(itertools.combinations(range(len(shape)), 2))
         swaps = {pair: _misfit(shape, _swapped(self._listed, *pair)) for pair in pairs}
