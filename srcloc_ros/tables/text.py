@@ -9,7 +9,7 @@ import charset_normalizer
 from srcloc_ros.errors import InputError
 
 MAX_LINE_LENGTH = 200_000
-ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be"]  # the likeliest first
 SAMPLE_BYTES = 1 << 20
 MOST_MESS = 1.0  # tables are mostly punctuation, which prose is not
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b")
@@ -76,12 +76,10 @@ def refuse_other_formats(path: Path, start: bytes) -> None:
 def _encoding_of(path: Path, start: bytes) -> str:
     refuse_other_formats(path, start)
     sample = start.rstrip(_NOT_ASCII) if len(start) == SAMPLE_BYTES else start  # whole characters
-    match = charset_normalizer.from_bytes(
-        sample, cp_isolation=ENCODINGS, threshold=MOST_MESS
-    ).best()
-    if match is None:
+    matches = charset_normalizer.from_bytes(sample, cp_isolation=ENCODINGS, threshold=MOST_MESS)
+    if not matches:
         raise InputError(f"{path} is a binary file of an unknown kind, not a text file")
-    return match.encoding
+    return min((match.encoding for match in matches), key=ENCODINGS.index)
 
 
 def _only_zeros_remain(text: io.TextIOWrapper) -> bool:

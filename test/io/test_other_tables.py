@@ -81,3 +81,18 @@ def test_ids_in_other_scripts_print_no_warning_from_the_plot(srcloc, tmp_path, r
     ranges = write_ranges(tmp_path, bursts(every_tenth(0, 2), anchors))
     files = ranges, "--anchors", write_anchors(tmp_path, anchors), "--plot", tmp_path / "run.png"
     assert (srcloc("replay", *files).err, [*map(str, recwarn)]) == ("", [])
+
+
+@pytest.mark.parametrize(
+    ("row", "encoding"),
+    [
+        ("A,−1,2", "utf-8"),
+        ("A°,-1,2", "cp1252"),
+        ("Tür,-1,2", "utf-16-be"),
+        ("門,-1,2", "utf-16-le"),
+    ],
+)
+def test_a_file_of_one_row_is_read_in_its_own_encoding(row, encoding, tmp_path):
+    (tmp_path / "antennas.csv").write_text(f"id,x,y\n{row}\n", encoding)
+    (antenna,) = read_antennas(tmp_path / "antennas.csv")
+    assert (antenna.id, antenna.place) == (row.partition(",")[0], (-1.0, 2.0, 0.0))
