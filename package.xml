@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>srcloc_ros</name>
-  <version>0.5.0</version>
+  <version>0.6.0</version>
   <description>Certified robot localization from ranges to known beacons</description>
   <maintainer email="maintainers@srcloc-ros.invalid">srcloc_ros maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -5,7 +5,7 @@
     topics: [range]
     range_sigma: 1.0
 
-    # The depth sensor gives z, so three beacons are enough for a checked fix.
+    # The depth sensor gives z, so three beacons are enough for a redundant fix.
     height_topic: depth
     height_scale: -1.0
 

@@ -8,9 +8,7 @@
     # Where the ranges come from. {id} stands for each anchor's id.
     # topics: ["/uwb/{id}/range"]
 
-    # The noise of one range, m. The covariance follows from it.
-
-    # Anchors at about one height cannot tell above from below. Give one of these:
+    # Under anchors at about one height, either of these narrows the covariance:
     # tag_height: 0.3
     # z_max: 2.0
 

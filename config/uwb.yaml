@@ -2,7 +2,6 @@
 /**:
   ros__parameters:
     topics: [range]
-    range_sigma: 0.1
     tag_height: 0.3  # the antenna's z in the anchors' frame, m
 
     # To get the pose of base_link and not of the antenna:

@@ -1,4 +1,4 @@
-"""Runs the quick tests on each platform that the README names: python -m harness.platforms [NAME]
+"""Runs the quick tests on each platform of docs/platforms.md: python -m harness.platforms [NAME]
 
 It needs micromamba, which takes the Pythons from conda-forge.
 """

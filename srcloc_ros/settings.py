@@ -41,7 +41,7 @@ def _setting(default: Any, parse: Callable[[Any], Any], help_text: str) -> Any:
 
 
 def _limit(word: str, axis: str) -> Any:
-    return _setting(None, as_number, f"{word} {axis} the tag can have, m. Settles mirror answers")
+    return _setting(None, as_number, f"{word} {axis} the tag can have, m. Settles mirror solutions")
 
 
 @dataclass(frozen=True, kw_only=True)
