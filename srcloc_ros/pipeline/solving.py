@@ -9,6 +9,7 @@ from srcloc_ros.jit import Array
 from srcloc_ros.pipeline.filter.symmetry import mirror_probability
 from srcloc_ros.pipeline.integrity.exclusion import OUTLIER_GATE, WILD_GATE
 from srcloc_ros.pipeline.integrity.snapshot import anchors_of
+from srcloc_ros.pipeline.integrity.status import LOST_REACH
 from srcloc_ros.pipeline.models.system import SystemModel
 from srcloc_ros.pipeline.types.belief import KNOWN_YAW_VARIANCE, Belief, Estimate, Screening
 from srcloc_ros.pipeline.types.measurements import Epoch
@@ -18,6 +19,7 @@ from srcloc_ros.solvers.bodies.solver import PoseFix, pose_solver
 from srcloc_ros.solvers.fix import Fix
 from srcloc_ros.solvers.kernels import fixes
 from srcloc_ros.solvers.kernels.rivals import RIVAL_ODDS
+from srcloc_ros.solvers.solver import FAR_SOURCE
 
 STRAYING = "with its outliers aside, nothing checks the fix, and it is far from the track"
 
@@ -63,12 +65,15 @@ class SetSolver:
         fix = PoseFix(record, n) if model.layout.has_body else Fix(record, n, used == unknowns)
         if screening.outliers and used == unknowns and _strays(fix, belief, epoch):
             return Solution(None, values, excluded, used, failure=STRAYING)
+        gap = math.dist(fix.position.tolist(), estimate.position[:n].tolist())
+        if model.layout.free_offset and gap > LOST_REACH * model.layout.extent(estimate.position):
+            return Solution(None, values, excluded, used, failure=FAR_SOURCE)
         rival = 0.0
         if record.item(fixes.RIVAL_COST) < math.inf:
             rival = self._rival_probability(record, belief, estimate)
         record[fixes.AMBIGUOUS] = rival * RIVAL_ODDS > 1.0
         margin = record.item(fixes.RIVAL_COST) - record.item(fixes.COST)
-        return Solution(fix, values, excluded, used, rival, margin)
+        return Solution(fix, values, excluded, used, rival, margin, gap=gap)
 
     def _failure(self, epoch: Epoch) -> str | None:
         """Return the solver's objection to a set that has started no track, if it has one."""

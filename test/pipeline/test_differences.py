@@ -187,3 +187,15 @@ def test_many_tags_and_text_with_named_fields(srcloc, tmp_path):
     assert [[r["x"], r["y"]] for r in rows] == [
         pytest.approx(spots[r["tag"]], abs=0.01) for r in rows
     ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fix_that_is_far_from_the_track_is_not_localized(seed):
+    scenario = Scenario(seed=seed, anchors=4, sigma=0.1, distance=11.0, path_size=4.0, duration=30)
+    simulation = simulate(scenario)
+    localizer = Localizer(simulation.anchors, Settings(range_sigma=0.1))
+    results = [r for row in simulation.differences() for r in localizer.add_difference(*row)]
+    gaps = {
+        (r.status, np.linalg.norm(r.pose.position - r.track.position)) for r in results if r.pose
+    }
+    assert max(gap for status, gap in gaps if status == "localized") < 2.5 < max(g for _, g in gaps)

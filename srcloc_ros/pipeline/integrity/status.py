@@ -60,9 +60,10 @@ class StatusJudge:
         if screening is None:
             return
         self._sigma = epoch.sigma * cycle.belief.noise.scale
-        if screening.consistent > max(self._layout.unknowns, 0.5 * epoch.heard):
+        is_near = cycle.solution.gap < MAX_DILUTION * self._sigma
+        if is_near and screening.consistent > max(self._layout.unknowns, 0.5 * epoch.heard):
             self._checked_until = epoch.time + 2.0 * patience(epoch.round_time)
-        elif screening.inliers < epoch.heard:
+        elif not is_near or screening.inliers < epoch.heard:
             self._checked_until = -math.inf
 
     def is_vague(self, estimate: Estimate) -> bool:

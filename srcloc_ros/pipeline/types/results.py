@@ -80,6 +80,7 @@ class Solution(NamedTuple):
     rival_probability: float = 0.0  # that the solver's second position is the right one
     rival_margin: float = math.inf  # by how much that one's cost is higher
     failure: str | None = None  # why there is no fix, if not for too few ranges
+    gap: float = 0.0  # m from the fix to the track
 
     @property
     def has_rival(self) -> bool:
