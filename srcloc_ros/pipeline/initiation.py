@@ -128,7 +128,8 @@ def initiate(
     born = [*search.placed()]
     if is_inconsistent:
         born += search.stepped()
-    if screening and misfits and is_due and epoch.heard > unknowns:
+    may_blame_anchor = model.settings.reject_outliers and epoch.heard > unknowns
+    if screening and misfits and is_due and may_blame_anchor:
         born += search.moved(screening)
     if posterior.hypotheses:
         return posterior._replace(hypotheses=posterior.hypotheses + born)

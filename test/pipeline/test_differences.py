@@ -1,6 +1,7 @@
 """Time differences: the solver with a free offset, and the same through the pipeline."""
 
 import json
+import math
 
 import numpy as np
 import pytest
@@ -189,13 +190,13 @@ def test_many_tags_and_text_with_named_fields(srcloc, tmp_path):
     ]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_fix_that_is_far_from_the_track_is_not_localized(seed):
-    scenario = Scenario(seed=seed, anchors=4, sigma=0.1, distance=11.0, path_size=4.0, duration=30)
-    simulation = simulate(scenario)
-    localizer = Localizer(simulation.anchors, Settings(range_sigma=0.1))
-    results = [r for row in simulation.differences() for r in localizer.add_difference(*row)]
-    gaps = {
-        (r.status, np.linalg.norm(r.pose.position - r.track.position)) for r in results if r.pose
-    }
-    assert max(gap for status, gap in gaps if status == "localized") < 2.5 < max(g for _, g in gaps)
+def test_a_fix_that_is_far_from_the_track_is_not_localized():
+    statuses = set()
+    for seed in range(3):
+        outside = Scenario(seed, anchors=4, sigma=0.1, distance=11.0, path_size=4.0, duration=30)
+        simulation = simulate(outside)
+        localizer = Localizer(simulation.anchors, Settings(range_sigma=0.1))
+        results = [r for row in simulation.differences() for r in localizer.add_difference(*row)]
+        far = (r for r in results if r.pose and math.dist(r.pose.position, r.track.position) > 3.0)
+        statuses |= {result.status for result in far}
+    assert statuses == {"degraded"}

@@ -18,6 +18,7 @@ from helpers import (
     tracks_of,
 )
 
+from bench.runs import PAPER
 from harness.sites import draw_site
 from srcloc_ros.evaluation.scoring import rmse
 from srcloc_ros.evaluation.simulator import Scenario, simulate
@@ -120,3 +121,9 @@ def test_a_misfit_comes_with_its_cause_and_cure(scenario, settings, wrong, kind,
         simulation.anchors[0], position=(x - wrong, y - wrong)
     )
     assert cure in poses_and_truth(simulation, **settings)[0].journal.latest[kind]
+
+
+def test_the_papers_settings_correct_no_range_even_of_a_moved_anchor():
+    rows = bursts(every_tenth(0, 20), ROOM | {"A4": (4.0, -1.0)})
+    results = run(ROOM | {"A4": (5.0, -1.0)}, rows, range_sigma=0.05, **PAPER)[1]
+    assert {pose.corrected for pose in poses_of(results)} == {False}
