@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from harness.process import BIN
+from harness.surveys import shape_error, table_of
 
 ROOT = Path(__file__).parents[2]
 NUMBER = r"\d[\d,]*(?:\.\d+)?"
@@ -86,12 +87,38 @@ def test_the_dive(run):
     assert numbers(last.out.partition("track error")[2])[0] < 0.6
 
 
-def test_the_commands_that_made_the_site_pages_pictures(run):
+def test_the_commands_of_the_page_on_sites(run):
     for file in ROOT.glob("docs/pictures/*.csv"):
         shutil.copy(file, ".")
-    plan, survey = (run(block).out for block in blocks("docs/site.md", "bash")[:2])
-    assert "no fix in 0%" in plan
-    assert "measure again: A1–A6" in survey
+    drive, *_, distances, plan = blocks("docs/site.md", "bash")
+    *_, replayed = map(run, drive.splitlines())
+    assert len(Path("anchors.csv").read_text().splitlines()) == 1 + 36
+    assert numbers(replayed.out)[2] > 95  # localized
+    assert "measure again: A1–A6" in run(distances).out
+    assert "no fix in 0%" in run(plan).out
+
+
+def test_the_readmes_survey_needs_only_the_bag(run):
+    run("srcloc simulate . --duration 30")
+    shutil.move("bag", "my_bag")
+    true = table_of(Path("anchors.csv"), "xy")
+    run(next(block for block in blocks("README.md", "bash") if "survey" in block))
+    assert shape_error(table_of(Path("anchors.csv"), "xy"), true) < 0.1
+
+
+def test_the_algorithm_changes_the_poses_and_not_the_track(run):
+    run("srcloc simulate . --duration 10 --blocked 0.05")
+    Path("paper.yaml").write_text(blocks("docs/choosing.md", "yaml")[0])
+    files = "ranges.csv --anchors anchors.csv --out poses.csv --track-out track.csv"
+    outputs, errors = [], []
+    for name in ("slnn", "sl_l1_ad"):
+        run(f"srcloc replay {files} --set algorithm={name}")
+        outputs.append([Path(file).read_text() for file in ("poses.csv", "track.csv")])
+        options = f"--config paper.yaml --set algorithm={name} --truth truth.csv"
+        out = run(f"srcloc replay {files} {options}").out
+        errors.append(numbers(out.partition("fix error")[2])[0])
+    assert [first == second for first, second in zip(*outputs, strict=True)] == [False, True]
+    assert errors[1] < errors[0]
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
