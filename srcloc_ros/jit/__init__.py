@@ -28,7 +28,6 @@ Mask = NDArray[np.bool_]
 Vector = Annotated[Array, 1]
 Matrix = Annotated[Array, 2]
 Stack = Annotated[Array, 3]
-Stacks = Annotated[Array, 4]
 Point = tuple[float, ...]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -197,26 +196,3 @@ def _define_by_lane(typing_context: Any, values: Any) -> Any:
 in_lanes = cast(Callable[[Point], Point], intrinsic(_define_in_lanes))
 # by_lane(values): an array of lanes as plain numbers, [flat index, lane].
 by_lane = cast(Callable[[Array], Array], intrinsic(_define_by_lane))
-
-
-def _define_in_blocks(typing_context: Any, values: Any) -> Any:
-    result = types.Array(LANES, 1, "C", aligned=False)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        source = context.make_array(values)(context, builder, arguments[0])
-        index = source.nitems.type
-        shape, strides = [builder.udiv(source.nitems, index(WIDTH))], [index(8 * WIDTH)]
-        return _array_over(context, builder, result, source.data, shape, strides)
-
-    return (result(values), generate) if values.layout == "C" else None
-
-
-# in_blocks(values): a vector as an array of lanes, each with its next WIDTH numbers.
-in_blocks = cast(Callable[[Array], Array], intrinsic(_define_in_blocks))
-
-
-def aligned_zeros(*shape: int) -> Array:
-    """An array that starts on a cache line, so that none of its blocks straddles two."""
-    memory = np.zeros(math.prod(shape) + WIDTH)
-    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
-    return memory[start : start - WIDTH].reshape(shape)
