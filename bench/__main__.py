@@ -1,4 +1,4 @@
-"""python -m bench [NAME ...]. With no name, all but `fit`: about an hour."""
+"""python -m bench [NAME ...]. With no name, all but `fit`: one to two hours."""
 
 import importlib
 import sys
