@@ -124,7 +124,9 @@ class Hints:
             self.refusals += 1
             cause = f"the ranges do not fit the hinted position {point(hint.position[:2])}"
             self.journal.warn("hint", f"{cause}: ignored")
-        if 2 * best.consistent > epoch.heard:
+        # One anchor's first pings would confirm any saved pose that is at the right distance.
+        is_whole_round = epoch.round_time > 0.0 or epoch.heard > 1
+        if 2 * best.consistent > epoch.heard and (is_whole_round or not hint.is_saved):
             self.on_trial, self.refusals, self.was_taken = None, 0, True
         elif self.refusals >= PATIENCE:
             self.on_trial, self.refusals = None, 0

@@ -147,7 +147,9 @@ def test_a_robot_that_was_not_carried_has_its_pose_and_heading_at_once(meanwhile
         robot.drive(1.0)
     elif meanwhile == "its odometry restarted":
         robot.odometry, robot.turn = 0j, robot.yaw
-    miss, std, turn = drive(localizer, robot, 100, 20)[2:].T
+    # Where it stopped it hears one anchor, whose first ranges may all be pings of one round.
+    waiting = 2 if meanwhile == "it drove on" else 10
+    miss, std, turn = drive(localizer, robot, 100, 20)[waiting:].T
     assert (miss.max() < 0.5, std.max() < ALIVE, turn.max() < 0.15) == (True, True, True)
 
 
