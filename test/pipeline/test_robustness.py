@@ -142,24 +142,24 @@ def test_arbitrary_streams(anchors, options, stream):
 
 
 @pytest.mark.parametrize(
-    "flood",
+    ("flood", "count"),
     [
-        lambda k: (2.0 + k * 1e-3, f"stranger {k}", 1.0),
-        lambda k: (2.0, "A0", 1.0),
-        lambda k: (2.0 + k * 1e-3, "A0", 1.0 + k),
-        lambda k: (-1e3 + k * 1e-3, "A0", 1.0),
+        (lambda k: (2.0 + k * 1e-3, f"stranger {k}", 1.0), 10_000),
+        (lambda k: (2.0, "A0", 1.0), 10_000),
+        (lambda k: (2.0 + k * 1e-3, "A0", 1.0 + k), 2500),  # each of these is a whole set
+        (lambda k: (-1e3 + k * 1e-3, "A0", 1.0), 10_000),
     ],
     ids=["unknown ids", "one stamp", "one anchor", "from the past"],
 )
-def test_a_flood_leaves_memory_flat_and_the_localizer_working(flood):
+def test_a_flood_leaves_memory_flat_and_the_localizer_working(flood, count):
     localizer, peaks = Localizer(ROOM), []
     feed(localizer, bursts(every_tenth(1, 2)))
     with contextlib.ExitStack() as stack:
         tracemalloc.start()
         stack.callback(tracemalloc.stop)
-        for k in range(20_000):
+        for k in range(2 * count):
             localizer.add(*flood(k))
-            if k % 10_000 == 9999:
+            if k % count == count - 1:
                 peaks.append(tracemalloc.get_traced_memory()[1])
     assert peaks[1] < 1.2 * peaks[0] + 20_000
     assert len(poses_of(feed(localizer, bursts(every_tenth(50, 55))))) >= 40
