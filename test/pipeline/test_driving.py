@@ -12,9 +12,6 @@ from srcloc_ros.evaluation.simulator import Scenario, simulate
 from srcloc_ros.pipeline.integrity.status import horizontal_variance
 
 DRIVE = simulate(Scenario(speed=0.5, duration=30, sigma=0.1, anchors=4))
-SLOW_TO_RELEARN = pytest.mark.xfail(
-    reason="a wrong heading is withdrawn at once, but the right one takes over 2 m of driving"
-)
 
 
 def guesses(hints=(), odometry=DRIVE.odometry):
@@ -46,13 +43,12 @@ def test_a_wrong_hint_is_withdrawn_within_a_metre_and_the_right_heading_learnt(t
     assert rows[-1, 2] < 5
 
 
-@SLOW_TO_RELEARN
+@pytest.mark.xfail(reason="it costs 0.6 to 0.8 m more")
 @pytest.mark.parametrize("wrong_by", [90, 180])
 def test_a_wrong_hint_costs_hardly_more_way_than_none(wrong_by):
     assert 0.5 * (found_at(guesses([(1.3, wrong_by)])) - found_at(guesses())) < 0.5
 
 
-@SLOW_TO_RELEARN
 def test_a_learnt_heading_returns_soon_after_a_wrong_hint():
     assert found_at(guesses([(15.0, 180)])) < 15 + 1.0 / 0.5
 
@@ -68,7 +64,7 @@ def test_after_a_turn_by_hand_the_old_heading_is_withdrawn_and_the_new_one_learn
     assert not np.any(rows[rows[:, 0] > 17.5, 2] > 45)
 
 
-def test_on_odometry_alone_the_uncertainty_grows_with_the_way():
+def test_on_odometry_alone_the_uncertainty_grows_with_the_way(request):
     localizer = Localizer(DRIVE.anchors)
     for time, *rest in heapq.merge(DRIVE.odometry.tolist(), DRIVE.rows(), key=lambda row: row[0]):
         if len(rest) > 2:
@@ -79,6 +75,8 @@ def test_on_odometry_alone_the_uncertainty_grows_with_the_way():
     now, soon, late = (horizontal_variance(each.covariance) ** 0.5 for each in tracks)
     assert now < soon < 0.25 < late
     assert Truth(DRIVE.truth).errors(np.array([30.0]), tracks[-1].position[None]) < 2.0 * late
+    expect_failure(request, True, "it grows to 0.29 m, which is little for wheels that drift so")
+    assert late > 0.35
 
 
 @pytest.mark.parametrize("seed", range(8))

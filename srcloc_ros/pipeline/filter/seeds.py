@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from srcloc_ros.pipeline.models.gaussian import reset
 from srcloc_ros.pipeline.models.prior import BiasPrior
 from srcloc_ros.pipeline.models.process import UNKNOWN_HEADING
 from srcloc_ros.pipeline.models.state import (
@@ -38,6 +39,7 @@ class Seed:
     def __init__(self, model: SystemModel, parent: Hypothesis | None = None) -> None:
         self._model = model
         self.is_biased = parent is not None and parent.is_biased
+        self._is_hinted = False  # a hinted heading may be wrong, so one mode starts without it
         if parent is not None:
             self.x, self.P = (
                 parent.bank.means[COMBINED].copy(),
@@ -86,7 +88,7 @@ class Seed:
         return self.reset(VELOCITY, [0.0] * 3, [speed, speed, self._climb_variance()])
 
     def heading(self, yaw: float, variance: float) -> "Seed":
-        along = cmath.rect(1.0, yaw)
+        along, self._is_hinted = cmath.rect(1.0, yaw), True
         self.reset(HEADING, [along.real, along.imag], 0.0)
         axes = np.array([[along.real, -along.imag], [along.imag, along.real]])
         block = axes @ np.diag([WHEEL_STD**2, variance]) @ axes.T
@@ -121,6 +123,9 @@ class Seed:
             np.full(model.links, math.inf),
             self.x[:VELOCITY].copy(),
         )
+        for mode in np.flatnonzero(model.modes["relearns_heading"] * self._is_hinted):
+            for state in (HEADING, HEADING + 1):
+                reset(bank.means[mode], bank.covariances[mode], state, 0.0, UNKNOWN_HEADING)
         return Hypothesis(bank, self.is_biased, log_weight)
 
 
