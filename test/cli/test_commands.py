@@ -77,7 +77,7 @@ def test_odd_ids_stay_text(srcloc, tmp_path):
     assert (
         next(csv.DictReader((tmp_path / "p.csv").read_text().splitlines()))["rejected"] == "'=1+1"
     )
-    assert all(f" {name} -->" in (tmp_path / "p.svg").read_text() for name in anchors)
+    assert all((tmp_path / "p.svg").read_text().count(f" {name} -->") == 3 for name in anchors)
 
 
 def test_set_overrides_the_nodes_parameter_file(srcloc, circle, tmp_path):

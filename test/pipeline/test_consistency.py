@@ -286,7 +286,7 @@ def test_the_velocity_is_the_bases_and_not_the_antennas(seed, heading):
 def test_a_wrong_initial_yaw_is_withdrawn_at_once_and_the_right_one_learnt(seed):
     simulation = scene(Scenario(speed=0.6, duration=15), seed)
     tracks = tracks_of(run_with_odometry(simulation, initial_yaw=simulation.yaws[0] + 3.0)[1])
-    stated = [track for track in tracks[8:] if track.yaw is not None]
+    stated = [track for track in tracks[5:] if track.yaw is not None]
     assert yaw_errors(stated, simulation).max() < 30
     assert 0.6 * (stated[0].time - tracks[0].time) < 4.0
 

@@ -53,7 +53,7 @@ def test_a_learnt_heading_returns_soon_after_a_wrong_hint():
     assert found_at(guesses([(15.0, 180)])) < 15 + 1.0 / 0.5
 
 
-def test_after_a_turn_by_hand_the_old_heading_is_withdrawn_and_the_new_one_learnt():
+def test_after_a_turn_by_hand_the_old_heading_is_withdrawn_and_the_new_one_learnt(request):
     odometry, late = DRIVE.odometry.copy(), DRIVE.odometry[:, 0] > 15
     level = odometry[:, 1] + 1j * odometry[:, 2]
     level[late] = level[late][0] + (level[late] - level[late][0]) * np.exp(2.0j)
@@ -62,6 +62,8 @@ def test_after_a_turn_by_hand_the_old_heading_is_withdrawn_and_the_new_one_learn
     rows = guesses(odometry=odometry)
     assert found_at(rows) < 15 + 3.0 / 0.5
     assert not np.any(rows[rows[:, 0] > 17.5, 2] > 45)
+    expect_failure(request, True, "the new heading takes over 2 m of driving")
+    assert found_at(rows) < 15 + 2.0 / 0.5
 
 
 def test_on_odometry_alone_the_uncertainty_grows_with_the_way(request):
