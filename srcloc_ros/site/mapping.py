@@ -93,12 +93,13 @@ def map_site(
     report(0.8)
 
     verdict = _Verdict(drive, site, listed, prior)
-    site = fit(drive, site, verdict.prior(holds))
+    last_prior = verdict.prior(holds)
+    site = fit(drive, site, last_prior)
     found = start.locate_all(drive, site, ups, heard)
     information = information_at(drive, site)
     likelihood = Likelihood.about(verdict.means, site.terms, information, TEMPERING)
     has_frame = listed.is_placed.sum() > 1
-    allowed = verdict.prior(holds).stds
+    allowed = last_prior.stds.copy()
     if not (holds or drive.is_free.any()):  # a scale that the path hardly shows shifts every anchor
         allowed[SCALE] = max(allowed[SCALE], SCALES[1])
     likelihood = likelihood if has_frame else _in_own_frame(likelihood, drive, site)
@@ -114,7 +115,7 @@ def map_site(
     return Map(
         drive,
         site,
-        verdict.prior(holds),
+        last_prior,
         stds,
         np.sqrt(np.abs(offset_variances)),
         verdict.own_stds,

@@ -88,7 +88,8 @@ class Seed:
         return self.reset(VELOCITY, [0.0] * 3, [speed, speed, self._climb_variance()])
 
     def heading(self, yaw: float, variance: float) -> "Seed":
-        along, self._is_hinted = cmath.rect(1.0, yaw), True
+        self._is_hinted = True
+        along = cmath.rect(1.0, yaw)
         self.reset(HEADING, [along.real, along.imag], 0.0)
         axes = np.array([[along.real, -along.imag], [along.imag, along.real]])
         block = axes @ np.diag([WHEEL_STD**2, variance]) @ axes.T
